@@ -1,0 +1,1 @@
+"""The methods that the benchmarks compare with, written apart from the package."""

@@ -1,0 +1,35 @@
+"""Import every module of a folder of plug-ins, so that one broken module spares the rest."""
+
+import importlib
+import pkgutil
+from types import ModuleType
+
+
+def discover(package: str, needs: tuple[str, ...]) -> tuple[dict[str, ModuleType], dict[str, str]]:
+    """Import the modules of `package` whose names do not start with an underscore.
+
+    Args:
+        package: Name of an importable package.
+        needs: Attributes that each module must define.
+
+    Returns:
+        The working modules by name, and for each of the others what went wrong.
+    """
+    modules, broken = {}, {}
+    for entry in pkgutil.iter_modules(importlib.import_module(package).__path__):
+        if entry.name.startswith("_"):
+            continue
+        try:
+            module = importlib.import_module(f"{package}.{entry.name}")
+            for attribute in needs:
+                getattr(module, attribute)
+        except Exception as error:
+            broken[entry.name] = describe(error)
+        else:
+            modules[entry.name] = module
+    return modules, broken
+
+
+def describe(error: BaseException) -> str:
+    """An exception's type and message."""
+    return f"{type(error).__name__}: {error}"
