@@ -1,0 +1,29 @@
+"""Figures, tables and the HTML report. Matplotlib is imported only when a figure is made."""
+
+from jaxmarriage.report.style import (
+    COLOURS,
+    DATA,
+    DIVERGING,
+    MODEL,
+    PALETTE,
+    REFERENCE,
+    SEQUENTIAL,
+    figure,
+    save_figure,
+    save_table,
+    shared_legend,
+)
+
+__all__ = [
+    "COLOURS",
+    "DATA",
+    "DIVERGING",
+    "MODEL",
+    "PALETTE",
+    "REFERENCE",
+    "SEQUENTIAL",
+    "figure",
+    "save_figure",
+    "save_table",
+    "shared_legend",
+]
