@@ -1,0 +1,53 @@
+"""The survival of marriages and the hazard of divorce, by duration and leaving exit aside."""
+
+from math import comb
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxmarriage.models.continuous_time.grid import graded_grid
+from jaxmarriage.models.continuous_time.market import Market
+from jaxmarriage.models.continuous_time.values import first_passage
+
+_DAMPING = 20.0  # the inversion's aliasing error is exp(−20)
+_TERMS, _AVERAGED = 14, 11
+SMALLEST_SURVIVAL = 1e-5
+
+
+def survival_and_hazard(
+    market: Market, threshold: Float[Array, ""], durations: tuple[float, ...], nodes: int
+) -> tuple[Float[Array, " duration"], Float[Array, " duration"]]:
+    """Return the share of marriages that last each duration, and the hazard of divorce there.
+
+    Survival solves ∂Q/∂t = AQ with Q = 0 at the threshold. The hazard is infinite at t = 0, which
+    costs time stepping its accuracy. But the Laplace transform of the time to divorce is the
+    discount factor of equation 8 at a complex rate, so it is inverted directly, by Euler summation
+    along a vertical line.
+
+    The hazard is NaN where survival is below 1e-5, since it would be a ratio of rounding errors.
+    """
+    k = np.arange(_TERMS + _AVERAGED + 1)
+    binomial = np.array([comb(_AVERAGED, j) for j in range(_AVERAGED + 1)]) / 2**_AVERAGED
+    taper = np.concatenate([[0.5], np.ones(_TERMS - 1), np.cumsum(binomial[::-1])[::-1]])
+    weights = np.exp(_DAMPING / 2) * (-1.0) ** k * taper
+
+    def at(duration: Float[Array, ""]) -> tuple[Float[Array, ""], Float[Array, ""]]:
+        rates = (_DAMPING / 2 + 1j * np.pi * k) / duration
+        x = graded_grid(market, threshold, _DAMPING / duration, nodes)
+        transform = jax.vmap(lambda rate: first_passage(market, x, rate).at_wedding)(rates)
+        divorced = jnp.sum(weights * jnp.real(transform / rates)) / duration
+        return 1 - divorced, jnp.sum(weights * jnp.real(transform)) / duration
+
+    survival, density = jax.vmap(at)(jnp.asarray(durations, dtype=float))
+    return jnp.clip(survival, 0.0, 1.0), hazard_among_survivors(density, survival)
+
+
+def hazard_among_survivors(
+    divorces: Float[Array, " duration"], survival: Float[Array, " duration"]
+) -> Float[Array, " duration"]:
+    """Return divorces per surviving marriage, or NaN where almost none survives."""
+    defined = survival > SMALLEST_SURVIVAL
+    hazard = jnp.maximum(divorces, 0.0) / jnp.where(defined, survival, 1.0)
+    return jnp.where(defined, hazard, jnp.nan)
