@@ -1,0 +1,1 @@
+"""Reading and writing users' tables, and the few public figures that the package embeds."""

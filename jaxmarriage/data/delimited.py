@@ -1,0 +1,142 @@
+"""Split text into cells: by a separator, or by the spaces that align its columns."""
+
+import collections
+import csv
+import io
+import itertools
+import re
+from collections.abc import Collection, Iterator, Sequence
+
+import numpy as np
+
+from jaxmarriage.core import DataError
+from jaxmarriage.data import cells, layout
+from jaxmarriage.data.layout import Row
+from jaxmarriage.data.options import ReadOptions
+from jaxmarriage.data.raw import RawTable
+
+_SEPARATORS = ("\t", ";", "|", ",")
+_QUOTED = re.compile(r'(?<![^\t;|, \r\n])"(?:[^"]|"")*+"|\[[^][\r\n"]*=[^][\r\n"]*\]')
+_DECLARED = re.compile(r'"?sep=(.)"?[;,\t]*(?:\r|\n|$)', re.I)
+_GAP = re.compile(r"(?<=\S) {2,}(?=\S)")
+
+
+def split_lines(text: str) -> list[str]:
+    """Split at any of the three line ends, and keep them."""
+    return io.StringIO(text, newline="").readlines()
+
+
+def find_separator(head: str, options: ReadOptions) -> str:
+    """Choose the separator that gives the most lines the same number of cells."""
+    if options.separator:
+        return options.separator
+    if declared := _DECLARED.match(head):
+        return declared[1]
+    lines = split_lines(_QUOTED.sub("x", head[: 2**20]))[(options.header_row or 1) - 1 :]
+    lines = [line for line in lines[: layout.HEAD_ROWS] if line.strip()]
+
+    def agreement(counts: list[int]) -> int:
+        return max(collections.Counter(filter(None, counts)).values(), default=0)
+
+    scores = {mark: agreement([line.count(mark) for line in lines]) for mark in _SEPARATORS}
+    best = max(scores, key=scores.__getitem__)
+    words = [line.split() for line in lines]
+    spaced = max(
+        agreement([len(_GAP.findall(line)) for line in lines]),
+        agreement([len(line) - 1 for line in words if any(map(cells.is_number, line))]),
+    )
+    if spaced > max(scores[best], len(lines) / 2 - 1):
+        return "whitespace"
+    return best if scores[best] else ","
+
+
+def split_rows(lines: Sequence[str], separator: str) -> Iterator[tuple[Row, int]]:
+    """Yield each row, and the number of lines up to its end."""
+    remaining, used = iter(lines), 0
+    for number in itertools.count(1):
+        reader = csv.reader(remaining, delimiter=separator, skipinitialspace=True, strict=True)
+        try:
+            row = next(reader, None)
+        except csv.Error as error:
+            if reader.line_num > 1 or lines[used].count('"') % 2 or "limit" in str(error):
+                raise DataError(
+                    f"row {number} opens a quote that is never properly closed, or has a cell "
+                    f"above {csv.field_size_limit():,} characters: {cells.show(lines[used])}. "
+                    'Close the quote, and write a quote inside a quoted cell as "".'
+                ) from error
+            row = next(csv.reader([lines[used]], delimiter=separator, skipinitialspace=True))
+        if row is None:
+            return
+        if number == 1 and _DECLARED.match(lines[0]):
+            row = []
+        elif separator == "," and "[" in lines[used]:
+            row = _join_cell_names(row, lines[used])
+        used += reader.line_num
+        yield Row(number, row), used
+
+
+def _join_cell_names(row: list[str], line: str) -> list[str]:
+    """Rejoin a name such as `married[sex=men,year=1950]` that was typed without quotes."""
+    joined: list[str] = []
+    for cell in row:
+        opened = joined and re.search(r"\[[^][]*=[^][]*$", joined[-1][-1000:])
+        if opened and re.fullmatch(r"\w+ ?=[^[]*", cell) and f'{joined[-1]}"' not in line:
+            joined[-1] += f",{cell}"
+        else:
+            joined.append(cell)
+    return joined
+
+
+def read_text(text: str, options: ReadOptions, expected: Collection[str]) -> RawTable:
+    """Read all the cells of a text file."""
+    separator, lines = find_separator(text, options), split_lines(text)
+    if separator in ("whitespace", " "):
+        table = _read_spaced(lines, options, expected)
+    else:
+        rows = itertools.islice(split_rows(lines, separator), options.last_row)
+        table = layout.to_table([row for row, _ in rows], options, expected)
+    table.separator = separator
+    return table
+
+
+def _read_spaced(lines: list[str], options: ReadOptions, expected: Collection[str]) -> RawTable:
+    """Read columns that are aligned with spaces, or else divided by them."""
+    lines = [line.expandtabs().rstrip() for line in lines]
+    if rows := _aligned_rows(lines):
+        return layout.to_table(rows, options, expected)
+    rows = [row for row, _ in split_rows([line.strip() for line in lines], " ")]
+    table = layout.to_table(rows, options, expected)
+    for number in table.frame.index:
+        if (count := len(rows[number - 1].cells)) < len(table.names):
+            raise DataError(
+                f"row {number} has {count} cells between spaces, but there are "
+                f"{len(table.names)} column names, so it is unclear which is missing. "
+                f"Write NA there, or pass separator=, last_row= or skip_rows=[{number}]."
+            )
+    return table
+
+
+def _aligned_rows(lines: list[str]) -> list[Row]:
+    """Cut lines at the positions that are blank in all of them, if they form such columns."""
+    gapped = [at for at, line in enumerate(lines) if _GAP.search(line)]
+    if not gapped or any('"' in lines[at] for at in gapped):
+        return []
+    inked = np.zeros(max(map(len, lines)) + 1, dtype=bool)
+    for line in lines[gapped[0] : gapped[-1] + 1]:
+        if line.strip("-=+ "):
+            inked[: len(line)] |= np.frombuffer(line.encode("utf-32-le"), np.uint32) != ord(" ")
+    starts = (np.flatnonzero(~inked[:-1] & inked[1:]) + 1).tolist()
+    cuts = [0, *starts[not inked[0] :], len(inked)]
+    named = [a for a, b in itertools.pairwise(cuts) if lines[gapped[0]][a:b].strip()]
+    bounds = list(itertools.pairwise([0, *named[1:], len(inked)]))
+    rows = []
+    for at, line in enumerate(lines):
+        inside = gapped[0] <= at <= gapped[-1]
+        fits = not any(line[a - 1 : a].strip() for a, _ in bounds[1:])
+        row = [line[a:b].strip() for a, b in bounds] if fits else [line]
+        if not inside and not fits and at > gapped[0] and len(line.split()) == len(bounds):
+            row = line.split()
+        if inside and any(map(_GAP.search, row)) and line.strip("-=+ "):
+            return []
+        rows.append(Row(at + 1, row if line.strip("-=+ ") else []))
+    return rows
