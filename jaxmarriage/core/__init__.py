@@ -1,0 +1,56 @@
+"""What every model is made of. This room imports no other."""
+
+from jaxmarriage.core.errors import (
+    ConvergenceError,
+    DataError,
+    EstimationError,
+    InputError,
+    JaxMarriageError,
+    ModelWarning,
+    PrecisionError,
+    StorageError,
+    listing,
+    suggest,
+)
+from jaxmarriage.core.fields import Constraint, Preset, parameter, setting
+from jaxmarriage.core.files import atomic_write
+from jaxmarriage.core.masking import spoil
+from jaxmarriage.core.model import Model
+from jaxmarriage.core.panel import Panel, Sample
+from jaxmarriage.core.part import Part
+from jaxmarriage.core.precision import require_float64
+from jaxmarriage.core.solution import Solution
+from jaxmarriage.core.status import Status
+from jaxmarriage.core.storage import load, save
+from jaxmarriage.core.tracing import compiled, is_traced, stop_gradient
+
+__all__ = [
+    "Constraint",
+    "ConvergenceError",
+    "DataError",
+    "EstimationError",
+    "InputError",
+    "JaxMarriageError",
+    "Model",
+    "ModelWarning",
+    "Panel",
+    "Part",
+    "PrecisionError",
+    "Preset",
+    "Sample",
+    "Solution",
+    "Status",
+    "StorageError",
+    "atomic_write",
+    "compiled",
+    "is_traced",
+    "listing",
+    "load",
+    "parameter",
+    "require_float64",
+    "save",
+    "setting",
+    "spoil",
+    "stop_gradient",
+    "suggest",
+]

@@ -1,0 +1,187 @@
+"""`Model`: the verbs that every model shares, built in or a user's own."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from typing import Any, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PRNGKeyArray, PyTree
+
+from jaxmarriage.core import solving, storage
+from jaxmarriage.core.errors import InputError, suggest
+from jaxmarriage.core.fields import Preset
+from jaxmarriage.core.masking import spoil
+from jaxmarriage.core.panel import Panel, Sample
+from jaxmarriage.core.parameters import assign
+from jaxmarriage.core.part import Part
+from jaxmarriage.core.solution import Solution, as_moments
+from jaxmarriage.core.status import Status
+
+
+class Model(Part):
+    """A pure pytree of parameters that can be solved, swept, differentiated and estimated.
+
+    Declare fields with `parameter` and `setting`. Then define `moments(self)`, which returns a
+    dict of named arrays, or `solve(self, guess)`, which returns a `Solution`. Either is compiled
+    and validated for you. A subclass of a solved model may define `moments` to add its own.
+
+    The built-in models put their equations in `_solve`, which is treated as a user's `solve` is
+    and leaves the public signature visible to type checkers.
+    """
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        own = vars(cls)
+        if "solve" in own:
+            cls._solve = _with_guess(own["solve"])
+        if "_solve" in own:
+            cls.solve = _public_solve(own["_solve"])
+            cls._observe = own["_solve"]
+        if "moments" in own:
+            cls._own_moments = own["moments"]
+        if hasattr(cls, "_own_moments") and ("moments" in own or "_solve" in own):
+            cls._observe = _equations_from_moments(cls._own_moments, cls._solve is not Model._solve)
+            cls.moments = _public_moments(own["_observe"])
+
+    @classmethod
+    def presets(cls) -> Mapping[str, Preset]:
+        """The named calibrations and sizes."""
+        return {}
+
+    @classmethod
+    def preset(cls, name: str, **changes: Any) -> Self:
+        """Build a named calibration or size, with any further changes."""
+        known = cls.presets()
+        if name not in known:
+            raise InputError(f"{cls.__name__} has no preset {name!r}. {suggest(name, known)}")
+        values = {**known[name].changes, **changes}
+        inner = {key: values.pop(key) for key in list(values) if not key.isidentifier()}
+        return cls(**values).replace(inner) if inner else cls(**values)
+
+    def solve(self, guess: PyTree = None, *, throw: bool = True) -> Solution:
+        """Find the equilibrium.
+
+        Args:
+            guess: An earlier solution's `guess`. It changes the cost, never the answer: a failed
+                warm start is retried cold.
+            throw: Whether an eager failure raises. Under a transformation nothing is raised;
+                a failed member's moments, arrays and derivatives are NaN.
+        """
+        return solving.solve(type(self)._observe, self, guess, throw)
+
+    def moments(self, guess: PyTree = None) -> dict[str, Float[Array, "..."]]:
+        """Solve, and return the moments by name."""
+        return self.solve(guess).moments()
+
+    def simulate(self, key: PRNGKeyArray | int, n: int, **options: Any) -> Panel:
+        """Draw `n` lives from the equilibrium. `key` is a JAX random key or a seed."""
+        if isinstance(n, bool) or not isinstance(n, int) or n < 1:
+            raise InputError(f"n = {n!r} must be a positive whole number of people.")
+        key = jax.random.key(key) if isinstance(key, int) else key
+        return _simulate(self.solve(), key, n, options)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model, for `jm.load`."""
+        storage.save(self, path)
+
+    def axes(self) -> Mapping[str, Sequence[str]]:
+        """The axes of each moment and solution array. `labels()` gives their labels."""
+        return {}
+
+    def initial_guess(self) -> PyTree:
+        """The cold start. With one, cold and warm solves share a compiled program."""
+        return None
+
+    def explain_failure(self, solution: Solution) -> str:
+        """Say where an eager solve failed, and what to try."""
+        if not solution.steps:
+            return "Its results are not finite, or failed its own check. Check the parameters."
+        return (
+            f"The residual is largest at unknown {int(solution.status.worst)}. Try more steps, "
+            "a smaller mixing, or a guess from a solution at nearby parameters."
+        )
+
+    def warnings(self, solution: Solution) -> Sequence[str]:
+        """What deserves a look after an eager solve that converged."""
+        return ()
+
+    def log_likelihood(self, data: Any) -> Float[Array, " rows"]:
+        """The log-likelihood of each row of a `Sample`'s data."""
+        raise self._lacks("log_likelihood(self, data)", "maximum likelihood")
+
+    def sample(self, panel: Any) -> Sample:
+        """Prepare observations for `log_likelihood`. By default they are passed as arrays."""
+        if hasattr(panel, "columns") and hasattr(panel, "to_numpy"):
+            panel = {str(name): panel[name].to_numpy() for name in panel.columns}
+        return Sample(jax.tree.map(jnp.asarray, panel))
+
+    def _solve(self, guess: Any) -> Solution:
+        if type(self).log_likelihood is not Model.log_likelihood:
+            return Solution(Status.direct())
+        raise self._lacks("moments(self) or solve(self, guess)", "solving")
+
+    _observe = _solve
+    """The equations behind `moments`, which differ from `_solve` if a class defines that."""
+
+    def _simulate(self, solution: Solution, key: PRNGKeyArray, n: int, *_: Any, **__: Any) -> Panel:
+        raise self._lacks("simulate(self, key, n)", "simulation")
+
+    def _guard(self, equations: solving.Equations, guess: PyTree) -> Solution:
+        return solving.guard(equations, self, guess)
+
+    def _attempt(self, guess: PyTree = None) -> Solution:
+        """Moments, status and guess from one try, for callers that handle failure themselves."""
+        return solving.attempt(type(self)._observe, self, guess)
+
+    def _with_cells(self, names: Sequence[str]) -> Self:
+        """This model, or an equal one in which the named parameter cells exist."""
+        return self
+
+    def _lacks(self, method: str, purpose: str) -> InputError:
+        return InputError(f"{type(self).__name__} does not support {purpose}. Define {method}.")
+
+
+@eqx.filter_jit
+def _simulate(solution: Solution, key: PRNGKeyArray, n: int, options: dict[str, Any]) -> Panel:
+    panel = solution.model._simulate(solution, key, n, **options)
+    return assign(panel, {"columns": spoil(panel.columns, solution.converged, solution.model)})
+
+
+def _with_guess(method: Callable[..., Any]) -> Callable[[Any, PyTree], Any]:
+    if len(inspect.signature(method).parameters) > 1:
+        return method
+    return functools.wraps(method)(lambda model, guess: method(model))
+
+
+def _equations_from_moments(method: Callable[..., Any], solves: bool) -> Any:
+    """Equations whose moments are the method's. If the class also solves, that gives the status."""
+    call = _with_guess(method)
+
+    def equations(model: Any, guess: PyTree) -> Solution:
+        moments = as_moments(call(model, guess))
+        if solves:
+            return assign(model._solve(guess), {"named_moments": moments})
+        some_finite = jnp.array([jnp.isfinite(x).any() for x in moments.values()], dtype=bool)
+        return Solution(Status.direct(some_finite.any()), moments)
+
+    return equations
+
+
+def _public_solve(equations: solving.Equations) -> Any:
+    def solve(self: Model, guess: PyTree = None, *, throw: bool = True) -> Solution:
+        return solving.solve(equations, self, guess, throw)
+
+    solve.__doc__ = Model.solve.__doc__
+    return solve
+
+
+def _public_moments(equations: solving.Equations) -> Any:
+    def moments(self: Model, guess: PyTree = None) -> dict[str, Float[Array, "..."]]:
+        return solving.solve(equations, self, guess, throw=True).moments()
+
+    moments.__doc__ = Model.moments.__doc__
+    return moments

@@ -1,0 +1,100 @@
+"""What surrounds every model's own equations: compilation, validation, retries and errors."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import PyTree
+
+from jaxmarriage.core.errors import ConvergenceError, InputError, ModelWarning
+from jaxmarriage.core.fields import ParameterSpec
+from jaxmarriage.core.masking import isolate, spoil
+from jaxmarriage.core.parameters import assign, declared, is_valid
+from jaxmarriage.core.precision import require_float64
+from jaxmarriage.core.solution import Solution
+from jaxmarriage.core.status import Status
+from jaxmarriage.core.tracing import compiled, is_traced, stop_gradient
+
+Equations = Callable[[Any, PyTree], Solution]
+
+
+def guard(equations: Equations, model: Any, guess: PyTree) -> Solution:
+    """Run a model's equations, and make a failed member NaN in value and derivative."""
+    valid = is_valid(model)
+    solution = equations(isolate(model, valid), stop_gradient(guess))
+    if not isinstance(solution, Solution):
+        raise InputError(
+            f"{type(model).__name__}.solve returned a {type(solution).__name__}. "
+            "Return jm.Solution(status, moments={...})."
+        )
+    status = solution.status
+    status = (Status.combine(status) if jnp.ndim(status.converged) else status).given(valid)
+    moments, arrays = spoil((solution.named_moments, solution.arrays), status.converged, model)
+    changes = {"status": status, "named_moments": moments, "arrays": arrays, "model": None}
+    return assign(solution, {**changes, "guess": stop_gradient(solution.guess)})
+
+
+def attempt(equations: Equations, model: Any, guess: PyTree) -> Solution:
+    """One compiled solve, with no retry, error or warning."""
+    require_float64()
+    model = _strongly_typed(model)
+    guess = model.initial_guess() if guess is None else guess
+    if guess is not None:
+        guess = jax.tree.map(_strong_leaf, guess)
+    return compiled(_guarded, equations, model, guess)
+
+
+def solve(equations: Equations, model: Any, guess: PyTree, throw: bool) -> Solution:
+    """Solve, retry a failed warm start cold, and raise or warn if the call is eager."""
+    solution = attempt(equations, model, guess.guess if isinstance(guess, Solution) else guess)
+    traced = is_traced(solution.status) or is_traced(model)
+    if guess is not None and traced:
+        warm = solution
+        solution = jax.lax.cond(
+            warm.converged, lambda: warm, lambda: attempt(equations, model, None)
+        )
+    elif guess is not None and not solution.converged:
+        solution = attempt(equations, model, None)
+    object.__setattr__(solution, "model", model)
+    if throw and not traced:
+        if not solution.converged:
+            raise_failure(solution)
+        for message in model.warnings(solution):
+            warnings.warn(message, ModelWarning, stacklevel=3)
+    return solution
+
+
+def raise_failure(solution: Solution) -> None:
+    """Raise the error that says why a concrete solve failed."""
+    model, status = solution.model, solution.status
+    model.validate()
+    ending = "stalled" if status.stalled else "stopped"
+    raise ConvergenceError(
+        f"{type(model).__name__} did not converge: it {ending} after {int(status.steps)} steps "
+        f"with residual {float(status.residual):.3g}. {model.explain_failure(solution)} "
+        "To inspect the attempt, pass throw=False.",
+        solution,
+    )
+
+
+def _guarded(equations: Equations, model: Any, guess: PyTree) -> Solution:
+    return model._guard(equations, guess)
+
+
+def _is_strong(leaf: Any) -> bool:
+    return isinstance(leaf, jax.Array) and not leaf.weak_type and leaf.dtype != np.float32
+
+
+def _strong_leaf(leaf: Any) -> Any:
+    return leaf if _is_strong(leaf) else jnp.asarray(leaf, dtype=jnp.result_type(leaf))
+
+
+def _strongly_typed(model: Any) -> Any:
+    """Convert what `tree_at` or an optimiser put in, so that it neither retraces nor is lost."""
+    if all(_is_strong(leaf) and leaf.dtype == np.float64 for leaf in jax.tree.leaves(model)):
+        return model
+    found = declared(model, ParameterSpec).items()
+    return assign(model, {name: spec.convert(name, value) for name, (spec, value) in found})

@@ -1,0 +1,1 @@
+"""The five published models, one folder each. None imports another."""

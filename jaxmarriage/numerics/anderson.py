@@ -1,0 +1,149 @@
+"""Safeguarded Anderson acceleration: the library's one fixed-point loop."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
+
+from jaxmarriage.core import InputError, Status
+
+_GROWTH_LIMIT = 10.0
+"""An accelerated step that multiplies the residual by more than this is undone."""
+
+
+class _State(NamedTuple):
+    trial: Float[Array, " n"]
+    point: Float[Array, " n"]
+    residual: Float[Array, " n"]
+    point_changes: Float[Array, "memory n"]
+    residual_changes: Float[Array, "memory n"]
+    gram: Float[Array, "memory memory"]
+    stored: Int[Array, ""]
+    caution: Float[Array, ""]
+    best_point: Float[Array, " n"]
+    best_size: Float[Array, ""]
+    best_place: Int[Array, ""]
+    milestone: Float[Array, ""]
+    idle: Int[Array, ""]
+    steps: Int[Array, ""]
+    aux: PyTree
+
+
+def anderson(
+    function: Callable[..., Any],
+    start: PyTree,
+    *,
+    tolerance: ArrayLike = 1e-10,
+    max_steps: int = 500,
+    mixing: ArrayLike = 1.0,
+    memory: int = 10,
+    patience: int | None = None,
+    has_aux: bool = False,
+    carry: PyTree = None,
+) -> tuple[Any, ...]:
+    """Iterate to `x = function(x)`, with no derivatives; `fixed_point` adds those.
+
+    Each step extrapolates from the last `memory` residuals (Walker and Ni, *Anderson Acceleration
+    for Fixed-Point Iterations*). A step that is not finite, or that inflates the residual, is
+    undone: the history is dropped and a shorter plain step is taken. `function` appears once in
+    the compiled program.
+
+    Returns:
+        The point with the smallest residual and a `Status`; with `has_aux`, also the second
+        output of `function` at the last point tried, which is that point if it converged.
+        With `carry`, the call is `function(x, carry) -> (x, carry)`, and the last carry is
+        returned in the same way. It is not mixed, so it can hold an inner solver's warm start.
+    """
+    flat, unravel = ravel_pytree(start)
+    patience = max(50, 5 * memory) if patience is None else patience
+    aux = carry
+    if has_aux and carry is None:
+        shapes = jax.eval_shape(function, start)[1]
+        aux = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
+    has_aux = has_aux or carry is not None
+    depth = max(min(memory, flat.size), 1)
+
+    def step(state: _State) -> _State:
+        output = function(unravel(state.trial), *(() if carry is None else (state.aux,)))
+        image, aux = output if has_aux else (output, None)
+        image = ravel_pytree(image)[0]
+        if image.shape != flat.shape:
+            raise InputError(
+                f"The function returned {image.size} numbers for {flat.size} unknowns. "
+                "A fixed point needs an output shaped like the start."
+            )
+        residual = image - state.trial
+        state = _record(state, residual)._replace(aux=aux)
+        state = _absorb(state, residual, accelerate=memory > 0)
+        return state._replace(trial=_propose(state, mixing), steps=state.steps + 1)
+
+    def going(state: _State) -> Bool[Array, ""]:
+        hopeless = (state.steps > 0) & ~jnp.isfinite(state.best_size)
+        unfinished = (state.best_size > tolerance) & (state.steps < max_steps)
+        return unfinished & (state.idle < patience) & ~hopeless
+
+    zero, count, infinity = jnp.zeros_like(flat), jnp.zeros((), jnp.int32), jnp.full((), jnp.inf)
+    history = jnp.broadcast_to(zero, (depth, flat.size))
+    gram = jnp.zeros((depth, depth))
+    state = _State(
+        flat, flat, zero, history, history, gram, count, jnp.ones(()),
+        flat, infinity, count, infinity, count, count, aux,
+    )  # fmt: skip
+    state = jax.lax.while_loop(going, step, state)
+    converged = state.best_size <= tolerance
+    stalled = ~converged & (state.idle >= patience)
+    status = Status(converged, state.best_size, state.steps, state.best_place, stalled)
+    return (unravel(state.best_point), status, *((state.aux,) if has_aux else ()))
+
+
+def _record(state: _State, residual: Float[Array, " n"]) -> _State:
+    """Keep the best point, and count the steps since the residual last fell by 1%."""
+    sizes = jnp.where(jnp.isnan(residual), jnp.inf, jnp.abs(residual))
+    size = jnp.max(sizes)
+    better, progress = (size < state.best_size) | (state.steps == 0), size < 0.99 * state.milestone
+    return state._replace(
+        best_point=jnp.where(better, state.trial, state.best_point),
+        best_size=jnp.where(better, size, state.best_size),
+        best_place=jnp.where(better, jnp.argmax(sizes).astype(jnp.int32), state.best_place),
+        milestone=jnp.where(progress, size, state.milestone),
+        idle=jnp.where(progress, 0, state.idle + 1),
+    )
+
+
+def _absorb(state: _State, residual: Float[Array, " n"], accelerate: bool) -> _State:
+    """Add the trial to the history, or reject it and forget the history."""
+    first = state.steps == 0
+    norm = jnp.linalg.norm(residual)
+    inflated = (state.stored > 0) & (norm > _GROWTH_LIMIT * jnp.linalg.norm(state.residual))
+    accept = first | (jnp.isfinite(norm) & ~inflated)
+    change = residual - state.residual
+    length = jnp.linalg.norm(change)
+    store = accept & ~first & (length > 0) & accelerate
+    slot = state.stored % len(state.gram)
+    scale = 1 / jnp.where(store, length, 1.0)
+    change = jnp.where(store, change * scale, 0.0)
+    move = jnp.where(store, (state.trial - state.point) * scale, 0.0)
+    residual_changes = state.residual_changes.at[slot].set(change)
+    overlap = residual_changes @ change
+    return state._replace(
+        point=jnp.where(accept, state.trial, state.point),
+        residual=jnp.where(accept, residual, state.residual),
+        point_changes=state.point_changes.at[slot].set(move),
+        residual_changes=residual_changes,
+        gram=state.gram.at[slot].set(overlap).at[:, slot].set(overlap),
+        stored=jnp.where(store, state.stored + 1, 0),
+        caution=jnp.where(accept, jnp.minimum(1.0, 2 * state.caution), state.caution / 4),
+    )
+
+
+def _propose(state: _State, mixing: ArrayLike) -> Float[Array, " n"]:
+    """The combination of past points whose linearised residual is least, plus a damped step."""
+    used = jnp.arange(len(state.gram)) < state.stored
+    gram = jnp.where(used & used[:, None], state.gram, 0.0) + jnp.diag(jnp.where(used, 1e-13, 1.0))
+    weights = jnp.linalg.solve(gram, jnp.where(used, state.residual_changes @ state.residual, 0.0))
+    weights = jnp.where(jnp.all(jnp.isfinite(weights)), weights, 0.0)
+    residual = state.residual - weights @ state.residual_changes
+    return state.point - weights @ state.point_changes + state.caution * mixing * residual

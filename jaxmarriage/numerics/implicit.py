@@ -1,0 +1,133 @@
+"""Implicit derivatives of a root, in forward mode, reverse mode and any order."""
+
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, ArrayLike, PyTree
+
+from jaxmarriage.core import InputError, spoil, stop_gradient, suggest
+from jaxmarriage.numerics.anderson import anderson
+from jaxmarriage.numerics.closures import Hoisted, hoist
+
+Operator = Callable[[PyTree], PyTree]
+LinearSolver = Callable[[Operator, PyTree], PyTree]
+"""Solves `operator(x) = rhs`, for the linearised residual and for its transpose alike."""
+
+_DENSE_LIMIT = 16
+"""Up to this many unknowns, building the Jacobian costs no more than iterating."""
+
+
+class Dense(eqx.Module):
+    """Build the operator's matrix, and solve by LU."""
+
+    def __call__(self, operator: Operator, rhs: PyTree) -> PyTree:
+        flat, unravel = ravel_pytree(rhs)
+
+        def apply(vector: Array) -> Array:
+            return ravel_pytree(operator(unravel(vector)))[0]
+
+        if flat.size == 1:
+            return unravel(flat / apply(jnp.ones(1)))
+        return unravel(jnp.linalg.solve(jax.vmap(apply, out_axes=1)(jnp.eye(flat.size)), flat))
+
+
+class Iterative(eqx.Module):
+    """A matrix-free solver for an operator `I - J`, where `J` is a fixed-point map's Jacobian.
+
+    On a linear map Anderson acceleration is a truncated GMRES. The tolerance is relative to the
+    right-hand side, and an answer that misses it is NaN.
+    """
+
+    tolerance: ArrayLike = 1e-10
+    max_steps: int = 500
+    mixing: ArrayLike = 1.0
+    memory: int = 10
+
+    def __call__(self, operator: Operator, rhs: PyTree) -> PyTree:
+        flat, unravel = ravel_pytree(rhs)
+        size = jnp.max(jnp.abs(flat))
+        unit = flat / jnp.where(size > 0, size, 1.0)
+        answer, status = anderson(
+            lambda x: x - ravel_pytree(operator(unravel(x)))[0] + unit,
+            unit,
+            tolerance=self.tolerance,
+            max_steps=self.max_steps,
+            mixing=self.mixing,
+            memory=self.memory,
+        )
+        # Rounding leaves a residual in proportion to the answer, which may dwarf the right side.
+        good = status.converged | (status.residual <= 1e-13 * jnp.max(jnp.abs(answer)))
+        return unravel(jnp.where(good, answer * size, jnp.nan))
+
+
+def choose_solver(choice: str | LinearSolver, unknowns: PyTree, **options: Any) -> LinearSolver:
+    """Turn "dense", "iterative" or "auto" into a solver; `options` go to `Iterative`."""
+    if callable(choice):
+        return choice
+    names = ("auto", "dense", "iterative")
+    if choice not in names:
+        raise InputError(f"linear_solver = {choice!r} is unknown. {suggest(choice, names)}")
+    size = sum(jnp.size(leaf) for leaf in jax.tree.leaves(unknowns))
+    small = choice == "auto" and size <= _DENSE_LIMIT
+    return Dense() if choice == "dense" or small else Iterative(**options)
+
+
+def implicit_root(
+    residual: Callable[[PyTree], PyTree],
+    root: PyTree,
+    converged: ArrayLike = True,
+    *,
+    linear_solver: str | LinearSolver = "dense",
+    transpose_solver: LinearSolver | None = None,
+) -> PyTree:
+    """Give a root the derivatives that the implicit function theorem implies.
+
+    Args:
+        residual: Zero at the root, and shaped like it. Derivatives are taken in whatever it
+            closes over. For the iterative solver, write it as `x - map(x)`.
+        root: The root, found by any means. Its own derivatives are ignored.
+        converged: If False, the value is kept and its derivatives are NaN.
+        linear_solver: "dense", "iterative", "auto" or a function `(operator, rhs) -> x`, which
+            may close over traced arrays, such as a preconditioner.
+        transpose_solver: The solver for reverse mode, if it differs.
+    """
+    root, converged = stop_gradient(root), jnp.asarray(converged)
+    condition = hoist(residual, root, like=root)
+    forward = choose_solver(linear_solver, root)
+    invert = jax.tree_util.Partial(_invert, forward, transpose_solver or forward)
+    if not all(isinstance(s, Dense | Iterative) for s in invert.args):
+        invert = hoist(invert, condition, root, root)
+    root = _attach(condition, root, converged, stop_gradient(invert))
+    return spoil(root, converged, condition, keep_values=True)
+
+
+def _invert(
+    forward: LinearSolver, backward: LinearSolver, condition: Hoisted, root: PyTree, rhs: PyTree
+) -> PyTree:
+    """Apply the inverse of the condition's Jacobian at the root."""
+    return jax.lax.custom_linear_solve(jax.linearize(condition, root)[1], rhs, forward, backward)
+
+
+@eqx.filter_custom_jvp
+def _attach(condition: Hoisted, root: PyTree, converged: Array, invert: Any) -> PyTree:
+    return root
+
+
+@_attach.def_jvp
+def _attach_jvp(primals: tuple, tangents: tuple) -> tuple[PyTree, PyTree]:
+    condition, root, converged, invert = primals
+    root = _attach(condition, root, converged, invert)
+    # A failed member sends nothing back, not even NaN; `spoil` reports it to those who ask.
+    change = jax.tree.map(lambda x: jnp.where(converged, x, 0.0), tangents[0])
+    moving = {i: x for i, x in enumerate(change.constants) if x is not None}
+
+    def shifted(new: dict[int, Array]) -> PyTree:
+        constants = [new.get(i, x) for i, x in enumerate(condition.constants)]
+        return Hoisted(constants, condition.jaxpr, condition.output)(root)
+
+    _, rhs = jax.jvp(shifted, ({i: condition.constants[i] for i in moving},), (moving,))
+    return root, jax.tree.map(jnp.negative, invert(condition, root, rhs))
