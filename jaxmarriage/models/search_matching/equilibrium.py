@@ -1,0 +1,78 @@
+"""The steady state, as a fixed point of alternating best responses.
+
+Given the women, the men's problem is triangular in age: one backward and one forward pass solve
+it exactly. The same holds the other way round. A sweep is those two responses, and all that is
+left to iterate on is the feedback between the sexes. That map has few eigenvalues far from zero,
+so Anderson acceleration needs about a tenth of the sweeps that a simultaneous update takes, and
+the tangents of a Jacobian can share one small Krylov space.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxmarriage.core import Status
+from jaxmarriage.models.search_matching.distribution import Stocks, steady_state
+from jaxmarriage.models.search_matching.market import (
+    ByType,
+    Market,
+    Scalar,
+    mean_closeness,
+    meeting_chances,
+    meeting_rates,
+)
+from jaxmarriage.models.search_matching.values import Values, best_response
+from jaxmarriage.numerics.fixed_point import fixed_point
+from jaxmarriage.numerics.shared_krylov import shared_krylov
+
+Unknowns = tuple[ByType, ByType, Scalar]
+"""One sex's prospects B − ln w and single shares n/p, and ln χ."""
+
+
+class Response(NamedTuple):
+    """One sex's values and stocks, with the other's singles and the λ that it faced."""
+
+    values: Values
+    stocks: Stocks
+    other_singles: ByType
+    rates: Float[Array, "age other_age"]
+
+
+def cold_start(types: tuple[int, ...]) -> Unknowns:
+    """Return B = ln w, n = p/2 and χ = 1."""
+    return jnp.zeros(types), jnp.full(types, 0.5), jnp.zeros(())
+
+
+def respond(market: Market, other: Unknowns) -> Response:
+    """Solve the market's own side, given the other."""
+    prospects, single_share, log_normaliser = other
+    singles = jnp.maximum(single_share, 0) * market.other.population
+    rates = meeting_rates(market, jnp.exp(log_normaliser))
+    chances = meeting_chances(rates, market.other.on_market(singles))
+    values = best_response(market, market.other.log_wage + prospects, chances)
+    return Response(values, steady_state(market, values.surplus, chances), singles, rates)
+
+
+def _pass_over(market: Market, other: Unknowns) -> Unknowns:
+    """What the own side's response hands to the other side."""
+    response = respond(market, other)
+    singles = jnp.maximum(response.stocks.singles, 0)
+    searchers = market.own.on_market(singles), market.other.on_market(response.other_singles)
+    normaliser = mean_closeness(market, *searchers)
+    prospects = response.values.reservation - market.own.log_wage
+    return prospects, singles / market.own.population, jnp.log(normaliser)
+
+
+def find_equilibrium(
+    market: Market, guess: Unknowns, tolerance: float, max_steps: int
+) -> tuple[Unknowns, Status]:
+    """Return the other side's unknowns in the steady state (the paper's Definition 1)."""
+    flipped = market.flipped()
+    return fixed_point(
+        lambda other: _pass_over(flipped, _pass_over(market, other)),
+        guess,
+        tolerance=tolerance,
+        max_steps=max_steps,
+        linear_solver=shared_krylov,
+    )

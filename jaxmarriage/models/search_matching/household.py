@@ -1,0 +1,136 @@
+"""What a couple produces in one period, and how the spouses divide it."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.custom_derivatives import SymbolicZero
+from jaxtyping import Array, Float, Int
+
+from jaxmarriage.models.search_matching.market import Scalar
+from jaxmarriage.numerics.logistic import softplus
+
+Cells = Float[Array, " *cells"]
+
+_NEWTON_STEPS = 100
+_LAST_NEWTON_STEP = 1e-9  # Convergence is quadratic: a step this small leaves rounding error.
+
+
+class Partner(NamedTuple):
+    """One spouse's traits.
+
+    Attributes:
+        age: â, in periods, counted from 1 at entry.
+        education: Position in the model's `education` labels.
+        wage: w.
+    """
+
+    age: Float[Array, " *cells"]
+    education: Int[Array, " *cells"]
+    wage: Float[Array, " *cells"]
+
+
+class Couples(NamedTuple):
+    """Every kind of couple, as a production function receives them.
+
+    All arrays broadcast to (hours, husband's age, education, wage bin, and the wife's three).
+
+    Attributes:
+        husband: His age, education and wage.
+        wife: Hers.
+        hours: l, the wife's hours as a fraction of full time.
+    """
+
+    husband: Partner
+    wife: Partner
+    hours: Float[Array, " *cells"]
+
+    @property
+    def income(self) -> Cells:
+        """Y = wᵢ + l·wⱼ (3.8)."""
+        return self.husband.wage + self.hours * self.wife.wage
+
+    @property
+    def age_terms(self) -> tuple[Cells, Cells, Cells, Cells]:
+        """The regressors of γ₈ to γ₁₁: each spouse's age and its square (5.15)."""
+        return self.husband.age, self.husband.age**2, self.wife.age, self.wife.age**2
+
+    def by_education(self, table: Float[Array, "education education"]) -> Cells:
+        """Look up a table by the husband's and the wife's education."""
+        return table[self.husband.education, self.wife.education]
+
+
+def cobb_douglas_output(
+    couples: Couples,
+    public_good_weight: Float[Array, "education education"],
+    education_gain: Float[Array, "education education"],
+    age_gain: Float[Array, " 4"],
+    home_gain: Float[Array, " hours"],
+) -> Cells:
+    """Return h = γ₀ + 2g₂(l) + 2(1 + γ₁) ln Y (5.13 to 5.15)."""
+    by_age = sum(gain * term for gain, term in zip(age_gain, couples.age_terms, strict=True))
+    level = couples.by_education(education_gain) + by_age
+    level = level + 2 * home_gain.reshape(couples.hours.shape)
+    return level + 2 * (1 + couples.by_education(public_good_weight)) * jnp.log(couples.income)
+
+
+def public_spending(couples: Couples, weight: Float[Array, "education education"]) -> Cells:
+    """Return the efficient Q = γ₁Y / (1 + γ₁)."""
+    return couples.by_education(weight / (1 + weight)) * couples.income
+
+
+def frontier_output(surplus: Cells, own: Cells, other: Cells, share: Scalar) -> Cells:
+    """Return the h at which the couple's flow surplus is x; the inverse of `flow_surplus`."""
+    return 2 * jnp.logaddexp(own + share * surplus, other + (1 - share) * surplus)
+
+
+def flow_surplus(output: Cells, own: Cells, other: Cells, share: Scalar) -> Cells:
+    """Return the x that solves exp(own + share·x) + exp(other + (1 − share)·x) = exp(h/2).
+
+    This puts the splitting rule (3.12) on the couple's frontier. Equal shares give (5.12).
+
+    Args:
+        output: h.
+        own: One spouse's reservation flow B, less that spouse's taste for leisure.
+        other: The same for the other spouse.
+        share: The first spouse's share of the surplus.
+    """
+    return _split(output / 2 - own, other - own, share)
+
+
+def private_share(output: Cells, surplus: Cells, own: Cells, share: Scalar) -> Cells:
+    """Return exp(u − h/2), a spouse's fraction of private spending; see `flow_surplus`."""
+    return jnp.exp(own + share * surplus - output / 2)
+
+
+@jax.custom_jvp
+def _split(room: Cells, gap: Cells, share: Scalar) -> Cells:
+    """Solve share·x + softplus(gap + (1 − 2·share)·x) = room in every cell.
+
+    The left side is increasing and convex, so Newton's method needs no safeguard. It starts from
+    the closed form for equal shares, and then takes no step if the shares are equal.
+    """
+    tilt = 1 - 2 * share
+
+    def newton(state: tuple[Cells, Array, Array]) -> tuple[Cells, Array, Array]:
+        surplus, _, steps = state
+        index = gap + tilt * surplus
+        step = (share * surplus + softplus(index) - room) / (share + tilt * jax.nn.sigmoid(index))
+        unsettled = jnp.any(jnp.abs(step) > _LAST_NEWTON_STEP * (1 + jnp.abs(surplus)))
+        return surplus - step, unsettled & (steps < _NEWTON_STEPS), steps + 1
+
+    start = 2 * (room - softplus(gap)), tilt != 0, jnp.asarray(0)
+    return jax.lax.while_loop(lambda state: state[1], newton, start)[0]
+
+
+def _split_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    room, gap, share = primals
+    surplus = _split(room, gap, share)
+    weight = jax.nn.sigmoid(gap + (1 - 2 * share) * surplus)
+    slope = 1 / (share + (1 - 2 * share) * weight)
+    partials = slope, -weight * slope, (2 * weight - 1) * surplus * slope
+    terms = [p * t for p, t in zip(partials, tangents, strict=True) if type(t) is not SymbolicZero]
+    return surplus, sum(terms[1:], start=terms[0])
+
+
+_split.defjvp(_split_jvp, symbolic_zeros=True)

@@ -1,0 +1,53 @@
+"""The moments that the paper matches (its section 6.2)."""
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxmarriage.models.search_matching.market import ByCouple, ByHours, ByType
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    """Divide, giving NaN for an empty cell without spoiling other cells' gradients."""
+    empty = bottom == 0
+    return jnp.where(empty, jnp.nan, top / jnp.where(empty, 1.0, bottom))
+
+
+def group_weights(bins: int, groups: int) -> Float[np.ndarray, "bin group"]:
+    """Return the fraction of each wage quantile group that each equiprobable bin supplies."""
+    below = np.minimum(np.arange(bins + 1)[:, None] / bins, np.arange(groups + 1) / groups)
+    return groups * np.diff(np.diff(below, axis=0), axis=1)
+
+
+def by_education(couples: ByCouple) -> Float[Array, "education education"]:
+    """Sum over both spouses' ages and wages."""
+    ages, levels, bins = couples.shape[:3]
+    by_wife = jnp.ones(bins) @ couples.reshape(ages * levels, bins, -1)
+    return by_wife.reshape(ages, levels, *couples.shape[3:]).sum((0, 2, 4))
+
+
+def market_moments(
+    singles: tuple[ByType, ByType],
+    populations: tuple[ByType, ByType],
+    couples: ByCouple,
+    intact: ByCouple,
+    divorces: ByCouple,
+    hours_probability: ByHours,
+    wage_groups: int,
+) -> dict[str, Float[Array, "..."]]:
+    """Return singlehood, sorting and flow rates; the pairs are men's, then women's."""
+    weights = group_weights(couples.shape[2], wage_groups)
+    stock, at_risk, divorcing = map(by_education, (couples, intact, divorces))
+    mean_population = (populations[0].sum() + populations[1].sum()) / 2
+    marriages = stock.sum() - at_risk.sum() + divorcing.sum()
+    working = jnp.tensordot(hours_probability[1:], couples, 6) / stock.sum()
+    return {
+        "single_share_men": singles[0] / populations[0] @ weights,
+        "single_share_women": singles[1] / populations[1] @ weights,
+        "married": stock.sum() / mean_population,
+        "couple_shares": stock / stock.sum(),
+        "marriage_rate": marriages / mean_population,
+        "divorce_rate": ratio(divorcing.sum(), at_risk.sum()),
+        "divorce_rate_by_education": ratio(divorcing, at_risk),
+        "hours_shares": jnp.concatenate([1 - working.sum(keepdims=True), working]),
+    }

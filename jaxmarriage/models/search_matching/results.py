@@ -1,0 +1,115 @@
+"""What a solve reports: named arrays with their axes, and the reason for a failure."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmarriage.core import Solution, Status
+from jaxmarriage.models.search_matching.equilibrium import Unknowns, respond
+from jaxmarriage.models.search_matching.household import private_share
+from jaxmarriage.models.search_matching.market import Market
+from jaxmarriage.models.search_matching.moments import market_moments
+from jaxmarriage.models.search_matching.values import (
+    hours_probability,
+    outside_options,
+    staying_index,
+    value_of_singlehood,
+)
+
+_AGE_AXES = {"men": "man_age", "women": "woman_age"}
+_BY_TYPE = ("population", "singles", "searchers", "wage", "reservation", "value_single")
+_COUPLE = tuple(f"{who}_{trait}" for who in ("husband", "wife") for trait in ("age", "education", "bin"))
+
+AXES: dict[str, tuple[str, ...]] = {
+    **{
+        f"{name}_{sex}": (age, "education", "wage_bin")
+        for name in _BY_TYPE
+        for sex, age in _AGE_AXES.items()
+    },
+    **{f"single_share_{sex}": (age, "education", "wage_group") for sex, age in _AGE_AXES.items()},
+    **{f"meeting_probability_{sex}": (age,) for sex, age in _AGE_AXES.items()},
+    **{
+        f"transition_{sex}": (age, "education", "wage_bin", "next_bin")
+        for sex, age in _AGE_AXES.items()
+    },
+    **dict.fromkeys(("surplus", "couples", "intact", "marriages", "divorces"), _COUPLE),
+    **dict.fromkeys(("flow_surplus", "hours_probability", "husband_private_share"), ("hours", *_COUPLE)),
+    **dict.fromkeys(("couple_shares", "divorce_rate_by_education"), _COUPLE[1::3]),
+    "meeting_rates": _COUPLE[::3],
+    "hours_shares": ("hours",),
+}
+
+
+def describe(market: Market, women: Unknowns, status: Status, wage_groups: int) -> Solution:
+    """Evaluate the economy at the women's unknowns; it fails if a meeting probability exceeds 1."""
+    values, stocks, single_women, rates = respond(market, women)
+    sides, singles = (market.own, market.other), (stocks.singles, single_women)
+    reservations = values.reservation, market.other.log_wage + women[0]
+    searchers = [side.on_market(stock) for side, stock in zip(sides, singles, strict=True)]
+    meeting = rates @ searchers[1].sum((1, 2)), searchers[0].sum((1, 2)) @ rates
+    highest = jnp.maximum(meeting[0].max(), meeting[1].max())
+    # Only a meeting probability above one can marry off more people than there are.
+    feasible = (highest <= 1 + 1e-12) & (stocks.singles >= -1e-12 * market.own.population).all()
+
+    arrays = {}
+    for sex, side, stock, searching, reservation in zip(
+        _AGE_AXES, sides, singles, searchers, reservations, strict=True
+    ):
+        value = value_of_singlehood(side, reservation, market.discount_factor)
+        by_type = side.population, stock, searching, jnp.exp(side.log_wage), reservation, value
+        arrays |= {f"{name}_{sex}": x for name, x in zip(_BY_TYPE, by_type, strict=True)}
+        arrays[f"transition_{sex}"] = side.transition
+
+    output, flow = market.output.swapaxes(0, 1), values.flow_surplus.swapaxes(0, 1)
+    husband, _ = outside_options(market, *reservations)
+    hours = hours_probability(market, flow)
+    divorces = stocks.intact * jax.nn.sigmoid(-staying_index(market, values.surplus))
+    populations = market.own.population, market.other.population
+    return Solution(
+        Status(status.converged & feasible, status.residual, status.steps, status.worst, status.stalled),
+        market_moments(
+            singles, populations, stocks.couples, stocks.intact, divorces, hours, wage_groups
+        ),
+        guess=women,
+        diagnostics={
+            "meeting_probability_men": meeting[0],
+            "meeting_probability_women": meeting[1],
+            "max_meeting_probability": highest,
+        },
+        surplus=values.surplus,
+        couples=stocks.couples,
+        intact=stocks.intact,
+        marriages=stocks.marriages,
+        divorces=divorces,
+        meeting_rates=rates,
+        flow_surplus=flow,
+        hours_probability=hours,
+        husband_private_share=private_share(output, flow, husband, market.own.surplus_share),
+        **arrays,
+    )
+
+
+def explain_failure(solution: Solution) -> str:
+    """Name the meeting probability that exceeds one, or else the place of the residual."""
+    model = solution.model
+    if not np.isfinite(solution.residual):
+        return "The first sweep was not finite. Check that `production` is finite for every couple."
+    highest = float(solution.max_meeting_probability)
+    if highest > 1:
+        sex = max(_AGE_AXES, key=lambda sex: solution[f"meeting_probability_{sex}"].max())
+        age = getattr(model, sex).ages[np.argmax(solution[f"meeting_probability_{sex}"])]
+        return (
+            f"It found no feasible equilibrium: the meeting probability of {sex} aged {age} is "
+            f"{highest:.6g}, above one. Lower meeting_rate (now {float(model.meeting_rate):.6g}) "
+            "or age_gap_decay, or scale `entrants` down: meetings are quadratic in the masses, "
+            "and in the paper each sex totals one."
+        )
+    shape = solution.guess[0].shape
+    block, cell = divmod(int(solution.status.worst), int(np.prod(shape)))
+    age, education, wage_bin = np.unravel_index(cell, shape)
+    women = f"women aged {model.women.ages[age]}, {model.women.education[education]}, bin {wage_bin}"
+    places = f"the reservation flow of {women}", f"the single share of {women}", "χ"
+    return (
+        f"The residual is largest in {places[block]}. Raise max_steps, or pass a guess from a "
+        "solution at nearby parameters."
+    )
