@@ -1,0 +1,28 @@
+"""Dynamic matching with full commitment, after Bruze, Svarer and Weiss (2015)."""
+
+from jaxmarriage.models.dynamic_matching.counterfactual import counterfactual, with_cohort
+from jaxmarriage.models.dynamic_matching.identification import (
+    Identified,
+    identify,
+    identify_surplus,
+)
+from jaxmarriage.models.dynamic_matching.model import DynamicMatching
+from jaxmarriage.models.dynamic_matching.population import Population
+from jaxmarriage.models.dynamic_matching.probabilities import (
+    ChoiceProbabilities,
+    choice_frequencies,
+    choice_probabilities,
+)
+
+__all__ = [
+    "ChoiceProbabilities",
+    "DynamicMatching",
+    "Identified",
+    "Population",
+    "choice_frequencies",
+    "choice_probabilities",
+    "counterfactual",
+    "identify",
+    "identify_surplus",
+    "with_cohort",
+]
