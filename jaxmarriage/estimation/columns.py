@@ -38,7 +38,7 @@ class Columns:
         self._columns = {name: _as_array(data[name]) for name in names}
         shapes = {name: column.shape for name, column in self._columns.items()}
         try:
-            self._shape = np.broadcast_shapes(np.shape(self._present), *shapes.values())
+            self._shape = np.broadcast_shapes(getattr(self._present, "shape", ()), *shapes.values())
         except ValueError:
             raise DataError(f"The columns' shapes do not broadcast together: {shapes}.") from None
         self.rows = math.prod(self._shape)

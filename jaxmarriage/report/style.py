@@ -126,12 +126,8 @@ def save_table(table: pd.DataFrame, path: str | Path, *, index: bool = True) -> 
 
     Text that a spreadsheet would run as a formula is given a leading apostrophe.
     """
-
-    def as_text(cell: Any) -> Any:
-        is_formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
-        return f"'{cell}" if is_formula else cell
+    from jaxmarriage.data.writing import write_csv
 
     path = _prepared(path, ".csv")
-    safe = table.map(as_text).rename(index=as_text, columns=as_text)
-    safe.rename_axis(index=as_text, columns=as_text).to_csv(path, index=index)
+    write_csv(table if index else table.reset_index(drop=True), path)
     return path
