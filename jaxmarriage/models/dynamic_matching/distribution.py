@@ -24,12 +24,14 @@ class Flows(NamedTuple):
 
 
 def age_couples(
-    weddings: Float[Array, "*sex man woman"], survivors: Float[Array, "*sex duration man woman"]
-) -> Float[Array, "*sex duration man woman"]:
+    weddings: Float[Array, "*sex couple"], survivors: Float[Array, "*sex duration couple"]
+) -> Float[Array, "*sex duration couple"]:
     """Next period's couples: newlyweds have duration one, and the last duration accumulates."""
-    aged = jnp.concat([weddings[..., None, :, :], survivors[..., :-1, :, :]], axis=-3)
-    is_last = jnp.arange(survivors.shape[-3]) == survivors.shape[-3] - 1
-    return aged + jnp.where(is_last[:, None, None], survivors, 0.0)
+    newlyweds, oldest = weddings[..., None, :], survivors[..., -1:, :]
+    if survivors.shape[-2] == 1:
+        return newlyweds + oldest
+    parts = newlyweds, survivors[..., :-2, :], survivors[..., -2:-1, :] + oldest
+    return jnp.concat(parts, axis=-2)
 
 
 def cohort_flows(
@@ -45,10 +47,15 @@ def cohort_flows(
         men, women = primitives.split(available)
         weddings = jnp.stack([men[:, None] * probability.men, women * probability.women])
         divorces = couples * hazard
-        divorcees = jnp.concat([divorces[0].sum((0, 2)), divorces[1].sum((0, 1))])
-        singles = available * probability.single + primitives.as_divorced(divorcees)
-        later = singles, age_couples(weddings, couples - divorces)
-        return later, Flows(available, singles, weddings, couples, divorces)
+        ended = divorces.sum(1).reshape(weddings.shape)
+        divorcees = primitives.as_divorced(jnp.concat([ended[0].sum(1), ended[1].sum(0)]))
+        singles = available * probability.single + divorcees
+        later = singles, age_couples(weddings.reshape(2, -1), couples - divorces)
+        return later, (available, singles, weddings, couples)
 
-    start = primitives.entrants, jnp.zeros_like(jnp.stack([divorce_probability[0]] * 2))
-    return jax.lax.scan(period, start, (jax.tree.map(jnp.exp, choices), divorce_probability))[1]
+    hazard = divorce_probability.reshape(*divorce_probability.shape[:2], -1)
+    start = primitives.entrants, jnp.zeros_like(jnp.stack([hazard[0]] * 2))
+    inputs = jax.tree.map(jnp.exp, choices), hazard
+    available, singles, weddings, couples = jax.lax.scan(period, start, inputs)[1]
+    couples = couples.reshape(*couples.shape[:3], *primitives.output.shape)
+    return Flows(available, singles, weddings, couples, couples * divorce_probability[:, None])

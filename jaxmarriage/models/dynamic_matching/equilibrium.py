@@ -21,6 +21,7 @@ from jaxmarriage.models.dynamic_matching.primitives import LOG_ZERO, Primitives
 from jaxmarriage.models.dynamic_matching.values import Values, solve_values
 from jaxmarriage.numerics.anderson import anderson
 from jaxmarriage.numerics.implicit import Iterative, implicit_root
+from jaxmarriage.numerics.single_kernel import single_kernel
 
 SMALLEST_MASS = 1e-250
 """The iteration holds a type that is present at or above this share of the cohort."""
@@ -67,7 +68,7 @@ def clear_markets(
     start = jnp.where(guess.any(), guess, jnp.stack(cold_path(fixed)))
     # A sweep's step is damped, so it understates the gap in demand, which the caller judges.
     path, status = anderson(
-        partial(step, fixed), start, tolerance=tolerance / 100, max_steps=max_steps
+        partial(single_kernel, step, fixed), start, tolerance=tolerance / 10, max_steps=max_steps
     )
     solver = Iterative(tolerance=max(tolerance, 1e-11), max_steps=max(max_steps, 500))
     path = implicit_root(lambda x: x - step(primitives, x), path, linear_solver=solver)
@@ -112,18 +113,13 @@ def _advance(
     marriage, a period earlier. Ignoring this overshoots, so each step is a Newton step on that
     feedback alone, compressed when it is long. Neither device moves the fixed point.
     """
-    discount, quality_sd = jax.lax.stop_gradient(
-        (primitives.discount_factor, primitives.quality_sd)
-    )
-    compression = jnp.maximum(discount, 1e-3)
-
-    def by_spouse(couples: Array) -> Array:
-        couples = couples.sum(0)
-        return primitives.as_divorced(jnp.concat([couples.sum(1), couples.sum(0)]))
+    discount, sd = jax.lax.stop_gradient((primitives.discount_factor, primitives.quality_sd))
+    compression, shares = jnp.maximum(discount, 1e-3), entry_shares(primitives)
+    groups = jnp.maximum(primitives.as_divorced(shares), SMALLEST_MASS)
 
     def period(stocks: tuple[Array, ...], inputs: tuple[Array, ...]) -> tuple[Any, Any]:
         implied, response, couples = stocks
-        present, log_guess, attraction, root_stay, hazard, density = inputs
+        present, log_guess, attraction, root_stay, hazard = inputs
         implied = jnp.where(present, jnp.maximum(implied, SMALLEST_MASS), 1.0)
         feedback = jax.lax.stop_gradient(_scarcity_elasticity(root_stay) * response / implied)
         newton = (jnp.log(implied) - log_guess) / (1 + discount * feedback)
@@ -134,16 +130,19 @@ def _advance(
             attraction, primitives.split(root_available), primitives.split(root_stay)[1]
         )
         stayers, divorces = (root_available * root_stay) ** 2, couples * hazard
-        # Both spouses' gains move with their scarcity, hence the two.
-        response = 2 * by_spouse(couples * density) / quality_sd
+        ended = divorces.sum(0).reshape(weddings.shape)
+        divorcees = primitives.as_divorced(jnp.concat([ended.sum(1), ended.sum(0)]))
+
+        # A normal tail of size p has a log slope near √(−2 ln p), and two spouses' gains move it.
+        rate = jax.lax.stop_gradient(jnp.clip(divorcees / groups, SMALLEST_MASS, 0.5))
+        response = 2 * jnp.maximum(divorcees, SMALLEST_MASS) * jnp.sqrt(-2 * jnp.log(rate)) / sd
         response += stayers * _scarcity_elasticity(root_stay)
-        later = stayers + by_spouse(divorces), response, age_couples(weddings, couples - divorces)
+        later = stayers + divorcees, response, age_couples(weddings.ravel(), couples - divorces)
         return later, (log_available, root_stay)
 
-    shares = entry_shares(primitives)
-    start = shares, jnp.zeros_like(shares), jnp.zeros_like(values.divorce_probability[0])
-    inputs = present_types(primitives), log_guess, attraction, root_stay
-    inputs += values.divorce_probability, values.threshold_density
+    hazard = values.divorce_probability.reshape(*values.divorce_probability.shape[:2], -1)
+    start = shares, jnp.zeros_like(shares), jnp.zeros_like(hazard[0])
+    inputs = present_types(primitives), log_guess, attraction, root_stay, hazard
     log_available, root_stay = jax.lax.scan(period, start, inputs)[1]
     return MarketPath(log_available, -2 * jnp.log(root_stay))
 

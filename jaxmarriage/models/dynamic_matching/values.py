@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PyTree
 
 from jaxmarriage.models.dynamic_matching.primitives import Primitives
-from jaxmarriage.numerics.special import normal_density
+from jaxmarriage.numerics.normal_tail import normal_tail
 
 Market = Callable[[Float[Array, "man woman"], Any], tuple[Float[Array, " people"], Any]]
 """One period's market: from the surplus and that period's inputs to the gains G and any output."""
@@ -26,18 +26,7 @@ class Values(NamedTuple):
     staying_gain: Float[Array, "period duration man woman"]
     """X: a couple's gain from staying together, before the match shock."""
     divorce_probability: Float[Array, "period duration man woman"]
-    threshold_density: Float[Array, "period duration man woman"]
-    """ϕ(X/σ): the density of couples who are just indifferent."""
-
-
-def divorce_choice(
-    staying_gain: Float[Array, "*shape"], quality_sd: Float[Array, ""]
-) -> tuple[Float[Array, "*shape"], Float[Array, "*shape"], Float[Array, "*shape"]]:
-    """The divorce probability Φ(−X/σ), the density ϕ(X/σ), and g(X) = E max(X + θ, 0)."""
-    standard = staying_gain / quality_sd
-    probability = jax.lax.erfc(standard * 0.5**0.5) / 2
-    density = normal_density(standard)
-    return probability, density, staying_gain * (1 - probability) + quality_sd * density
+    """Φ(−X/σ)."""
 
 
 def solve_values(
@@ -45,7 +34,7 @@ def solve_values(
 ) -> tuple[Values, PyTree]:
     """The Bellman equations of Bruze, Svarer and Weiss, from the last period to the first.
 
-    With d′ = min(d + 1, D), and nothing after the last period:
+    With g(x) = E max(x + θ, 0), d′ = min(d + 1, D), and nothing after the last period:
 
         V(I) = φ(I) + R [V′(I) + G′(I)]
         O(d) = V(I⁺) + V(J⁺) − s(d)
@@ -60,21 +49,34 @@ def solve_values(
     Returns:
         The values, and the outputs of `market` stacked by period.
     """
-    discount, cost = primitives.discount_factor, primitives.divorce_cost[:, None, None]
+    discount, cost, sd = primitives.discount_factor, primitives.divorce_cost, primitives.quality_sd
+    shape = primitives.output.shape
 
-    def period(later: tuple[Array, Array], inputs: tuple[Array, PyTree]) -> tuple[Any, Any]:
-        single_later, couple_later = later
+    def year_on(by_duration: Array) -> Array:
+        return jnp.concat([by_duration[1:], by_duration[-1:]])
+
+    # Arrays by duration hold the couples on one axis, and X and g in units of σ, for speed.
+    cost_saved, scale = ((cost - discount * year_on(cost)) / sd)[:, None], 1 / sd
+
+    def period(later: tuple[Array, ...], inputs: tuple[Array, PyTree]) -> tuple[Any, Any]:
+        single_later, divorced_later, option_later = later
         single = inputs[0] + discount * single_later
-        newlywed = primitives.output + discount * couple_later[0]
-        married = primitives.output + discount * jnp.concat([couple_later[1:], couple_later[-1:]])
-        divorced = primitives.couple_sum(single[primitives.after_divorce()]) - cost
-        staying_gain = married - divorced
-        probability, density, option = divorce_choice(staying_gain, primitives.quality_sd)
-        surplus = newlywed - primitives.couple_sum(single)
-        gain, outputs = market(surplus, inputs[1])
-        values = Values(single, gain, surplus, staying_gain, probability, density)
-        return (single + gain, divorced + option), (values, outputs)
+        divorced = single[primitives.after_divorce()]
 
-    terminal = jnp.zeros_like(primitives.entrants), jnp.zeros_like(primitives.output + cost)
+        def gain_over(value: Array) -> Array:
+            return primitives.output + primitives.couple_sum(discount * divorced_later - value)
+
+        surplus = gain_over(single) + discount * (sd * option_later[0].reshape(shape) - cost[0])
+        staying = jnp.ravel(scale * gain_over(divorced)) + cost_saved
+        staying += discount * year_on(option_later)
+        probability, option = normal_tail(staying)
+        gain, outputs = market(surplus, inputs[1])
+        return (single + gain, divorced, option), (single, gain, surplus, staying, probability, outputs)
+
+    # After the last period O = −s, and g = s makes the couple's value zero.
+    nothing = jnp.zeros_like(primitives.entrants)
+    terminal = nothing, nothing, jnp.zeros_like(primitives.output).ravel() + scale * cost[:, None]
     inputs = primitives.single_flow, market_inputs
-    return jax.lax.scan(period, terminal, inputs, reverse=True)[1]
+    *values, staying, probability, outputs = jax.lax.scan(period, terminal, inputs, reverse=True)[1]
+    unfolded = (x.reshape(*x.shape[:2], *shape) for x in (sd * staying, probability))
+    return Values(*values, *unfolded), outputs
