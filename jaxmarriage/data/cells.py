@@ -12,6 +12,7 @@ MISSING_MARKS = (
     *("", ".", "..", "...", "…", "-", "--", "---", "–", "—", ":"),
     *("NA", "N/A", "n.a.", "(NA)", "<NA>", "#N/A", "NaN", "NULL", "(X)"),
 )
+NOTE_LABEL = re.compile(r"(?i)(notes?|sources?) ?:")
 _MISSING = {mark.casefold() for mark in MISSING_MARKS}
 _STATA_MISSING = re.compile(r"\.[a-z]")
 _PADDING = re.compile(r"^[\s\0\ufeff\u200b]+|(?<![\s\0\ufeff\u200b])[\s\0\ufeff\u200b]+$")
@@ -86,6 +87,11 @@ def header_key(name: object) -> str:
     return "".join(filter(str.isalnum, text)) or text
 
 
+def plain_name(name: str) -> str:
+    """Spell a column name in lower case with underscores: "Divorce Rate" is `divorce_rate`."""
+    return re.sub(r"\W+", "_", name.casefold().replace("%", " percent ")).strip("_") or name
+
+
 def code_key(value: object) -> str:
     """Reduce a code so that "High School" matches "high_school", and "2.0" matches 2."""
     text = trim(unicodedata.normalize("NFKC", spell(value))).casefold()
@@ -95,10 +101,11 @@ def code_key(value: object) -> str:
 
 
 def needs_guard(text: str) -> bool:
-    """Tell whether text would turn into something else: a formula, a number or a gap."""
+    """Tell whether text would turn into something else: a formula, number, gap or footnote."""
     text = text.lstrip("'")
     return (
         text.startswith(_FORMULA_STARTS)
+        or NOTE_LABEL.match(text) is not None
         or text != trim(text)
         or is_missing(text)
         or is_number(text)

@@ -3,6 +3,7 @@
 Text is interpreted once for each distinct value, so the cost follows their number.
 """
 
+import re
 import unicodedata
 from collections.abc import Mapping
 from typing import Any
@@ -101,6 +102,8 @@ def as_numbers(table: RawTable, name: str) -> Float[np.ndarray, " row"]:
     native = table[name].dtype.kind in "iufb"
     if native and not _is_edited(table, name):
         return _widen(table[name])
+    if table[name].dtype.kind == "M" and table[name].dropna().dt.is_year_start.all():
+        return table[name].dt.year.to_numpy(dtype=float, na_value=np.nan)  # Stata's yearly dates.
     positions, values = distinct(table, name, labelled=False)
     pairs = [numbers.readings(value) for value in values]
     side = numbers.choose_reading(
@@ -263,7 +266,8 @@ def as_found(table: RawTable, name: str) -> Any:
             row = table.row(np.argmax(positions == texts.index(words[0])))
             table.notes.append(
                 f"Column {name!r} stays text because of {cells.show(words[0])} in row {row}. Pass "
-                f"missing= if that marks a gap, or skip_rows=[{row}]; text=[{name!r}] confirms it."
+                f"missing= if that marks a gap, or skip_rows=[{row}] or header_row={row}; "
+                f"text=[{name!r}] confirms it."
             )
         return as_texts(table, name)
     if present and all(text.isascii() and text.removeprefix("-").isdigit() for text in present):
@@ -275,5 +279,8 @@ def as_found(table: RawTable, name: str) -> Any:
             integers = pd.array(whole, "Int64")[positions]
             return integers.to_numpy(np.int64) if complete else integers
     result = as_numbers(table, name)
-    grouped = present and complete and all(numbers.is_grouped(text) for text in present)
-    return result.astype(np.int64) if grouped and np.all(result == np.round(result)) else result
+    if complete and all(re.fullmatch(r"[+-]?\d{1,6}([.,'\s]?\d{3}){0,3}", t) for t in present):
+        # Whole numbers with marks between their thousands are those that equal their digits.
+        digits = np.array([int(re.sub(r"[^\d-]", "", text or "0")) for text in texts])[positions]
+        return digits if np.array_equal(digits, result) else result
+    return result

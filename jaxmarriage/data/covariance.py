@@ -67,7 +67,7 @@ def _from_square(table: RawTable, first: str | None) -> tuple[list[str], Float[n
                 f"row {table.row(at)} is for {cells.show(name)}, but no single column is. "
                 f"{suggest(name, heads)}"
             )
-    if unmatched := [column for column in others if column not in matched]:
+    if unmatched := [c for c in columns.numeric_names(table) if c in others and c not in matched]:
         raise DataError(f"no row is for {cells.listing(map(cells.show, unmatched))}. Add one.")
     return names, np.column_stack(
         [columns.as_declared(table, Column(c, blanks=True)) for c in matched]
@@ -94,8 +94,8 @@ def _completed(names: list[str], matrix: Float[np.ndarray, "n n"]) -> Float[np.n
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
     for i, j in np.argwhere(np.isnan(matrix))[:1]:
         raise DataError(
-            f"the covariance of {names[i]!r} and {names[j]!r} is missing. Write 0 if they are "
-            "independent."
+            f"the covariance of {names[i]!r} and {names[j]!r} is missing. Give it"
+            f"{', or 0 if they are independent' if i != j else ''}."
         )
     scale = np.sqrt(np.abs(np.diag(matrix)))
     for i, j in np.argwhere(

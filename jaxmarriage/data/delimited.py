@@ -58,7 +58,8 @@ def split_rows(lines: Sequence[str], separator: str) -> Iterator[tuple[Row, int]
         try:
             row = next(reader, None)
         except csv.Error as error:
-            if reader.line_num > 1 or lines[used].count('"') % 2 or "limit" in str(error):
+            too_long = len(lines[used]) > csv.field_size_limit()
+            if reader.line_num > 1 or lines[used].count('"') % 2 or too_long:
                 raise DataError(
                     f"row {number} opens a quote that is never properly closed, or has a cell "
                     f"above {csv.field_size_limit():,} characters: {cells.show(lines[used])}. "
@@ -105,6 +106,9 @@ def _read_spaced(lines: list[str], options: ReadOptions, expected: Collection[st
     if rows := _aligned_rows(lines):
         return layout.to_table(rows, options, expected)
     rows = [row for row, _ in split_rows([line.strip() for line in lines], " ")]
+    body = [row.cells for row in rows[1:] if row.cells]
+    if body and all(len(row) == len(rows[0].cells) + 1 for row in body) and '"' in lines[0]:
+        rows[0].cells.insert(0, "")  # R's write.table gives the row names no heading.
     table = layout.to_table(rows, options, expected)
     for number in table.frame.index:
         if (count := len(rows[number - 1].cells)) < len(table.names):
@@ -125,10 +129,14 @@ def _aligned_rows(lines: list[str]) -> list[Row]:
     for line in lines[gapped[0] : gapped[-1] + 1]:
         if line.strip("-=+ "):
             inked[: len(line)] |= np.frombuffer(line.encode("utf-32-le"), np.uint32) != ord(" ")
-    starts = (np.flatnonzero(~inked[:-1] & inked[1:]) + 1).tolist()
-    cuts = [0, *starts[not inked[0] :], len(inked)]
-    named = [a for a, b in itertools.pairwise(cuts) if lines[gapped[0]][a:b].strip()]
-    bounds = list(itertools.pairwise([0, *named[1:], len(inked)]))
+    pieces = np.flatnonzero(np.diff(inked, prepend=False)).reshape(-1, 2).tolist()
+    named = [at for at, (a, b) in enumerate(pieces) if lines[gapped[0]][a:b].strip()]
+    # A piece without a name, such as the "12" of "12 years", joins the nearer column.
+    starts = [
+        pieces[max(range(a + 1, b + 1), key=lambda at: pieces[at][0] - pieces[at - 1][1])][0]
+        for a, b in itertools.pairwise(named)
+    ]
+    bounds = list(itertools.pairwise([0, *starts, len(inked)]))
     rows = []
     for at, line in enumerate(lines):
         inside = gapped[0] <= at <= gapped[-1]

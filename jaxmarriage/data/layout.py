@@ -19,6 +19,7 @@ _NOTE = re.compile(
     r"(?i)(foot)?notes?\b ?[:.]|sources? ?:|[*†‡¹²³#©\[(]|```"
     r"|-{2,}|\.{2,}|(\d{1,2}|[a-z])[/).]? +\w+ "
 )
+_TITLE = re.compile(r"(?i)(table|figure) \w?\.?\d|# ")
 
 
 class Row(NamedTuple):
@@ -71,7 +72,7 @@ def find_header(
         raise DataError(f"header_row = {options.header_row} is an empty row. Rows count from 1.")
     header = rows[at]
     names = [cells.as_text(cell) for cell in header.cells[: header.span]]
-    if at and rows[at - 1].number == header.number - 1:
+    if at and rows[at - 1].number == header.number - 1 and len(rows[at - 1].filled) > 1:
         names = _join_upper_row(names, rows[at - 1])
     if at and options.header_row is None:
         notes.append(
@@ -107,6 +108,7 @@ def _header_position(rows: Sequence[Row], expected: Collection[str]) -> int:
             break
         above_numbers = at + 1 < len(rows) and not _is_wordy(rows[at + 1])
         score = len(set(row.filled)) + (not cells.trim(row.cells[0]))
+        score *= not _TITLE.match(row.cells[0])
         if best is None or (above_numbers and score + after_gap > best_score):
             best, best_score = at, score
     best = best or 0
@@ -140,18 +142,18 @@ def count_footnotes(rows: Sequence[Row], width: int) -> int:
     count = 0
     for at in range(len(rows) - 1, 0, -1):
         first, filled = cells.trim(rows[at].cells[0]), rows[at].filled
-        marked = bool(_NOTE.match(first))
-        if width < 2 or cells.is_number(first) or not first:
+        if width < 2 or not first or cells.is_number(first):
             break
-        if len(filled) > 1 and (not marked or any(map(cells.is_number, filled))):
+        marked, apart = _NOTE.match(first), rows[at].number > rows[at - 1].number + 1
+        if cells.NOTE_LABEL.match(first):
+            is_note = True
+        elif len(filled) == 1:
+            is_note = marked or len(first.split()) + apart > 4 or (apart and ": " in first)
+        elif marked and not any(map(cells.is_number, filled)):
+            is_note = apart  # It may be prose that was split at its commas.
+        else:
             break
-        apart = rows[at].number > rows[at - 1].number + 1
-        if len(filled) > 1 and not re.match(r"(?i)(notes?|sources?) ?:", first):
-            if apart:
-                count = len(rows) - at
-            continue
-        if marked or len(first.split()) > 4 or (apart and " " in first and ":" in first):
-            count = len(rows) - at
+        count = len(rows) - at if is_note else count
     return count
 
 

@@ -18,11 +18,6 @@ def is_code(cell: str) -> bool:
     return re.fullmatch(r"0\d+|-?\d{20,}", cell) is not None
 
 
-def is_grouped(cell: str) -> bool:
-    """Tell whether a cell could be a whole number with marks between its thousands."""
-    return re.fullmatch(r"[+-]?\d{1,3}([.,'\s]\d{3}){0,4}", cell) is not None
-
-
 def readings(value: Any) -> Readings:
     """Extend `cells.readings` to values that are numbers already."""
     if isinstance(value, str):

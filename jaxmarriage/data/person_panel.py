@@ -208,9 +208,10 @@ def _convert(table: RawTable, schema: PanelSchema, source: str, keep_others: boo
         whose = dict.fromkeys(person[error.wrong][:_SHOWN].tolist())
         people = cells.listing(cells.show(ids[at]) for at in whose)
         raise DataError(f"{error} The first rows are those of person {people}.") from None
-    for name in table.names if keep_others else ():
-        if name not in arrays:
-            arrays[name] = np.asarray(columns.as_found(table, name))
+    if keep_others:
+        table.use_plain_names()
+        others = [name for name in table.names if name not in arrays]
+        arrays |= {name: np.asarray(columns.as_found(table, name)) for name in others}
     return PersonPanel(schema, arrays, ids, np.asarray(table.frame.index), source)
 
 

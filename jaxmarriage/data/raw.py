@@ -1,5 +1,6 @@
 """A table as found in a file, before its columns are given types."""
 
+import collections
 import dataclasses
 from collections.abc import Collection, Iterable
 from typing import Any
@@ -94,6 +95,12 @@ class RawTable:
         self.frame = self.frame.rename(columns=mapping)
         self.labels = {mapping.get(name, name): self.labels[name] for name in self.labels}
         self.former.update({new: self.former.get(old, old) for old, new in mapping.items()})
+
+    def use_plain_names(self) -> None:
+        """Give a `plain_name` to each column that the user has not named, unless two would clash."""
+        plain = {c: c if c in self.options.columns else cells.plain_name(c) for c in self.names}
+        counts = collections.Counter(plain.values())
+        self.rename([(old, new) for old, new in plain.items() if counts[new] == 1])
 
     def setting(self, by_column: Any, name: str, default: Any) -> Any:
         """Return a column's entry in an option, under our name for it or the file's."""

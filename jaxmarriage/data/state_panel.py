@@ -54,7 +54,8 @@ def read_state_panel(
         **options: Fields of `ReadOptions`.
 
     Returns:
-        `state` (postal codes), `year` and the file's other columns, sorted by state and year.
+        `state` (postal codes), `year` and the file's other columns with their names in lower
+        case and underscores, sorted by state and year.
 
     Raises:
         DataError: For an unknown state, a repeated state-year, or a value in `reform_year` that
@@ -63,6 +64,7 @@ def read_state_panel(
     with opened(source, options, ["state", "year", *_STATE]) as table:
         if table.frame.empty:
             raise DataError("it has column names, but no rows.")
+        table.use_plain_names()
         state = next(filter(None, (table.find(name) for name in ("state", *_STATE, UNNAMED))), None)
         year = table.find("year", wide.YEAR_SYNONYMS)
         across = {} if year else wide.year_columns(table)

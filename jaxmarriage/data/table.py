@@ -45,6 +45,11 @@ def read_table(source: Source, **options: Any) -> pd.DataFrame:
     """
     with opened(source, options) as table:
         frame = pd.DataFrame({name: columns.as_found(table, name) for name in table.names})
+        if len(frame) > 2 and cells.header_key(frame.iloc[-1, 0]) in ("total", "totals"):
+            table.notes.append(
+                f"Row {table.row(-1)} looks like a total, and was kept. last_row={table.row(-2)} "
+                "leaves it out."
+            )
     frame.attrs["notes"] = table.notes
     return frame
 

@@ -110,7 +110,7 @@ def _layout(table: RawTable, axis_of: dict[str, str]) -> tuple[str | None, list[
             for stem in stems
             for year, column in years[stem].items()
         ]
-    if name is None and value is None and axis_of:
+    if name is None and value is None and (axis_of or len(table.frame) == 1):
         others = [c for c in table.names if c not in axis_of and c != UNNAMED]
         error_of = {
             _without_error(c): c
@@ -153,7 +153,12 @@ def _labels(table: RawTable, column: str, axis: str) -> list[str | None]:
             return _SEXES.get(cells.code_key(text), text)
         return (postal_code(text) or text) if axis == "state" else label_text(text)
 
-    return [text and spelling(text) for text in columns.as_texts(table, column)]
+    texts = columns.as_texts(table, column)
+    given = list(filter(None, texts))
+    with_commas = any("," in text for text in given) and all(map(cells.is_number, given))
+    if with_commas or table[column].dtype.kind == "M":
+        return [None if np.isnan(x) else label_text(x) for x in columns.as_numbers(table, column)]
+    return [text and spelling(text) for text in texts]
 
 
 def _read_series(

@@ -10,7 +10,7 @@ YEAR_SYNONYMS = ("yr", "calendar_year", "survey_year", "time_period")
 
 _YEAR_COLUMN = re.compile(
     r"(?P<stem>.*?[^\d\W_])??[\s_.-]*(?P<year>(1[89]|2[01])\d\d)(\.0)?"
-    r"( ?\[YR\d{4}\]| ?\(\w{1,2}\)| \d/?|[*†¹²³]+| ?[pr])?"
+    r"([ _]?\[?(YR|yr)\d{4}\]?| ?\(\w{1,2}\)|[ _]\d/?|[*†¹²³]+|[ _]?[pr])?"
 )
 _EMPTY_STEMS = ("", "x", "y", "yr", "year")  # R and Stata cannot start a name with a digit.
 
