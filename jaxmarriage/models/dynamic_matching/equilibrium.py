@@ -21,7 +21,6 @@ from jaxmarriage.models.dynamic_matching.primitives import LOG_ZERO, Primitives
 from jaxmarriage.models.dynamic_matching.values import Values, solve_values
 from jaxmarriage.numerics.anderson import anderson
 from jaxmarriage.numerics.implicit import Iterative, implicit_root
-from jaxmarriage.numerics.single_kernel import single_kernel
 
 SMALLEST_MASS = 1e-250
 """The iteration holds a type that is present at or above this share of the cohort."""
@@ -68,7 +67,7 @@ def clear_markets(
     start = jnp.where(guess.any(), guess, jnp.stack(cold_path(fixed)))
     # A sweep's step is damped, so it understates the gap in demand, which the caller judges.
     path, status = anderson(
-        partial(single_kernel, step, fixed), start, tolerance=tolerance / 10, max_steps=max_steps
+        partial(step, fixed), start, tolerance=tolerance / 10, max_steps=max_steps
     )
     solver = Iterative(tolerance=max(tolerance, 1e-11), max_steps=max(max_steps, 500))
     path = implicit_root(lambda x: x - step(primitives, x), path, linear_solver=solver)
