@@ -1,0 +1,124 @@
+"""A cohort's forward pass: college, then the flows of mass at every age (Shi, section 3.9)."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import ndtr
+from jaxtyping import Array, Float
+
+from jaxmarriage.models.state_economy import market
+from jaxmarriage.models.state_economy.environment import Tastes, Year
+from jaxmarriage.models.state_economy.grids import GROUPS, SINGLE_TYPES, Grids, locate_assets
+from jaxmarriage.models.state_economy.household import expect
+from jaxmarriage.models.state_economy.values import Policy
+from jaxmarriage.numerics.elementary import normal_cdf_and_density
+from jaxmarriage.numerics.interpolation import Bracket, materialise
+
+
+class People(NamedTuple):
+    """A cohort at the start of a year. Singles' status is never married, then divorced."""
+
+    single: Float[Array, "status asset single"]
+    couple: Float[Array, "asset couple"]
+
+
+class Flows(NamedTuple):
+    """Where a cohort's mass is during one year.
+
+    Attributes:
+        start: Everyone, before meetings and divorces.
+        pool: The singles among them, on the meeting nodes.
+        single: Those who stayed single.
+        parted: The newly divorced, by the assets of the couple.
+        wed: The newly married.
+        couple: All couples after meetings and divorces.
+        spending: Households by cash on hand; singles' types come first.
+    """
+
+    start: People
+    pool: market.Pool
+    single: Float[Array, "status asset single"]
+    parted: Float[Array, "asset single"]
+    wed: Float[Array, "asset couple"]
+    couple: Float[Array, "asset couple"]
+    spending: Float[Array, "household cash"]
+
+
+def initial_assets(
+    nodes: Float[Array, " asset"], median: Array, log_sd: Array, cap: Array
+) -> Float[Array, " asset"]:
+    """Split a censored lognormal linearly between asset nodes, which keeps its mean exactly."""
+    level = jnp.minimum(nodes[1:], cap)
+    score = jnp.log(level / median) / log_sd
+    capped_mean = median * jnp.exp(log_sd**2 / 2) * ndtr(score - log_sd) + level * ndtr(-score)
+    above = jnp.diff(capped_mean, prepend=0.0) / jnp.diff(nodes)
+    return -jnp.diff(above, prepend=1.0, append=0.0)
+
+
+def college_gain(single: Float[Array, "asset single"]) -> Float[Array, "asset sex"]:
+    """The value of college to a childless entrant, before its cost (eq. 7)."""
+    childless = single.reshape(-1, 2, 2, 2)[..., 0]
+    return childless[..., 1] - childless[..., 0]
+
+
+def enter(
+    tastes: Tastes, assets: Float[Array, " asset"], single: Float[Array, "asset single"]
+) -> Float[Array, "status asset single"]:
+    """Entrants, who attend college if its gain exceeds a normal cost (eq. 3)."""
+    score = (college_gain(single) - tastes.college_cost_mean) / tastes.college_cost_sd
+    shares = normal_cdf_and_density(score[..., None] * np.array([-1.0, 1.0]))[0]
+    childless = (assets[:, None, None] * shares)[..., None] * np.array([1.0, 0.0])
+    return childless.reshape(-1, SINGLE_TYPES) * np.array([1.0, 0.0])[:, None, None]
+
+
+def _weddings(
+    grids: Grids, tastes: Tastes, pool: market.Pool, threshold: Float[Array, "man woman"]
+) -> tuple[Float[Array, "asset single"], Float[Array, "asset couple"]]:
+    """Each single's chance of marrying, and the new couples. Both sexes count the same weddings."""
+    rates, (men, women) = market.partners(materialise(market.meeting_rates(tastes, pool)), pool)
+    shares = market.wedding_shares(tastes, threshold)
+    chance = rates * market.expect_sum(shares)
+    hazard = grids.meeting_shares @ market.by_node(jnp.stack([chance @ women, men @ chance]))
+    pairs = materialise(jnp.stack([share * (rates * men[:, None] * women) for share in shares]))
+    nodes = len(pool)
+    pairs = pairs.reshape(-1, nodes, 2, 2, nodes, 2, 2).transpose(3, 6, 1, 4, 2, 5, 0)
+    families = jnp.stack([pairs[0, 0], pairs[0, 1] + pairs[1, 0] + pairs[1, 1]], axis=-2)
+    return hazard, grids.pooled_shares.T @ families.reshape(nodes**2, -1)
+
+
+def _ex_spouses(parting: Float[Array, "asset couple"]) -> Float[Array, "asset single"]:
+    """Each divorce leaves a man and a woman, both of whom keep the child."""
+    table = parting.reshape(len(parting), 2, 2, 2, -1).sum(-1)
+    return jnp.stack([table.sum(2), table.sum(1)], axis=1).reshape(-1, SINGLE_TYPES)
+
+
+def advance(
+    grids: Grids, tastes: Tastes, year: Year, policy: Policy, people: People
+) -> tuple[People, Flows]:
+    """Move a cohort through one year."""
+    pool = grids.meeting_shares.T @ (people.single[0] + people.single[1])
+    hazard, wed = _weddings(grids, tastes, pool, policy.threshold)
+    single, parting = people.single * (1 - hazard), people.couple * policy.parting
+    parted, couple = _ex_spouses(parting), people.couple - parting + wed
+
+    weights, nodes = grids.shock_weights, grids.sizes.assets
+    origins = jnp.stack([single, jnp.stack([jnp.zeros_like(parted), parted])])
+    origins = origins.reshape(2, 2, nodes, GROUPS, 2).transpose(0, 2, 3, 1, 4)
+    single_cash = year.singles.spread(weights[:, None, None, None] * origins.reshape(2, nodes, -1))
+    single_cash = single_cash.reshape(GROUPS, 2, 2, -1).swapaxes(0, 1).reshape(2, SINGLE_TYPES, -1)
+    work = policy.choices.work
+    options = jnp.concatenate(
+        [1 - expect(weights, work)[None], weights[:, None, None, None] * work]
+    )
+    couple_cash = year.couples.spread(options * (weights[:, None, None] * couple))
+
+    saving = policy.choices.saving
+    place: Bracket = locate_assets(jnp.concatenate([saving[:SINGLE_TYPES], saving]), nodes)
+    saved = place.spread(jnp.concatenate([*single_cash, couple_cash]), nodes)
+    following = People(
+        saved[: 2 * SINGLE_TYPES].reshape(2, SINGLE_TYPES, nodes).swapaxes(1, 2),
+        saved[2 * SINGLE_TYPES :].T @ year.transition,
+    )
+    spending = jnp.concatenate([single_cash[0] + single_cash[1], couple_cash])
+    return following, Flows(people, pool, single, parted, wed, couple, spending)

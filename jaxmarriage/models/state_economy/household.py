@@ -1,0 +1,127 @@
+"""Saving and wives' work: the second stage of a year (Shi, equations 1 and 2)."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxmarriage.models.state_economy.environment import Tastes, Year
+from jaxmarriage.models.state_economy.grids import GROUPS, SINGLE_TYPES, Grids, locate_assets
+from jaxmarriage.numerics import elementary
+from jaxmarriage.numerics.interpolation import Bracket, materialise, take
+from jaxmarriage.numerics.ironing import ironed_saving
+
+_LOGARITHMIC = 1e-5
+"""Within this distance of one, risk aversion takes a series around log utility."""
+
+
+class Values(NamedTuple):
+    """Lifetime values of singles, and of each spouse."""
+
+    single: Float[Array, "asset single"]
+    married: Float[Array, "sex asset couple"]
+
+
+class Choices(NamedTuple):
+    """What households do once they know their wage shocks.
+
+    Attributes:
+        saving: Next year's assets as a share of the ceiling; singles' types come first.
+        utility: Each adult's utility from consumption.
+        work: The chance that a wife works, by her shock, her husband's, and their assets.
+    """
+
+    saving: Float[Array, "household cash"]
+    utility: Float[Array, "household cash"]
+    work: Float[Array, "shock shock asset couple"]
+
+
+def expect(weights: np.ndarray, values: Array) -> Array:
+    """Average over the leading axis, as a sum that XLA fuses with its neighbours."""
+    terms = [weight * values[node] for node, weight in enumerate(weights)]
+    return sum(terms[1:], terms[0])
+
+
+def utility(consumption: Array, risk_aversion: Array) -> Array:
+    """c^(1−σ)/(1−σ) of consumption per equivalent adult, or log c at σ = 1 (section 3.3)."""
+    curvature, level = 1 - risk_aversion, elementary.log(consumption)
+    near = jnp.abs(curvature) < _LOGARITHMIC
+    power = jnp.exp(curvature * level) * (1 / jnp.where(near, 1.0, curvature))
+    return jnp.where(near, level * (1 + curvature * level / 2), power)
+
+
+def cash_and_ceiling(
+    year: Year,
+) -> tuple[Float[Array, "household cash"], Float[Array, "household 1"]]:
+    """Each type's cash nodes, and the cost today of reaching next year's ceiling in assets."""
+    couples = len(year.quality)
+    cash = [
+        jnp.repeat(year.singles.cash, SINGLE_TYPES // GROUPS, axis=0),
+        jnp.repeat(year.couples.cash, couples // GROUPS, axis=0),
+    ]
+    adults = np.repeat([1.0, 2.0], [SINGLE_TYPES, couples])
+    return jnp.concatenate(cash), year.next_ceiling * adults[:, None]
+
+
+def decide(
+    grids: Grids, tastes: Tastes, year: Year, following: Values
+) -> tuple[Float[Array, "origin asset single"], Float[Array, "sex asset couple"], Choices]:
+    """Values Ṽ before wage shocks, given next year's values V.
+
+    Returns:
+        The values of singles (those already single, then those just divorced, by the couple's
+        assets), the values of spouses, and the choices behind them.
+    """
+    weight = tastes.husband_weight
+    his, hers = following.married
+    joint, gap = jnp.stack([weight * his + (1 - weight) * hers, his - hers]) @ year.transition.T
+    continuation = tastes.discount_factor * jnp.concatenate([following.single, joint], axis=1).T
+    cash, top = cash_and_ceiling(year)
+    top, scale = top / tastes.gross_return, tastes.scale[:, None]
+    # In units of consumption per equivalent adult, every type has the same utility.
+    saving = ironed_saving(
+        grids.assets, top / scale, continuation, cash / scale, tastes.risk_aversion
+    )
+    flow = utility((cash - top * saving) / scale, tastes.risk_aversion)
+    place = materialise(locate_assets(saving, len(grids.assets)))
+    value = flow + _curved(grids.assets, continuation, place)
+    couple_place = Bracket(*(part[SINGLE_TYPES:] for part in place))
+    value, gap = materialise((value, tastes.discount_factor * couple_place.at(gap.T)))
+    single = expect(grids.shock_weights, year.singles.read(value[:SINGLE_TYPES]))
+    married, work = _work(grids, tastes, year, value[SINGLE_TYPES:], gap)
+    return single - tastes.single_work_cost, married, Choices(saving, flow, work)
+
+
+def _curved(assets: np.ndarray, values: Float[Array, "household asset"], place: Bracket) -> Array:
+    """Interpolate with a parabola in each cell, since chords would understate concave values."""
+    widths = np.diff(assets)
+    second = jnp.diff(jnp.diff(values) * (1 / widths)) * (1 / (widths[1:] + widths[:-1]))
+    second = jnp.pad(second, ((0, 0), (1, 1)), mode="edge")
+    bend = materialise((second[:, 1:] + second[:, :-1]) * (widths**2 / 2))
+    return place.at(values) - place.weight * (1 - place.weight) * take(bend, place.below)
+
+
+def _work(
+    grids: Grids,
+    tastes: Tastes,
+    year: Year,
+    joint: Float[Array, "couple cash"],
+    gap: Float[Array, "couple cash"],
+) -> tuple[Float[Array, "sex asset couple"], Float[Array, "shock shock asset couple"]]:
+    """Choose the wife's work under a normal taste shock, and average over wage shocks (eq. 2).
+
+    Spouses consume alike, so the weighted value and the gap between his and hers carry both.
+    """
+    joint, gap = materialise((year.couples.read(joint), year.couples.read(gap)))
+    gain = (joint[1:] - joint[0] - tastes.wife_work_cost) * (1 / tastes.work_spread)
+    work, density = elementary.normal_cdf_and_density(gain)
+    option = tastes.work_spread * (gain * work + density)
+    widening = work * (gap[1:] - gap[0] + tastes.work_cost)
+    weights, weight = grids.shock_weights, tastes.husband_weight
+    joint = expect(weights, joint[0] + expect(weights, option))
+    gap = expect(weights, gap[0] + expect(weights, widening))
+    joint, gap = materialise(
+        (joint + year.quality - weight * tastes.work_cost, gap - tastes.work_cost)
+    )
+    return jnp.stack([joint + (1 - weight) * gap, joint - weight * gap]), work

@@ -1,0 +1,127 @@
+"""The national labour market and the accounts (Shi, sections 3.4 and 3.11)."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PyTree
+
+from jaxmarriage.core import Status, stop_gradient
+from jaxmarriage.models.state_economy.environment import Paths, efficiency, prices
+from jaxmarriage.models.state_economy.primitives import Primitives
+from jaxmarriage.models.state_economy.tally import Tally
+from jaxmarriage.numerics.anderson import anderson
+from jaxmarriage.numerics.implicit_outputs import implicit_outputs
+
+_PRICE_MIXING = 0.6
+"""A higher premium draws enough graduates to undo itself, so plain iteration would overshoot."""
+
+
+class Workers(NamedTuple):
+    """The employed by age, sex and education, and the efficiency units that they supply."""
+
+    people: Float[Array, "... year age sex education"]
+    units: Float[Array, "... year age sex education"]
+
+
+def workers(economy: Primitives, forces: Paths, tally: Tally) -> Workers:
+    """Count singles and husbands, and wives at the wage shocks at which they work."""
+    units = efficiency(economy, np.arange(economy.ages), forces.wage_variance[:, None])
+    husbands = tally.couples.sum(-1)
+    always = tally.never_married + tally.divorced + jnp.stack([husbands, 0 * husbands], axis=-2)
+    wives, is_woman = tally.working_wives, np.array([[0.0], [1.0]])
+    wives_units = (wives * units[..., None]).sum(-2)
+    mean_units = units @ economy.grids.shock_weights
+    return Workers(
+        always + is_woman * wives.sum(-2)[..., None, :],
+        always * mean_units[..., None, None] + is_woman * wives_units[..., None, :],
+    )
+
+
+def labour_supply(
+    economy: Primitives, forces: Paths, tally: Tally
+) -> Float[Array, "year education"]:
+    """H_e: men's efficiency units, plus women's times the ratio of their price to men's."""
+    units = workers(economy, forces, tally).units.sum(-3)
+    return units[:, 0] + forces.gender_ratio[:, None] * units[:, 1]
+
+
+def log_premium(
+    economy: Primitives, demand: Array, supply: Float[Array, "year education"]
+) -> Array:
+    """The log premium that firms pay: λE/(1 − λE)·(H_1/H_0)^(−1/θ)."""
+    scarcity = jnp.log(supply[:, 0] / supply[:, 1]) / economy.education_elasticity
+    return jnp.log(demand / (1 - demand)) + scarcity
+
+
+def implied_demand(economy: Primitives, premium: Array, supply: Array) -> Float[Array, " year"]:
+    """The λE at which `premium` clears the market: the inverse of `log_premium`."""
+    return jax.nn.sigmoid(jnp.log(premium) - log_premium(economy, jnp.array(0.5), supply))
+
+
+def accounts(economy: Primitives, forces: Paths, tally: Tally, demand: Array) -> dict[str, Array]:
+    """Output, capital, productivity Z, consumption, taxes and net exports, per adult.
+
+    Capital earns the world rate, r = α·Y/K, and net exports are Y − C − ΔK.
+    """
+    adults, share = 2 * economy.ages, economy.capital_share
+    units = workers(economy, forces, tally).units.sum(-3) / adults
+    earnings = (units * prices(forces)).sum((-2, -1))
+    output = earnings / (1 - share)
+    capital = share * output / economy.interest_rate
+    supply = labour_supply(economy, forces, tally) / adults / (1 + forces.gender_ratio[:, None])
+    curvature = 1 - 1 / economy.education_elasticity
+    cobb_douglas = jnp.abs(curvature) < 1e-8
+    safe, weights = jnp.where(cobb_douglas, 1.0, curvature), jnp.stack([1 - demand, demand], -1)
+    labour = jnp.where(
+        cobb_douglas, (supply**weights).prod(-1), (weights * supply**safe).sum(-1) ** (1 / safe)
+    )
+    consumption = (tally.cash - tally.saved / (1 + economy.interest_rate)).sum(-1) / adults
+    growth = jnp.diff(capital)
+    investment = jnp.append(growth, growth[-1]) if len(growth) else jnp.zeros(1)
+    return {
+        "output": output,
+        "capital": capital,
+        "productivity": output / (capital**share * labour ** (1 - share)),
+        "consumption": consumption,
+        "tax_revenue": earnings + (tally.assets.sum(-1) - tally.cash).sum(-1) / adults,
+        "net_exports": output - consumption - investment,
+    }
+
+
+Market = Callable[[Any, Float[Array, " year"], PyTree], tuple[Array, PyTree, PyTree]]
+"""`market(model, log_premium, inner)` gives firms' log premium, float results, and a new `inner`."""
+
+
+def clear_market(
+    market: Market, model: Any, start: Float[Array, " year"], inner: PyTree, options: dict[str, Any]
+) -> tuple[Float[Array, " year"], PyTree, PyTree, Status, Float[Array, " year"]]:
+    """Find the log premium that clears the labour market (Appendix D.2).
+
+    `inner` holds whatever warm starts and statuses the marriage markets pass between steps.
+
+    Returns:
+        The log premium and the results, both differentiable in `model`, then the last `inner`,
+        the status, and the residual by year.
+    """
+    frozen, start = stop_gradient((model, start))
+
+    def step(price: Array, carry: tuple) -> tuple[Array, tuple]:
+        image, results, inner = market(frozen, price, carry[0])
+        return image, (inner, results, price, image - price)
+
+    shapes = jax.eval_shape(lambda: market(frozen, start, inner)[1])
+    blank = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
+    options = {"mixing": _PRICE_MIXING, "memory": 10, "patience": 15, **options}
+    _, status, (inner, results, price, residual) = anderson(
+        step, start, carry=(inner, blank, start, start), **options
+    )
+
+    def at_solution(given: tuple, price: Array) -> tuple[Array, PyTree]:
+        return market(given[0], price, stop_gradient(given[1]))[:2]
+
+    options["tolerance"] *= 10
+    price, results = implicit_outputs(at_solution, (model, inner), (price, results), **options)
+    return price, results, inner, status, jnp.abs(residual)

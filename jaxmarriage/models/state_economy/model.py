@@ -1,0 +1,183 @@
+"""Shi's overlapping-generations economy: one labour market, and a marriage market in each state."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+from jaxtyping import ArrayLike, PRNGKeyArray
+
+from jaxmarriage.core import Constraint, InputError, Panel, Preset, Solution
+from jaxmarriage.estimation.event_study import bin_labels
+from jaxmarriage.models.state_economy import checks, counterfactual, equilibrium, moments, places
+from jaxmarriage.models.state_economy.environment import Paths
+from jaxmarriage.models.state_economy.fertility import BIRTH_AGES
+from jaxmarriage.models.state_economy.presets import PRESETS
+from jaxmarriage.models.state_economy.primitives import Primitives
+from jaxmarriage.models.state_economy.schedule import entry_years
+from jaxmarriage.models.state_economy.steady_state import SteadyState
+
+_PATHS = (
+    *Paths._fields, "skill_demand", "gender_demand", "output", "capital", "productivity",
+    "consumption", "tax_revenue", "net_exports", "price_residual",
+)  # fmt: skip
+_PROFILES = (
+    "married", "divorce_hazard", "assets_singles", "assets_couples", "at_ceiling_singles",
+    "at_ceiling_couples",
+)  # fmt: skip
+_ESTIMATED = (
+    "work_cost", "child_work_cost", "work_taste_sd", "single_terminal_power",
+    "single_terminal_divisor", "married_terminal_power", "married_terminal_divisor",
+    "married_terminal_level", "divorce_cost", "college_divorce_cost", "divorce_taste_sd",
+    "quality_sd", "quality_shock_probability", "college_cost_mean", "college_cost_sd", "homogamy",
+    "meeting_intercept", "meeting_slope",
+)  # fmt: skip
+
+
+class StateEconomy(Primitives):
+    """Education, work, saving, marriage and divorce in the US states, 1963–2062.
+
+    The model is that of Shi, *Understanding the Evolution of Labor and Marriage Markets from 1968
+    to 2018*. It rests in a steady state until the forces' paths come as a surprise. Each state is
+    then surprised again by its own switch to unilateral divorce. The defaults are starting values,
+    not estimates.
+
+    Prices are given, and the demand for skills is backed out, unless `skill_demand` is set, when
+    the premium clears the labour market along the whole path.
+
+    Tables by state take an array, or a mapping such as `reform_year={"Texas": None}`.
+    """
+
+    def __post_init__(self) -> None:
+        names = places.check_names(self.states, self.regions)
+        given = {name: getattr(self, name) for name in places.BY_STATE}
+        for name, value in (names | places.state_tables(self, names, given, fresh=True)).items():
+            object.__setattr__(self, name, value)
+
+    def __check_init__(self) -> None:
+        checks.check_settings(self)
+
+    def replace(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
+        """Return a checked copy. With new `states`, those that remain keep their values."""
+        changes = {**(changes or {}), **more}
+        if not {"states", "regions", *places.BY_STATE}.isdisjoint(changes):
+            regions = changes.get("regions", () if "states" in changes else self.regions)
+            names = places.check_names(changes.get("states", self.states), regions)
+            changes |= names | places.state_tables(self, names, changes, fresh=False)
+        return super().replace(changes)
+
+    @classmethod
+    def presets(cls) -> dict[str, Preset]:
+        return PRESETS
+
+    def steady_state(
+        self, era: str = "old", unilateral: bool = False, skill_demand: ArrayLike | None = None
+    ) -> Solution:
+        """Solve the economy at rest.
+
+        Args:
+            era: "old" or "new": the level of the forces.
+            unilateral: Whether one spouse can end a marriage.
+            skill_demand: λ^E, at which the premium clears the labour market. By default it is the
+                era's end of the economy's own path, or, if prices are given, so is the premium.
+        """
+        if era not in ("old", "new"):
+            raise InputError(f"era = {era!r} is unknown. Use 'old' or 'new'.")
+        end, changes = (0 if era == "old" else -1), {}
+        if skill_demand is None and self.skill_demand is not None:
+            skill_demand = self.skill_demand[end]
+        if self.premium_path is not None:
+            changes[f"skill_premium.{era}"] = self.premium_path[end]
+        economy = self.replace(changes, skill_demand=None, premium_path=None)
+        return SteadyState(economy, era == "new", unilateral, skill_demand).solve()  # pyright: ignore[reportArgumentType]
+
+    def general_equilibrium(self, baseline: Solution | None = None) -> Self:
+        """This economy with its demand shifter backed out and fixed, so that prices respond.
+
+        Args:
+            baseline: This economy's solution, if it is at hand.
+        """
+        return counterfactual.general_equilibrium(self, baseline)
+
+    def counterfactual(
+        self,
+        changes: Mapping[str, Any] | None = None,
+        /,
+        baseline: Solution | None = None,
+        **more: Any,
+    ) -> Solution:
+        """Hold this economy's demand shifter fixed, make the changes, and clear the labour market.
+
+        Both steps are differentiable. Changes are named as for `replace`, so "what if Texas had
+        never reformed?" is `counterfactual(reform_year={"Texas": None})`.
+
+        Args:
+            changes: New values by name; keywords do the same.
+            baseline: This economy's solution, if it is at hand.
+        """
+        cleared = self.general_equilibrium(baseline)
+        return counterfactual.apply_changes(cleared, {**(changes or {}), **more}).solve()
+
+    def labels(self) -> dict[str, Sequence[Any]]:
+        return {
+            "state": self.places,
+            "year": equilibrium.span(self.moment_years).tolist(),
+            "path_year": equilibrium.path_years(self).tolist(),
+            "cohort": entry_years(self)[1:].tolist(),
+            "age": range(self.first_age, self.last_age + 1),
+            "age_group": moments.age_groups(self),
+            "birth_age": BIRTH_AGES,
+            "bin": bin_labels(self.event_bins),
+            "sex": moments.SEXES,
+            **dict.fromkeys(
+                ("education", "husband_education", "wife_education"), moments.EDUCATIONS
+            ),
+            "child": ("no", "yes"),
+            "term": ("constant", "linear", "quadratic"),
+        }
+
+    def axes(self) -> dict[str, tuple[str, ...]]:
+        person = ("cohort", "sex", "education")
+        return {
+            **dict.fromkeys(moments.YEARLY, ("year",)),
+            **{f"{name}_by_state": ("state", "year") for name in moments.YEARLY},
+            **{f"assets_{name}_by_age": ("age_group",) for name in moments.HOUSEHOLDS},
+            **{f"event_{name}": ("bin",) for name in moments.EVENT_OUTCOMES},
+            **dict.fromkeys(_PATHS, ("path_year",)),
+            **{f"age_{name}": ("path_year", "age") for name in _PROFILES},
+            "labour_supply": ("path_year", "education"),
+            "marriage_residual": ("state", "path_year"),
+            **dict.fromkeys(
+                (
+                    "lifetime_value",
+                    "lifetime_consumption_utility",
+                    "cohort_size",
+                    "welfare_by_state",
+                ),
+                ("state", *person),
+            ),
+            "college_cost_paid": ("state", "cohort", "sex"),
+            "welfare_by_education": person,
+            "welfare_by_sex": person[:2],
+        }
+
+    def constraints(self) -> dict[str, Constraint]:
+        return checks.constraints(self)
+
+    def normalisations(self) -> dict[str, str]:
+        return dict.fromkeys(("reform_year", "reform_notice"), "it is a whole number of years")
+
+    def default_free(self) -> tuple[str, ...]:
+        """The paper's 36 estimated parameters."""
+        parts = ("old", "new", "shape_a", "shape_b")
+        return (*_ESTIMATED, *(f"{force}.{part}" for force in Paths._fields for part in parts))
+
+    def initial_guess(self) -> equilibrium.Guess:
+        return equilibrium.cold_start(self)
+
+    def explain_failure(self, solution: Solution) -> str:
+        return checks.explain_failure(self, solution)
+
+    def warnings(self, solution: Solution) -> list[str]:
+        return [*checks.ceiling_warnings(self, solution), *checks.horizon_warnings(self, solution)]
+
+    def _solve(self, guess: equilibrium.Guess) -> Solution:
+        return equilibrium.solve_transition(self, guess)

@@ -1,0 +1,133 @@
+"""The economy at rest: one lane for each distribution of initial assets."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxmarriage.core import Model, Solution, Status, compiled, parameter
+from jaxmarriage.models.state_economy import checks, labour, moments
+from jaxmarriage.models.state_economy import lane as lanes
+from jaxmarriage.models.state_economy.environment import Paths, make_life, make_tastes
+from jaxmarriage.models.state_economy.grids import SINGLE_TYPES
+from jaxmarriage.models.state_economy.primitives import Primitives, Scalar
+from jaxmarriage.models.state_economy.schedule import tree_count
+from jaxmarriage.models.state_economy.solution import EconomySolution
+from jaxmarriage.models.state_economy.tree import entrants_assets, nobody
+
+_Inner = tuple[Float[Array, "tree age meeting single"], Status, Float[Array, "tree age"]]
+
+
+class SteadyState(Model):
+    """A steady state of `economy`, as a model of its own, which can be swept or estimated.
+
+    `StateEconomy.steady_state` builds and solves one. Its moments are the transition's yearly
+    ones, as numbers.
+    """
+
+    economy: Primitives
+    new_era: Scalar = parameter(
+        0.0, lower=0.0, upper=1.0, doc="0 for the old forces, 1 for the new"
+    )
+    unilateral: Scalar = parameter(0.0, lower=0.0, upper=1.0, doc="1 for unilateral divorce, or 0")
+    skill_demand: Scalar | None = parameter(
+        None, above=0.0, below=1.0, symbol="λ^E", doc="If given, the premium clears the market"
+    )
+
+    @property
+    def price_mode(self) -> str:
+        """Either "given" or "cleared"."""
+        return "given" if self.skill_demand is None else "cleared"
+
+    def labels(self) -> dict[str, Sequence[Any]]:
+        return {name: self.economy.labels()[name] for name in ("age", "age_group", "education")}
+
+    def axes(self) -> dict[str, tuple[str, ...]]:
+        axes = {name: ("age",) for name in self.economy.axes() if name.startswith("age_")}
+        by_group = {f"assets_{name}_by_age": ("age_group",) for name in moments.HOUSEHOLDS}
+        return {**axes, **by_group, "labour_supply": ("education",)}
+
+    def normalisations(self) -> dict[str, str]:
+        return {"unilateral": "it is a choice between two laws"}
+
+    def initial_guess(self) -> tuple[Array, Array]:
+        economy = self.economy
+        shape = (tree_count(economy), economy.ages, economy.meeting_nodes, SINGLE_TYPES)
+        return jnp.zeros(shape), jnp.zeros(1)
+
+    def explain_failure(self, solution: Solution) -> str:
+        residual = jnp.nan_to_num(solution.marriage_residual, nan=jnp.inf)
+        if residual.max() <= self.economy.tolerance:
+            return "The labour market did not clear. Raise max_steps."
+        tree, age = jnp.unravel_index(residual.argmax(), residual.shape)
+        place = self.economy.places[tree] if len(residual) > 1 else "any state"
+        return (
+            f"The marriage market did not clear in {place}, at age {self.economy.first_age + age}. "
+            "Raise max_steps, or check the parameters."
+        )
+
+    def warnings(self, solution: Solution) -> list[str]:
+        return checks.ceiling_warnings(self.economy, solution)
+
+    def _forces(self, log_premium: Array | None = None) -> Paths:
+        every = [getattr(self.economy, name) for name in Paths._fields]
+        forces = Paths(*((x.old + self.new_era * (x.new - x.old))[None] for x in every))
+        return (
+            forces if log_premium is None else forces._replace(skill_premium=jnp.exp(log_premium))
+        )
+
+    def _market(self, log_premium: Array, inner: _Inner) -> tuple[Array, lanes.Record, _Inner]:
+        """Firms' log premium, and the nation's record as a single year."""
+        economy, forces = self.economy, self._forces(log_premium)
+        entry = jnp.where(self.new_era > 0, economy.last_year, economy.steady_year - economy.ages)
+        life = make_life(economy, forces, entry, jnp.where(self.unilateral > 0.5, 0.0, jnp.inf))
+
+        def solve_tree(given: tuple[Array, Array]) -> tuple[lanes.Record, _Inner]:
+            lane = lanes.Lane(make_tastes(economy), life, jnp.int32(0), nobody(economy), given[0])
+            found, status, residual = lanes.settle(economy, lane, given[1])
+            return lanes.differentiable(economy, lane, found).record, (found[0], status, residual)
+
+        record, inner = jax.lax.map(solve_tree, (entrants_assets(economy), inner[0]))
+        weights = (
+            economy.population.reshape(tree_count(economy), -1).sum(1) / economy.population.sum()
+        )
+        record = jax.tree.map(lambda x: jnp.tensordot(weights, x, 1)[None], record)
+        demand = jnp.array(0.5) if self.skill_demand is None else self.skill_demand
+        supply = labour.labour_supply(economy, forces, record.tally)
+        return labour.log_premium(economy, demand, supply), record, inner
+
+    def _solve(self, guess: tuple[Array, Array]) -> Solution:
+        economy, (pools, premium) = self.economy, guess
+        inner = (pools, Status(jnp.ones(len(pools), bool)), jnp.zeros(pools.shape[:2]))
+        price, cleared = jnp.log(self._forces().skill_premium), Status.direct()
+        if self.skill_demand is None:
+            _, record, inner = self._market(price, inner)
+        else:
+            price, record, inner, cleared, _ = labour.clear_market(
+                lambda *x: compiled(SteadyState._market, *x),
+                self,
+                jnp.where(premium > 0, jnp.log(premium), price),
+                inner,
+                {"tolerance": economy.tolerance, "max_steps": economy.max_steps},
+            )
+        forces, tally = self._forces(price), record.tally
+        supply = labour.labour_supply(economy, forces, tally)
+        demand = labour.implied_demand(economy, forces.skill_premium, supply)
+        yearly = moments.series(economy, forces, tally, record.college_gain)
+        arrays = {
+            **forces._asdict(),
+            "skill_demand": demand,
+            "labour_supply": supply,
+            **labour.accounts(economy, forces, tally, demand),
+            **moments.by_age(tally),
+            "people": tally,
+        }
+        return EconomySolution(
+            Status.combine(inner[1], cleared),
+            {**{name: x[0] for name, x in yearly.items()}, **moments.assets_by_age(economy, tally)},
+            guess=(inner[0], forces.skill_premium),
+            diagnostics={"marriage_residual": inner[2]},
+            **{name: jax.tree.map(lambda x: x[0], value) for name, value in arrays.items()},
+        )

@@ -1,0 +1,176 @@
+"""Solving a tree of lanes at given prices, cohort after cohort.
+
+Each lane starts from a guess that is extrapolated from its older neighbours. Memory does not grow
+with the number of lanes beyond their results, in reverse mode either.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from equinox.internal import unvmap_any
+from jaxtyping import Array, Float
+
+from jaxmarriage.core import Status, stop_gradient
+from jaxmarriage.models.state_economy import lane as lanes
+from jaxmarriage.models.state_economy.distribution import People, initial_assets
+from jaxmarriage.models.state_economy.environment import Paths, Tastes, make_life
+from jaxmarriage.models.state_economy.grids import SINGLE_TYPES
+from jaxmarriage.models.state_economy.lane import Lane, Pools, Record
+from jaxmarriage.models.state_economy.primitives import Primitives
+from jaxmarriage.models.state_economy.schedule import FIRST_BRANCH, TRUNK, Chunks, tree_count
+
+
+class Warm(NamedTuple):
+    """Pools from an earlier solve, under the names of their chunks; a name of −1 marks none."""
+
+    name: Float[Array, "... chunk"]
+    pools: Float[Array, "... chunk lane age meeting single"]
+
+
+class Grown(NamedTuple):
+    """A solved tree, by chunk and lane."""
+
+    record: Record
+    warm: Warm
+    status: Status
+    residual: Float[Array, "... chunk lane age"]
+
+
+class _Recent(NamedTuple):
+    """The latest trunk chunk, and for each kind, how its last two lanes differed from their bases."""
+
+    steady: People
+    trunk: People
+    trunk_pools: Float[Array, "lane age meeting single"]
+    changes: Float[Array, "kind 2 age meeting single"]
+
+
+def entrants_assets(economy: Primitives) -> Float[Array, "tree asset"]:
+    """The distribution of entrants' assets in each tree."""
+    median, log_sd = economy.state_assets_median, economy.state_assets_log_sd
+    median = economy.initial_assets_median if median is None else median
+    log_sd = economy.initial_assets_log_sd if log_sd is None else log_sd
+    nodes, trees = economy.asset_ceiling * economy.grids.assets, tree_count(economy)
+    return jax.vmap(initial_assets, (None, 0, 0, None))(
+        nodes,
+        jnp.broadcast_to(median, trees),
+        jnp.broadcast_to(log_sd, trees),
+        economy.initial_assets_cap,
+    )
+
+
+def nobody(economy: Primitives, *leading: int) -> People:
+    """An empty cohort, with the given leading axes."""
+    shape = (economy.asset_nodes, SINGLE_TYPES)
+    couples = (economy.asset_nodes, SINGLE_TYPES * economy.match_nodes)
+    return People(jnp.zeros((*leading, 2, *shape)), jnp.zeros((*leading, *couples)))
+
+
+def _each(function: Any, *batch: Any) -> Any:
+    """Map over a chunk's lanes. A single lane is spared the batch axis, which is faster."""
+    if len(jax.tree.leaves(batch)[0]) > 1:
+        return jax.vmap(function)(*batch)
+    return jax.tree.map(lambda x: x[None], function(*jax.tree.map(lambda x: x[0], batch)))
+
+
+def _if_needed(needed: Array, function: Any, *arguments: Any) -> Any:
+    """Call `function` if any lane needs it, in any member of a sweep; otherwise give zeros."""
+    function = jax.jit(function, inline=True)
+    shapes = jax.eval_shape(function, *arguments)
+    blank = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
+    return jax.lax.cond(unvmap_any(needed.any()), function, lambda *_: blank, *arguments)
+
+
+def _extrapolate(changes: Float[Array, "2 age meeting single"], lanes: int) -> Array:
+    """Continue a sequence of pools that is a function of age plus a function of the year."""
+
+    def step(last_two: Array, _: None) -> tuple[Array, Array]:
+        before, last = last_two
+        trend = last - before
+        following = last + jnp.concatenate([trend[1:], trend[-1:]])
+        return jnp.stack([last, following]), following
+
+    return jax.lax.scan(step, changes, length=lanes)[1]
+
+
+def grow(
+    economy: Primitives,
+    tastes: Tastes,
+    paths: Paths,
+    assets: Float[Array, " asset"],
+    chunks: Chunks,
+    warm: Warm,
+) -> Grown:
+    """Solve every lane that is needed."""
+    batch, ages = economy.cohort_batch, jnp.arange(economy.ages)
+    frozen = stop_gradient((economy, tastes, paths, assets))
+
+    def lane_of(given: tuple, reform: Array, entry: Array, first_age: Array, start: People) -> Lane:
+        economy, tastes, paths, assets = given
+        return Lane(tastes, make_life(economy, paths, entry, reform), first_age, start, assets)
+
+    def settle(chunk: Chunks, start: People, guess: Array) -> Any:
+        def one(entry: Array, first_age: Array, start: People, guess: Pools) -> Any:
+            return lanes.settle(
+                economy, lane_of(frozen, chunk.reform, entry, first_age, start), guess
+            )
+
+        return _each(one, chunk.entry, chunk.first_age, start, guess)
+
+    def attach(chunk: Chunks, start: People, found: Any) -> lanes.Outcome:
+        def one(entry: Array, first_age: Array, start: People, found: Any) -> lanes.Outcome:
+            lane = lane_of((economy, tastes, paths, assets), chunk.reform, entry, first_age, start)
+            return lanes.differentiable(economy, lane, found)
+
+        return _each(one, chunk.entry, chunk.first_age, start, found)
+
+    def step(recent: _Recent, inputs: tuple[Array, Chunks]) -> tuple[_Recent, Grown]:
+        number, chunk = inputs
+        on_trunk, branch = chunk.kind == TRUNK, chunk.kind >= FIRST_BRANCH
+        start = jax.tree.map(
+            lambda trunk, steady: jnp.where(
+                on_trunk, steady[chunk.first_age], trunk[jnp.arange(batch), chunk.first_age]
+            ),
+            recent.trunk,
+            recent.steady,
+        )
+        earlier = warm.name == chunk.name
+        base = jnp.where(branch, recent.trunk_pools, 0.0)
+        base = jnp.where(earlier.any(), warm.pools[jnp.argmax(earlier)], base)
+        guess = base + _extrapolate(recent.changes[chunk.kind], batch)
+        found, status, residual = _if_needed(
+            chunk.needed, settle, chunk, stop_gradient(start), guess
+        )
+        outcome = jax.checkpoint(  # pyright: ignore[reportPrivateImportUsage]
+            lambda *x: _if_needed(chunk.needed, attach, *x), prevent_cse=False
+        )(chunk, start, found)
+
+        # Ages before a lane's first keep their guess, and a failed lane does not mislead the next.
+        solved = (ages >= chunk.first_age[:, None]) & status.converged[:, None]
+        pools = jnp.where(solved[..., None, None], found[0], jnp.where(branch, base, guess))
+        history = jnp.concatenate([recent.changes[chunk.kind], pools - base])
+        opening = (number == 0) | ~recent.changes[chunk.kind].any()
+        history = jnp.where(opening, history[-1], history[-2:])
+        recent = _Recent(
+            jax.tree.map(
+                lambda x, y: jnp.where(number == 0, x[0], y), outcome.people, recent.steady
+            ),
+            jax.tree.map(lambda x, y: jnp.where(on_trunk, x, y), outcome.people, recent.trunk),
+            jnp.where(on_trunk, pools, recent.trunk_pools),
+            recent.changes.at[chunk.kind].set(history),
+        )
+        status = jax.tree.map(
+            lambda x, idle: jnp.where(chunk.needed, x, idle), status, Status.direct()
+        )
+        return recent, Grown(outcome.record, Warm(chunk.name, pools), status, residual)
+
+    empty = jnp.zeros_like(warm.pools[0])
+    kinds = FIRST_BRANCH + len(economy.places) // tree_count(economy)
+    recent = _Recent(
+        nobody(economy, economy.ages),
+        nobody(economy, batch, economy.ages),
+        empty,
+        jnp.zeros((kinds, 2, *empty.shape[1:])),
+    )
+    return jax.lax.scan(step, recent, (jnp.arange(len(chunks.kind)), chunks))[1]
