@@ -18,6 +18,7 @@ from jaxmarriage.numerics.interpolation import interpolate, locate, locate_even,
 
 # Marginal values are floored here, which turns "never save this much" into a huge, finite cash.
 _SMALLEST_MARGINAL = 1e-30
+_LARGEST_LOG_CONSUMPTION = 100.0
 
 
 class InverseMarginalUtility(NamedTuple):
@@ -65,7 +66,7 @@ class InverseMarginalUtility(NamedTuple):
         """Return the consumption at which marginal utility equals `marginal`."""
         position = (jnp.log(marginal) - self.start) * self.density
         bracket = locate_even(position, self.log_consumption.shape[-1])
-        return jnp.exp(bracket.at(self.log_consumption))
+        return jnp.exp(jnp.minimum(bracket.at(self.log_consumption), _LARGEST_LOG_CONSUMPTION))
 
 
 def egm(

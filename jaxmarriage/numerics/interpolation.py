@@ -5,7 +5,7 @@ position (`locate`) is kept apart from using it (`Bracket.at`), since one positi
 serves several tables.
 """
 
-import math
+from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -88,16 +88,59 @@ class Bracket(NamedTuple):
         This keeps total mass and its mean position. Call `clamped` first if masses may lie
         beyond the grid and must stay non-negative.
         """
-        mass, below, weight = jnp.broadcast_arrays(mass, self.below, self.weight)
-        rows = mass.shape[:-1]
-        offset = nodes * jnp.arange(math.prod(rows), dtype=jnp.int32).reshape(*rows, 1)
-        cell = (below + offset).ravel()
-        total = jnp.zeros(math.prod(rows) * nodes, mass.dtype)
-        for shift, share in enumerate((1 - weight, weight)):
-            total = total.at[cell + shift].add(
-                (mass * share).ravel(), mode="promise_in_bounds", wrap_negative_indices=False
-            )
-        return total.reshape(*rows, nodes)
+        shape = jnp.broadcast_shapes(mass.shape, self.below.shape, self.weight.shape)
+        rows = cell_indices(shape)[:-1]
+        return deposit(jnp.zeros((*shape[:-1], nodes), mass.dtype), mass, *rows, self)
+
+    def hermite(
+        self, values: Float[Array, "... n"], slopes: Float[Array, "... n"]
+    ) -> Float[Array, "... q"]:
+        """Interpolate by cubics on an even grid, given slopes per step; extrapolate linearly."""
+        left, inside = take(values, self.below), self.clamped().weight
+        chord = take(values, self.below + 1) - left
+        bend = (1 - inside) * (take(slopes, self.below) - chord)
+        bend -= inside * (take(slopes, self.below + 1) - chord)
+        return left + self.weight * chord + inside * (1 - inside) * bend
+
+
+Coordinate = Bracket | Int[ArrayLike, "..."]
+"""Places along one axis of a table: between nodes, or on them."""
+
+
+def cell_indices(shape: Sequence[int]) -> tuple[Int[Array, "..."], ...]:
+    """The index along each axis of `shape`, as arrays that broadcast against each other."""
+    return jnp.indices(shape, dtype=jnp.int32, sparse=True)
+
+
+def _corners(shape: Sequence[int], places: Sequence[Coordinate]) -> list[tuple[Array, ArrayLike]]:
+    """The flat index and the weight of each corner of the cells around some places."""
+    corners: list[tuple[Array, ArrayLike]] = [(jnp.zeros((), jnp.int32), 1.0)]
+    for size, place in zip(shape, places, strict=True):
+        if isinstance(place, Bracket):
+            sides = [(place.below, 1 - place.weight), (place.below + 1, place.weight)]
+        else:
+            sides = [(jnp.asarray(place, jnp.int32), 1.0)]
+        corners = [(flat * size + i, share * w) for flat, share in corners for i, w in sides]
+    return corners
+
+
+def read(table: Float[Array, "..."], *places: Coordinate) -> Float[Array, "..."]:
+    """Interpolate a table multilinearly, with one coordinate for each axis. They broadcast."""
+    terms = [w * take(table.ravel(), flat) for flat, w in _corners(table.shape, places)]
+    return sum(terms[1:], terms[0])
+
+
+def deposit(
+    table: Float[Array, "..."], mass: Float[Array, "..."], *places: Coordinate
+) -> Float[Array, "..."]:
+    """Add masses to a table, split between the surrounding nodes: the transpose of `read`."""
+    total = table.ravel()
+    for flat, share in _corners(table.shape, places):
+        flat, part = jnp.broadcast_arrays(flat, mass * share)
+        total = total.at[flat.ravel()].add(
+            part.ravel(), mode="promise_in_bounds", wrap_negative_indices=False
+        )
+    return total.reshape(table.shape)
 
 
 def locate(grid: Float[ArrayLike, "... n"], x: Float[ArrayLike, "... q"]) -> Bracket:

@@ -1,0 +1,124 @@
+"""What the solver reports about its own accuracy, and how it explains a failure."""
+
+from typing import TYPE_CHECKING
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxmarriage.core import Solution
+from jaxmarriage.models.limited_commitment.allocation import Allocation
+from jaxmarriage.models.limited_commitment.grids import love_step, power_grid
+from jaxmarriage.models.limited_commitment.spouse import SEXES
+from jaxmarriage.models.limited_commitment.values import Period
+
+if TYPE_CHECKING:
+    from jaxmarriage.models.limited_commitment.model import LimitedCommitment
+
+_MASSES = ("mass_beyond_assets", "mass_beyond_love", "mass_non_monotone", "mass_with_second_root")
+DIAGNOSTIC_AXES = dict.fromkeys(
+    ("euler_error", "single_euler_error", "folded_share", "non_monotone_share", *_MASSES),
+    ("period",),
+)
+# A share of the cohort that can move a moment in its third decimal.
+_NOTABLE_MASS = 2e-3
+_NOTABLE_EULER_ERROR = 0.02
+_FALLBACK = 'For such a utility, use the fallback method="grid_search".'
+
+
+def diagnose(
+    periods: Period,
+    sums: dict[str, Float[Array, "period ..."]],
+    couples: Allocation,
+    singles: Allocation,
+) -> dict[str, Array]:
+    """Collect the diagnostics. In the tables of utility, single men and women follow couples."""
+
+    def mean(pair: Array) -> Array:
+        return pair[:, 0] / jnp.where(pair[:, 1] > 0, pair[:, 1], 1.0)
+
+    return {
+        "euler_error": mean(sums["euler_error"]),
+        "single_euler_error": mean(sums["single_euler_error"]),
+        "folded_share": periods.couples.folded,
+        "non_monotone_share": periods.irregular[0].mean((1, 2, 3), dtype=float),
+        **{name: sums[name] for name in _MASSES},
+        # Love drawn after the last period matters to nobody.
+        "mass_beyond_love": sums["mass_beyond_love"].at[-1].set(0.0),
+        "utility_tables": {  # pyright: ignore[reportReturnType]
+            "spending": couples.spending,
+            "solved": jnp.concatenate([couples.solved, singles.solved]),
+            "finite": jnp.concatenate([jnp.isfinite(x.utility).all(0) for x in (couples, singles)]),
+            "marginal": jnp.concatenate([couples.marginal, singles.marginal]),
+        },
+    }
+
+
+def explain_failure(model: "LimitedCommitment", solution: Solution) -> str:
+    """Name the first place at which the utility function breaks what the method needs."""
+    tables = {name: np.asarray(x) for name, x in solution.utility_tables.items()}
+    spending, marginal, solved = tables["spending"], tables["marginal"], tables["solved"]
+    rises = ~(np.diff(marginal, prepend=np.inf) < 0) & solved & np.roll(solved, 1, -1)
+    undefined = "If utility is undefined at low spending, set lowest_spending above that."
+    faults = [
+        (~tables["finite"], "Utility is not finite", undefined),
+        (~(marginal > 0) & solved, "Marginal utility is not positive", _FALLBACK),
+        (rises, "Marginal utility does not fall", _FALLBACK),
+        (~solved, "Marginal utilities of the goods cannot be equated at a maximum", _FALLBACK),
+    ]
+    for where, fault, remedy in faults[: None if model.method == "egm" else 1]:
+        if where.any():
+            level, household, state, choice = np.argwhere(np.moveaxis(where, -1, 0))[0]
+            return (
+                f"{fault} at spending {spending[level]:.4g}, for "
+                f"{_describe(model, household, state, choice)}; marginal utility there is "
+                f"{marginal[household, state, choice, level]:.4g}. EGM needs it to be positive "
+                f"and falling. {remedy}"
+            )
+    return "Some values are not finite. Check the hooks that you override, and the parameters."
+
+
+def _describe(model: "LimitedCommitment", household: int, state: int, choice: int) -> str:
+    power, labels = power_grid(model), model.labels()
+    single = household - len(power)
+    words = [
+        f"single {SEXES[single]}" if single >= 0 else f"couples at power {power[household]:.3g}"
+    ]
+    hers, his = divmod(state, len(labels["man_state"]))
+    for axis, position in (("woman_state", hers), ("man_state", his), ("choice", choice)):
+        if len(labels[axis]) > 1:
+            words.append(f"{axis} {labels[axis][position]}")
+    return ", ".join(words)
+
+
+def warnings(model: "LimitedCommitment", solution: Solution) -> list[str]:
+    """What may make a converged solution inaccurate."""
+    found = []
+    for name, what, remedy in (
+        ("mass_beyond_assets", "passes the top of the asset grid", "Raise asset_limit."),
+        (
+            "mass_beyond_love",
+            "passes an end of the love grid",
+            "Raise love_limit, or leave it None to follow love_sd.",
+        ),
+        (
+            "mass_with_second_root",
+            "bargains over a surplus that is not monotone in power and changes sign twice",
+            "The outermost indifference points were used. Try more asset_nodes and power_nodes.",
+        ),
+    ):
+        mass = np.asarray(solution[name])
+        if mass.sum() > _NOTABLE_MASS:
+            found.append(
+                f"A mass of {mass.sum():.2g} {what}, most in period {mass.argmax()}. {remedy}"
+            )
+    worst = max(np.max(solution[name]) for name in ("euler_error", "single_euler_error"))
+    if model.method == "egm" and worst > _NOTABLE_EULER_ERROR:
+        found.append(f"The mean Euler error reaches {worst:.1%} of spending. Raise asset_nodes.")
+    step, sd = float(love_step(model)), float(model.love_sd)
+    if 0 < sd < 0.7 * step:
+        found.append(
+            f"love_sd = {sd:g} is small beside the love grid's step of {step:.3g}, so divorce is "
+            "coarsely resolved. Raise love_nodes, or set a smaller love_limit."
+        )
+    return found
