@@ -1,5 +1,6 @@
 """What every model is made of. This room imports no other."""
 
+from jaxmarriage.core.derivatives import with_derivative
 from jaxmarriage.core.errors import (
     ConvergenceError,
     DataError,
@@ -53,4 +54,5 @@ __all__ = [
     "spoil",
     "stop_gradient",
     "suggest",
+    "with_derivative",
 ]

@@ -14,6 +14,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PyTree
 
+from jaxmarriage.core.derivatives import with_derivative
+
 T = TypeVar("T")
 
 
@@ -54,14 +56,13 @@ def _spoil_jvp(keep_values: bool, primals: tuple, tangents: tuple) -> tuple[PyTr
     return _spoil(keep_values, outputs, ok, inputs), jax.tree.map(tangent, changes)
 
 
-@jax.custom_jvp
 def _anchor(inputs: list[Array]) -> Float[Array, ""]:
     """Zero, with slope one in every input: it carries the NaN into higher derivatives."""
-    return jnp.zeros(())
+    return with_derivative(lambda _, __, changes: _total(changes), jnp.zeros(()), inputs)
 
 
 def _is_zero(change: Any) -> bool:
-    return isinstance(change, jax.custom_derivatives.SymbolicZero)
+    return change is None or isinstance(change, jax.custom_derivatives.SymbolicZero)
 
 
 def _total(changes: list[Any]) -> Float[Array, ""]:
@@ -69,4 +70,3 @@ def _total(changes: list[Any]) -> Float[Array, ""]:
 
 
 _spoil.defjvp(_spoil_jvp, symbolic_zeros=True)
-_anchor.defjvp(lambda x, changes: (_anchor(*x), _total(*changes)), symbolic_zeros=True)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, ArrayLike, PyTree
 
-from jaxmarriage.core import InputError, spoil, stop_gradient, suggest
+from jaxmarriage.core import InputError, spoil, stop_gradient, suggest, with_derivative
 from jaxmarriage.numerics.anderson import anderson
 from jaxmarriage.numerics.closures import Hoisted, hoist
 
@@ -101,7 +101,7 @@ def implicit_root(
     invert = jax.tree_util.Partial(_invert, forward, transpose_solver or forward)
     if not all(isinstance(s, Dense | Iterative) for s in invert.args):
         invert = hoist(invert, condition, root, root)
-    root = _attach(condition, root, converged, stop_gradient(invert))
+    root = with_derivative(_root_change, root, (condition, converged, stop_gradient(invert)))
     return spoil(root, converged, condition, keep_values=True)
 
 
@@ -112,22 +112,17 @@ def _invert(
     return jax.lax.custom_linear_solve(jax.linearize(condition, root)[1], rhs, forward, backward)
 
 
-@eqx.filter_custom_jvp
-def _attach(condition: Hoisted, root: PyTree, converged: Array, invert: Any) -> PyTree:
-    return root
-
-
-@_attach.def_jvp
-def _attach_jvp(primals: tuple, tangents: tuple) -> tuple[PyTree, PyTree]:
-    condition, root, converged, invert = primals
-    root = _attach(condition, root, converged, invert)
+def _root_change(root: PyTree, inputs: tuple, changes: tuple) -> PyTree:
+    """dx = −(∂F/∂x)⁻¹ (∂F/∂θ) dθ."""
+    condition, converged, invert = inputs
     # A failed member sends nothing back, not even NaN; `spoil` reports it to those who ask.
-    change = jax.tree.map(lambda x: jnp.where(converged, x, 0.0), tangents[0])
-    moving = {i: x for i, x in enumerate(change.constants) if x is not None}
+    moving = {
+        i: jnp.where(converged, x, 0.0) for i, x in enumerate(changes[0].constants) if x is not None
+    }
 
     def shifted(new: dict[int, Array]) -> PyTree:
         constants = [new.get(i, x) for i, x in enumerate(condition.constants)]
         return Hoisted(constants, condition.jaxpr, condition.output)(root)
 
     _, rhs = jax.jvp(shifted, ({i: condition.constants[i] for i in moving},), (moving,))
-    return root, jax.tree.map(jnp.negative, invert(condition, root, rhs))
+    return jax.tree.map(jnp.negative, invert(condition, root, rhs))

@@ -115,3 +115,15 @@ def test_a_guess_changes_the_cost_and_not_the_answer():
     assert jax.grad(lambda guess: Market().moments(guess)["singles"])(0.1) == 0
     slope = jax.grad(lambda e: Market(entry=e).moments(jnp.array(jnp.nan))["singles"])(0.2)
     np.testing.assert_allclose(slope, jax.grad(singles)(0.2, 0.5), rtol=1e-10)
+
+
+@pytest.mark.parametrize("second", [jax.hessian, lambda f: jax.grad(jax.grad(f))])
+def test_second_derivatives_survive_a_loop_around_the_solve(second):
+    def looped(crowding, entries):
+        return jax.lax.map(lambda e: moment(e, crowding), entries).sum()
+
+    curvature = jax.jit(second(looped))
+    entries = jnp.array([0.2, 0.3])
+    expected = second(lambda c: singles(entries, c).sum())(0.5)
+    np.testing.assert_allclose(curvature(0.5, entries), expected, rtol=1e-10)
+    assert np.isnan(curvature(0.5, jnp.array([0.2, INVALID])))
