@@ -1,27 +1,78 @@
-"""The softplus function, in a form that XLA vectorises."""
+"""The value and the probability of a logit choice, in a form that XLA vectorises.
+
+XLA's float64 logarithm is a scalar library call on the CPU, which makes `jax.nn.softplus` several
+times slower than this. With e = exp(−|x|), write 1 + e = c(1 + r)/(1 − r), where c is 1 or 2,
+whichever is nearer. Then ln(1 + e) = ln c + 2 artanh(r), and |r| is so small that a short
+polynomial is exact to rounding, in both tails too.
+"""
+
+import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
+from numpy.polynomial import Chebyshev, Polynomial
 
-_SERIES_TERMS = 16
+Values = Float[Array, " *shape"]
+
+_SWITCH = math.asinh(1)  # The |x| at which 1 + e = √2.
+_LARGEST_RATIO = 3 - 2 * math.sqrt(2)
+
+
+def _artanh_coefficients(terms: int) -> list[float]:
+    """2 artanh(r) / r as a polynomial in r²: its Taylor series, with the tail economised."""
+    taylor = 2 / (2 * np.arange(2 * terms) + 1)
+    tail = Polynomial(np.where(np.arange(2 * terms) < terms, 0, taylor))
+    shortened = tail.convert(domain=[0, _LARGEST_RATIO**2], kind=Chebyshev).truncate(terms)
+    return (taylor[:terms] + shortened.convert(kind=Polynomial).coef).tolist()
+
+
+_SERIES = _artanh_coefficients(7)
 
 
 @jax.custom_jvp
-def softplus(x: Float[Array, " *shape"]) -> Float[Array, " *shape"]:
-    """Return ln(1 + eˣ), the expected maximum of zero and a logistic variable with mean x.
+def logit_choice(x: Values) -> tuple[Values, Values]:
+    """Return ln(1 + eˣ) and 1/(1 + e⁻ˣ), from one exponential.
 
-    XLA's float64 logarithm is a scalar library call on the CPU, which makes `jax.nn.softplus`
-    several times slower than this. Here ln(1 + e) = 2 artanh(e / (2 + e)) with e = exp(−|x|).
-    The argument is at most 1/3, so a short series is exact to rounding, in both tails too.
+    They are E max(x + ε, 0) and P(x + ε > 0) for a standard logistic ε.
     """
+    near = jnp.where(jnp.abs(x) < _SWITCH, 1.0, 0.0)  # c − 1
     tail = jnp.exp(-jnp.abs(x))
-    ratio = tail / (2 + tail)
-    square = ratio * ratio
-    series = jnp.zeros_like(square)
-    for term in reversed(range(_SERIES_TERMS)):
-        series = series * square + 2 / (2 * term + 1)
-    return jnp.maximum(x, 0) + ratio * series
+    ratio = (tail - near) / (tail + near + 2)
+    square, series = ratio * ratio, _SERIES[-1]
+    for coefficient in reversed(_SERIES[:-1]):
+        series = series * square + coefficient
+    value = jnp.maximum(x, 0) + near * math.log(2) + ratio * series
+    odds = jnp.where(x > 0, 1 - ratio, near + (near + 2) * ratio)
+    return value, odds / ((1 + near) * (1 + ratio))
 
 
-softplus.defjvps(lambda tangent, _, x: tangent * jax.nn.sigmoid(x))
+@logit_choice.defjvp
+def _logit_choice_jvp(
+    primals: tuple[Values], tangents: tuple[Values]
+) -> tuple[tuple[Values, Values], tuple[Values, Values]]:
+    value, probability = logit_choice(*primals)
+    change = tangents[0] * probability
+    return (value, probability), (change, change - change * probability)
+
+
+def softplus(x: Values) -> Values:
+    """Return ln(1 + eˣ)."""
+    return logit_choice(x)[0]
+
+
+@jax.custom_jvp
+def recall_probability(x: Values, known: Values) -> Values:
+    """Return `known`, which is `logit_choice(x)[1]`, but take its derivative from x.
+
+    Two probabilities that depend on one stored array then need only that array's tangent.
+    """
+    return known
+
+
+@recall_probability.defjvp
+def _recall_jvp(primals: tuple[Values, Values], tangents: tuple[Values, Values]) -> tuple:
+    probability = recall_probability(*primals)
+    change = tangents[0] * probability
+    return probability, change - change * probability

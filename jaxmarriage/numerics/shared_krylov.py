@@ -20,8 +20,7 @@ from jaxmarriage.numerics.closures import hoist
 Operator = Callable[[Float[Array, " n"]], Float[Array, " n"]]
 Batch = Float[Array, "sides n"]
 
-_TOLERANCE = 1e-11  # On each side's residual, relative to its norm.
-_CHECK_TOLERANCE = 1e-8  # The same, recomputed from the solutions rather than updated.
+_TOLERANCE = 1e-10  # On each side's residual, relative to its norm.
 _STAGNATION = 0.9
 
 
@@ -38,7 +37,7 @@ def shared_krylov(operator: Callable[[PyTree], PyTree], rhs: PyTree) -> PyTree:
     """Solve `operator(x) = rhs`; pass it to `fixed_point` as the `linear_solver`.
 
     Returns:
-        x, to a relative residual of 1e-11. It is NaN if that was not reached.
+        x, to a relative residual of 1e-10. It is NaN if that was not reached.
     """
     flat, unravel = ravel_pytree(rhs)
     product = hoist(lambda x: ravel_pytree(operator(unravel(x)))[0], flat)

@@ -14,7 +14,7 @@ from jaxmarriage.models.search_matching.household import public_spending
 from jaxmarriage.models.search_matching.market import Scalar, meeting_chances
 from jaxmarriage.models.search_matching.model import SearchMatching
 from jaxmarriage.models.search_matching.moments import ratio
-from jaxmarriage.models.search_matching.values import meeting_value
+from jaxmarriage.models.search_matching.values import marrying
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,7 +85,7 @@ def outcomes(solution: Solution) -> dict[str, Scalar]:
     )
     for sex, view, surplus, rates, others in views:
         entrants = view.own.entrants[0] / view.own.entrants.sum()
-        meeting = jnp.tensordot(meeting_value(view, surplus[0]), meeting_chances(rates, others)[0], 3)
+        meeting = marrying(view, surplus[0]).value.reshape(*entrants.shape, -1) @ meeting_chances(rates, others)[0]
         single = (entrants * solution[f"value_single_{sex}"][0]).sum()
         found[f"value_single_{sex}"] = single
         found[f"welfare_{sex}"] = single + view.own.surplus_share * (entrants * meeting).sum()

@@ -7,12 +7,15 @@ so Anderson acceleration needs about a tenth of the sweeps that a simultaneous u
 the tangents of a Jacobian can share one small Krylov space.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxmarriage.core import Status
+from jaxmarriage.core import Status, stop_gradient
 from jaxmarriage.models.search_matching.distribution import Stocks, steady_state
 from jaxmarriage.models.search_matching.market import (
     ByType,
@@ -23,8 +26,10 @@ from jaxmarriage.models.search_matching.market import (
     meeting_rates,
 )
 from jaxmarriage.models.search_matching.values import Values, best_response
-from jaxmarriage.numerics.fixed_point import fixed_point
+from jaxmarriage.numerics.anderson import anderson
+from jaxmarriage.numerics.implicit import implicit_root
 from jaxmarriage.numerics.shared_krylov import shared_krylov
+from jaxmarriage.numerics.tangents import tangents_in_turn
 
 Unknowns = tuple[ByType, ByType, Scalar]
 """One sex's prospects B − ln w and single shares n/p, and ln χ."""
@@ -51,7 +56,7 @@ def respond(market: Market, other: Unknowns) -> Response:
     rates = meeting_rates(market, jnp.exp(log_normaliser))
     chances = meeting_chances(rates, market.other.on_market(singles))
     values = best_response(market, market.other.log_wage + prospects, chances)
-    return Response(values, steady_state(market, values.surplus, chances), singles, rates)
+    return Response(values, steady_state(market, values, chances), singles, rates)
 
 
 def _pass_over(market: Market, other: Unknowns) -> Unknowns:
@@ -64,15 +69,26 @@ def _pass_over(market: Market, other: Unknowns) -> Unknowns:
     return prospects, singles / market.own.population, jnp.log(normaliser)
 
 
+def _sweep(market: Market, flipped: Market, other: Unknowns) -> Unknowns:
+    return _pass_over(flipped, _pass_over(market, other))
+
+
 def find_equilibrium(
-    market: Market, guess: Unknowns, tolerance: float, max_steps: int
+    build: Callable[[], Market], guess: Unknowns, tolerance: float, max_steps: int
 ) -> tuple[Unknowns, Status]:
-    """Return the other side's unknowns in the steady state (the paper's Definition 1)."""
-    flipped = market.flipped()
-    return fixed_point(
-        lambda other: _pass_over(flipped, _pass_over(market, other)),
-        guess,
-        tolerance=tolerance,
-        max_steps=max_steps,
-        linear_solver=shared_krylov,
-    )
+    """Return the other side's unknowns in the steady state (the paper's Definition 1).
+
+    The market is built anew under differentiation, so that h has one tangent at a time.
+    """
+
+    def residual(other: Unknowns) -> Unknowns:
+        def sweep() -> Unknowns:
+            market = build()
+            return _sweep(market, market.flipped(), other)
+
+        return jax.tree.map(jnp.subtract, other, tangents_in_turn(sweep))
+
+    market = stop_gradient(build())
+    sweep = partial(_sweep, market, market.flipped())
+    root, status = anderson(sweep, guess, tolerance=tolerance, max_steps=max_steps)
+    return implicit_root(residual, root, status.converged, linear_solver=shared_krylov), status

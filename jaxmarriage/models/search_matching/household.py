@@ -8,7 +8,7 @@ from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float, Int
 
 from jaxmarriage.models.search_matching.market import Scalar
-from jaxmarriage.numerics.logistic import softplus
+from jaxmarriage.numerics.logistic import logit_choice, softplus
 
 Cells = Float[Array, " *cells"]
 
@@ -107,30 +107,38 @@ def private_share(output: Cells, surplus: Cells, own: Cells, share: Scalar) -> C
 def _split(room: Cells, gap: Cells, share: Scalar) -> Cells:
     """Solve share·x + softplus(gap + (1 − 2·share)·x) = room in every cell.
 
-    The left side is increasing and convex, so Newton's method needs no safeguard. It starts from
-    the closed form for equal shares, and then takes no step if the shares are equal.
+    The left side is increasing and convex, so Newton's method needs no safeguard.
     """
     tilt = 1 - 2 * share
 
+    def equal_shares() -> Cells:
+        return 2 * (room - softplus(gap))
+
     def newton(state: tuple[Cells, Array, Array]) -> tuple[Cells, Array, Array]:
         surplus, _, steps = state
-        index = gap + tilt * surplus
-        step = (share * surplus + softplus(index) - room) / (share + tilt * jax.nn.sigmoid(index))
+        value, weight = logit_choice(gap + tilt * surplus)
+        step = (share * surplus + value - room) / (share + tilt * weight)
         unsettled = jnp.any(jnp.abs(step) > _LAST_NEWTON_STEP * (1 + jnp.abs(surplus)))
         return surplus - step, unsettled & (steps < _NEWTON_STEPS), steps + 1
 
-    start = 2 * (room - softplus(gap)), tilt != 0, jnp.asarray(0)
-    return jax.lax.while_loop(lambda state: state[1], newton, start)[0]
+    def unequal_shares() -> Cells:
+        # The root if softplus were max(0, ·), which is never below the true one.
+        start = jnp.minimum(room / share, (room - gap) / (1 - share))
+        return jax.lax.while_loop(lambda state: state[1], newton, (start, tilt != 0, 0))[0]
+
+    return jax.lax.cond(tilt == 0, equal_shares, unequal_shares)
 
 
 def _split_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
     room, gap, share = primals
     surplus = _split(room, gap, share)
     weight = jax.nn.sigmoid(gap + (1 - 2 * share) * surplus)
-    slope = 1 / (share + (1 - 2 * share) * weight)
-    partials = slope, -weight * slope, (2 * weight - 1) * surplus * slope
-    terms = [p * t for p, t in zip(partials, tangents, strict=True) if type(t) is not SymbolicZero]
-    return surplus, sum(terms[1:], start=terms[0])
+    d_room, d_gap, d_share = (0.0 if type(x) is SymbolicZero else x for x in tangents)
+    if type(tangents[2]) is not SymbolicZero:
+        d_room = d_room + (2 * weight - 1) * surplus * d_share
+    # This is (d_room − weight·d_gap) / slope, arranged so that only one array is stored.
+    pull, direct = weight / (share + (1 - 2 * share) * weight), d_room * (1 / share)
+    return surplus, direct - pull * ((1 - 2 * share) * direct + d_gap)
 
 
 _split.defjvp(_split_jvp, symbolic_zeros=True)

@@ -14,8 +14,6 @@ from jaxtyping import Array, ArrayLike, Shaped
 from jaxmarriage.core import DataError, InputError, Solution, suggest
 from jaxmarriage.models.search_matching.household import frontier_output
 from jaxmarriage.models.search_matching.market import (
-    ByCouple,
-    ByHours,
     ByOtherType,
     ByType,
     Market,
@@ -25,6 +23,8 @@ from jaxmarriage.models.search_matching.market import (
     expect_couples,
     mean_closeness,
     meeting_rates,
+    to_cohorts,
+    to_types,
 )
 from jaxmarriage.models.search_matching.model import SearchMatching
 from jaxmarriage.models.search_matching.regressions import (
@@ -33,7 +33,7 @@ from jaxmarriage.models.search_matching.regressions import (
     fit_meetings,
     fit_production,
 )
-from jaxmarriage.models.search_matching.values import meeting_value, outside_options, staying_value
+from jaxmarriage.models.search_matching.values import marrying, outside_options, staying
 
 _NEARLY_ALL = 1e-6
 """A probability this close to one is a difference of nearly equal flows, too rough to invert."""
@@ -232,8 +232,9 @@ def _accounts(model: SearchMatching, data: dict[str, Array]) -> tuple[Any, ...]:
     market = model.market()
     men, women = market.own, market.other
     searchers = men.on_market(data["singles_men"]), women.on_market(data["singles_women"])
-    aged = jax.vmap(age_couples, (0, None, 0))(men.transition, women, data["couples"])
-    return market, model.couple_types(), searchers, jnp.roll(aged, 1, axis=0), age_gaps(men, women)
+    aged = jax.vmap(age_couples, (0, None, 0))(men.departure, women, to_cohorts(data["couples"]))
+    intact = to_types(market, jnp.roll(aged, 1, axis=0))
+    return market, model.couple_types(), searchers, intact, age_gaps(men, women)
 
 
 @jax.jit
@@ -241,9 +242,9 @@ def _unwind(
     market: Market,
     searchers: tuple[ByType, ByOtherType],
     rates: Array,
-    surplus: ByCouple,
-    hours_probability: ByHours,
-) -> tuple[ByType, ByOtherType, ByHours, Scalar]:
+    surplus: Array,
+    hours_probability: Array,
+) -> tuple[ByType, ByOtherType, Array, Scalar]:
     """B_m, B_f, h and λ₀, from the surplus and the meeting rates λ by ages."""
     men, women, discount = market.own, market.other, market.discount_factor
 
@@ -253,18 +254,19 @@ def _unwind(
         return jnp.where(expectation(unknown * 1.0) > 0, jnp.nan, expectation(jnp.where(unknown, 0, values)))
 
     spread = rates[:, None, None, :, None, None]
-    meeting = jnp.where(spread == 0, 0.0, spread * meeting_value(market, surplus))
+    meeting = jnp.where(spread == 0, 0.0, spread * marrying(market, surplus).value)
     his = strictly(lambda x: men.expect(jnp.tensordot(x, searchers[1], 3)), meeting)
     hers = strictly(lambda x: women.expect(jnp.tensordot(searchers[0], x, 3)), meeting)
     his = men.log_wage + discount * men.surplus_share * his
     hers = women.log_wage + discount * women.surplus_share * hers
 
-    def expect(values: ByCouple) -> ByCouple:
-        later = jnp.roll(values, -1, axis=0)
-        return jax.vmap(expect_couples, (0, None, 0))(men.transition, women, later)
+    def expect(values: Array) -> Array:
+        later = to_cohorts(jnp.roll(values, -1, axis=0))
+        return to_types(market, jax.vmap(expect_couples, (0, None, 0))(men.arrival, women, later))
 
-    future = strictly(expect, staying_value(market, surplus))
+    future = strictly(expect, staying(market, surplus).value)
     flow = surplus + market.hours_shock_scale * jnp.log(hours_probability) - discount * future
-    output = frontier_output(flow, *outside_options(market, his, hers), men.surplus_share)
+    options = outside_options(market, his[..., None, None, None], hers[None, None, None])
+    output = frontier_output(flow, *options, men.surplus_share)
     # λ averages λ₀ over all pairs of searching singles (3.24).
     return his, hers, output, mean_closeness(market._replace(closeness=rates), *searchers)

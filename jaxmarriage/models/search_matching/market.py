@@ -1,7 +1,9 @@
 """The two sides of the market, how their types move, and who meets whom.
 
 A person's type is (age, education, wage bin). The solver treats the sexes alike: a `Market` has
-an `own` side, whose ages it walks through, and an `other` side, which it takes as given.
+an `own` side, whose ages it walks through, and an `other` side, which it takes as given. It holds couples
+by own age, the other's type, and own kind (education and wage bin). In that layout both sexes'
+transitions are plain matrix products, with no transposes.
 """
 
 from typing import NamedTuple
@@ -12,10 +14,12 @@ from jaxtyping import Array, Bool, Float
 Scalar = Float[Array, ""]
 ByType = Float[Array, "age education bin"]
 ByOtherType = Float[Array, "other_age education bin"]
-ByCouple = Float[Array, "age education bin other_age education bin"]
-ByHours = Float[Array, "hours age education bin other_age education bin"]
-Cohort = Float[Array, "education bin other_age education bin"]
-Step = Float[Array, "education bin bin"]
+ByTypes = Float[Array, "*hours age education bin other_age education bin"]
+ByCouple = Float[Array, "*hours age other kind"]
+Cohort = Float[Array, "other kind"]
+Chances = Float[Array, "age other"]
+Transitions = Float[Array, "age education bin bin"]
+Step = Float[Array, "kind kind"]
 
 
 class Side(NamedTuple):
@@ -24,6 +28,9 @@ class Side(NamedTuple):
     Attributes:
         log_wage: ln w.
         transition: T, survival times the chance of each wage bin at the next age.
+        transposed: Its blocks transposed; XLA is far slower if it transposes within a product.
+        departure: T as one matrix for each age, from this age's kinds to the next's.
+        arrival: The transposes of those matrices.
         entrants: e, which is zero after the first age.
         population: p.
         searching: The ages that take part in meetings.
@@ -32,7 +39,10 @@ class Side(NamedTuple):
     """
 
     log_wage: ByType
-    transition: Float[Array, "age education bin bin"]
+    transition: Transitions
+    transposed: Transitions
+    departure: Float[Array, "age kind kind"]
+    arrival: Float[Array, "age kind kind"]
     entrants: ByType
     population: ByType
     searching: Bool[Array, " age"]
@@ -67,7 +77,7 @@ class Market(NamedTuple):
 
     own: Side
     other: Side
-    output: Float[Array, "age hours education bin other_age education bin"]
+    output: Float[Array, "age hours other kind"]
     closeness: Float[Array, "age other_age"]
     meeting_rate: Scalar
     discount_factor: Scalar
@@ -78,12 +88,22 @@ class Market(NamedTuple):
 
     def flipped(self) -> "Market":
         """Return the same market, seen from the other sex."""
-        return self._replace(
-            own=self.other,
-            other=self.own,
-            output=self.output.transpose(4, 1, 5, 6, 0, 2, 3),
-            closeness=self.closeness.T,
-        )
+        ages, hours, _, kinds = self.output.shape
+        output = self.output.reshape(ages, hours, -1, kinds, kinds).transpose(2, 1, 0, 4, 3)
+        output = output.reshape(len(output), hours, -1, kinds)
+        return self._replace(own=self.other, other=self.own, output=output, closeness=self.closeness.T)
+
+
+def to_cohorts(cells: ByTypes) -> ByCouple:
+    """Lay out an array by both spouses' types as the solver does."""
+    *leading, ages, levels, bins, other_ages, _, _ = cells.shape
+    return cells.reshape(*leading, ages, levels * bins, other_ages * levels * bins).swapaxes(-1, -2)
+
+
+def to_types(market: Market, cells: ByCouple) -> ByTypes:
+    """Undo `to_cohorts`."""
+    types = *market.own.log_wage.shape, *market.other.log_wage.shape
+    return cells.swapaxes(-1, -2).reshape(*cells.shape[:-3], *types)
 
 
 def age_gaps(own: Side, other: Side) -> Float[Array, "age other_age"]:
@@ -109,18 +129,23 @@ def meeting_rates(market: Market, normaliser: Scalar) -> Float[Array, "age other
     return market.meeting_rate * market.closeness / normaliser
 
 
-def meeting_chances(rates: Float[Array, "age other_age"], other: ByOtherType) -> Array:
+def meeting_chances(rates: Float[Array, "age other_age"], other: ByOtherType) -> Chances:
     """Return λn⁺: by own age, a single's chance of meeting each type of the other sex (3.23)."""
-    return rates[:, :, None, None] * other
+    return (rates[:, :, None, None] * other).reshape(len(rates), -1)
 
 
 def expect_couples(step: Step, other: Side, values: Cohort) -> Cohort:
-    """Return T_m v T_fᵀ for one own age, from the values at the next, block by block."""
-    values = jnp.einsum("hkl,hlbgm->hkbgm", step, values)
-    return jnp.einsum("hkbgm,bgnm->hkbgn", jnp.roll(values, -1, axis=2), other.transition)
+    """Return T_m v T_fᵀ from the values at the next own age; `step` is this age's `arrival`."""
+    return _other_blocks(other.transition, jnp.roll(values @ step, -len(step), axis=0))
 
 
 def age_couples(step: Step, other: Side, couples: Cohort) -> Cohort:
-    """Return m⁺ = T_mᵀ m T_f for the next own age: couples in which both survive (3.28)."""
-    couples = jnp.einsum("hkl,hkbgm->hlbgm", step, couples)
-    return jnp.roll(jnp.einsum("hlbgm,bgmn->hlbgn", couples, other.transition), 1, axis=2)
+    """Return m⁺ = T_mᵀ m T_f (3.28) at the next own age; `step` is this age's `departure`."""
+    moved = _other_blocks(other.transposed, couples)
+    return jnp.roll(moved, len(step), axis=0) @ step
+
+
+def _other_blocks(blocks: Transitions, cells: Cohort) -> Cohort:
+    bins = blocks.shape[-1]
+    product = blocks.reshape(-1, bins, bins) @ cells.reshape(-1, bins, cells.shape[-1])
+    return product.reshape(cells.shape)

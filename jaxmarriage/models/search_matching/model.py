@@ -22,8 +22,9 @@ from jaxmarriage.data.person_panel import PanelSchema
 from jaxmarriage.models.search_matching import panel, presets, results, simulation
 from jaxmarriage.models.search_matching.equilibrium import Unknowns, cold_start, find_equilibrium
 from jaxmarriage.models.search_matching.household import Couples, Partner, cobb_douglas_output
-from jaxmarriage.models.search_matching.market import Market, Side, age_closeness
+from jaxmarriage.models.search_matching.market import Market, Side, age_closeness, to_cohorts
 from jaxmarriage.models.search_matching.population import Population
+from jaxmarriage.numerics.tangents import tangents_in_turn
 
 _EDUCATIONS = ("husband_education", "wife_education")
 
@@ -217,7 +218,7 @@ class SearchMatching(Model):
         return Market(
             men,
             women,
-            jnp.broadcast_to(output, shape).swapaxes(0, 1),
+            to_cohorts(jnp.broadcast_to(output, shape)).swapaxes(0, 1),
             age_closeness(men, women, self.age_gap_decay),
             self.meeting_rate,
             self.discount_factor,
@@ -228,9 +229,13 @@ class SearchMatching(Model):
         )
 
     def _solve(self, guess: Unknowns) -> Solution:
-        market = self.market()
-        women, status = find_equilibrium(market, guess, self.tolerance, self.max_steps)
-        return results.describe(market, women, status, self.wage_groups or self.wage_bins)
+        women, status = find_equilibrium(self.market, guess, self.tolerance, self.max_steps)
+        groups = self.wage_groups or self.wage_bins
+        moments, arrays, diagnostics = tangents_in_turn(
+            lambda: results.describe(self.market(), women, groups)
+        )
+        status = results.if_feasible(status, diagnostics)
+        return Solution(status, moments, guess=women, diagnostics=diagnostics, **arrays)
 
     def _simulate(self, solution: Solution, key: PRNGKeyArray, n: int) -> Panel:
         return simulation.simulate_lives(solution, key, n)

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxmarriage.models.search_matching.market import ByCouple, ByHours, ByType
+from jaxmarriage.models.search_matching.market import ByCouple, ByType
 
 
 def ratio(top: Array, bottom: Array) -> Array:
@@ -19,11 +19,12 @@ def group_weights(bins: int, groups: int) -> Float[np.ndarray, "bin group"]:
     return groups * np.diff(np.diff(below, axis=0), axis=1)
 
 
-def by_education(couples: ByCouple) -> Float[Array, "education education"]:
+def by_education(couples: ByCouple, levels: int) -> Float[Array, "education education"]:
     """Sum over both spouses' ages and wages."""
-    ages, levels, bins = couples.shape[:3]
-    by_wife = jnp.ones(bins) @ couples.reshape(ages * levels, bins, -1)
-    return by_wife.reshape(ages, levels, *couples.shape[3:]).sum((0, 2, 4))
+    ages, others, kinds = couples.shape
+    his = np.repeat(np.eye(levels), kinds // levels, axis=0)
+    hers = np.tile(his, (others // kinds, 1))
+    return (hers.T @ (jnp.ones(ages) @ couples.reshape(ages, -1)).reshape(others, kinds) @ his).T
 
 
 def market_moments(
@@ -32,15 +33,16 @@ def market_moments(
     couples: ByCouple,
     intact: ByCouple,
     divorces: ByCouple,
-    hours_probability: ByHours,
+    hours_probability: ByCouple,
     wage_groups: int,
 ) -> dict[str, Float[Array, "..."]]:
     """Return singlehood, sorting and flow rates; the pairs are men's, then women's."""
-    weights = group_weights(couples.shape[2], wage_groups)
-    stock, at_risk, divorcing = map(by_education, (couples, intact, divorces))
+    _, levels, bins = singles[0].shape
+    weights = group_weights(bins, wage_groups)
+    stock, at_risk, divorcing = (by_education(x, levels) for x in (couples, intact, divorces))
     mean_population = (populations[0].sum() + populations[1].sum()) / 2
     marriages = stock.sum() - at_risk.sum() + divorcing.sum()
-    working = jnp.tensordot(hours_probability[1:], couples, 6) / stock.sum()
+    working = jnp.tensordot(hours_probability[1:], couples, 3) / stock.sum()
     return {
         "single_share_men": singles[0] / populations[0] @ weights,
         "single_share_women": singles[1] / populations[1] @ weights,

@@ -79,9 +79,16 @@ class Population(Part):
         # A copula keeps the bins uniform, so p = e + Tᵀp needs no solving.
         population = alive[:, None, None] * self.entrants[:, None] * jnp.full(bins, 1 / bins)
         age = jnp.arange(self.periods)
+        transition = jnp.pad(moves, ((0, 1), (0, 0), (0, 0), (0, 0)))
+        levels = len(self.education)
+        departure = transition[:, :, :, None] * jnp.eye(levels)[:, None, :, None]
+        departure = departure.reshape(self.periods, levels * bins, levels * bins)
         return Side(
             log_wage=self.log_wages(bins),
-            transition=jnp.pad(moves, ((0, 1), (0, 0), (0, 0), (0, 0))),
+            transition=transition,
+            transposed=transition.swapaxes(2, 3),
+            departure=departure,
+            arrival=departure.swapaxes(1, 2),
             entrants=population * (age == 0)[:, None, None],
             population=population,
             searching=age < (self.search_periods or self.periods),

@@ -1,21 +1,26 @@
 """What a solve reports: named arrays with their axes, and the reason for a failure."""
 
-import jax
+from collections import OrderedDict
+
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
 from jaxmarriage.core import Solution, Status
 from jaxmarriage.models.search_matching.equilibrium import Unknowns, respond
 from jaxmarriage.models.search_matching.household import private_share
-from jaxmarriage.models.search_matching.market import Market
+from jaxmarriage.models.search_matching.market import Market, to_types
 from jaxmarriage.models.search_matching.moments import market_moments
 from jaxmarriage.models.search_matching.values import (
     hours_probability,
-    outside_options,
-    staying_index,
+    staying,
     value_of_singlehood,
 )
 
+Named = dict[str, Float[Array, "..."]]
+
+_ROUNDING = 1e-12
 _AGE_AXES = {"men": "man_age", "women": "woman_age"}
 _BY_TYPE = ("population", "singles", "searchers", "wage", "reservation", "value_single")
 _COUPLE = tuple(f"{who}_{trait}" for who in ("husband", "wife") for trait in ("age", "education", "bin"))
@@ -40,16 +45,13 @@ AXES: dict[str, tuple[str, ...]] = {
 }
 
 
-def describe(market: Market, women: Unknowns, status: Status, wage_groups: int) -> Solution:
-    """Evaluate the economy at the women's unknowns; it fails if a meeting probability exceeds 1."""
+def describe(market: Market, women: Unknowns, wage_groups: int) -> tuple[Named, Named, Named]:
+    """Return the moments, arrays and diagnostics of the economy at the women's unknowns."""
     values, stocks, single_women, rates = respond(market, women)
     sides, singles = (market.own, market.other), (stocks.singles, single_women)
     reservations = values.reservation, market.other.log_wage + women[0]
     searchers = [side.on_market(stock) for side, stock in zip(sides, singles, strict=True)]
     meeting = rates @ searchers[1].sum((1, 2)), searchers[0].sum((1, 2)) @ rates
-    highest = jnp.maximum(meeting[0].max(), meeting[1].max())
-    # Only a meeting probability above one can marry off more people than there are.
-    feasible = (highest <= 1 + 1e-12) & (stocks.singles >= -1e-12 * market.own.population).all()
 
     arrays = {}
     for sex, side, stock, searching, reservation in zip(
@@ -61,32 +63,36 @@ def describe(market: Market, women: Unknowns, status: Status, wage_groups: int) 
         arrays[f"transition_{sex}"] = side.transition
 
     output, flow = market.output.swapaxes(0, 1), values.flow_surplus.swapaxes(0, 1)
-    husband, _ = outside_options(market, *reservations)
+    husband = values.reservation.reshape(len(rates), 1, -1)
     hours = hours_probability(market, flow)
-    divorces = stocks.intact * jax.nn.sigmoid(-staying_index(market, values.surplus))
+    divorces = stocks.intact * staying(market, -values.surplus).probability
     populations = market.own.population, market.other.population
-    return Solution(
-        Status(status.converged & feasible, status.residual, status.steps, status.worst, status.stalled),
-        market_moments(
-            singles, populations, stocks.couples, stocks.intact, divorces, hours, wage_groups
-        ),
-        guess=women,
-        diagnostics={
-            "meeting_probability_men": meeting[0],
-            "meeting_probability_women": meeting[1],
-            "max_meeting_probability": highest,
-        },
-        surplus=values.surplus,
-        couples=stocks.couples,
-        intact=stocks.intact,
-        marriages=stocks.marriages,
-        divorces=divorces,
-        meeting_rates=rates,
-        flow_surplus=flow,
-        hours_probability=hours,
-        husband_private_share=private_share(output, flow, husband, market.own.surplus_share),
-        **arrays,
+    by_couple = {
+        "surplus": values.surplus,
+        "couples": stocks.couples,
+        "intact": stocks.intact,
+        "marriages": stocks.marriages,
+        "divorces": divorces,
+        "flow_surplus": flow,
+        "hours_probability": hours,
+        "husband_private_share": private_share(output, flow, husband, market.own.surplus_share),
+    }
+    arrays |= {name: to_types(market, x) for name, x in by_couple.items()}
+    moments = market_moments(
+        singles, populations, stocks.couples, stocks.intact, divorces, hours, wage_groups
     )
+    diagnostics = {
+        "meeting_probability_men": meeting[0],
+        "meeting_probability_women": meeting[1],
+        "max_meeting_probability": jnp.maximum(meeting[0].max(), meeting[1].max()),
+    }
+    return OrderedDict(moments), OrderedDict(arrays, meeting_rates=rates), diagnostics
+
+
+def if_feasible(status: Status, diagnostics: Named) -> Status:
+    """Fail a fixed point at which some type's meeting probability exceeds one."""
+    feasible = diagnostics["max_meeting_probability"] <= 1 + _ROUNDING
+    return eqx.tree_at(lambda status: status.converged, status, status.converged & feasible)
 
 
 def explain_failure(solution: Solution) -> str:
@@ -95,7 +101,7 @@ def explain_failure(solution: Solution) -> str:
     if not np.isfinite(solution.residual):
         return "The first sweep was not finite. Check that `production` is finite for every couple."
     highest = float(solution.max_meeting_probability)
-    if highest > 1:
+    if highest > 1 + _ROUNDING:
         sex = max(_AGE_AXES, key=lambda sex: solution[f"meeting_probability_{sex}"].max())
         age = getattr(model, sex).ages[np.argmax(solution[f"meeting_probability_{sex}"])]
         return (

@@ -33,12 +33,12 @@ class _Life(NamedTuple):
     wedding: Codes
 
 
-def _by_sex(men: Array, women: Array, periods: int, age_axes: int = 1) -> Array:
-    """Stack two tables, padding their leading age axes with zeros."""
+def _by_sex(men: Array, women: Array, leading: tuple[int, ...]) -> Array:
+    """Stack two tables, padding their leading axes with zeros to the same sizes."""
 
     def pad(table: Array) -> Array:
-        widths = [(0, periods - size) for size in table.shape[:age_axes]]
-        return jnp.pad(table, widths + [(0, 0)] * (table.ndim - age_axes))
+        widths = [(0, size - table.shape[axis]) for axis, size in enumerate(leading)]
+        return jnp.pad(table, widths + [(0, 0)] * (table.ndim - len(leading)))
 
     return jnp.stack([pad(men), pad(women)])
 
@@ -62,12 +62,12 @@ def simulate_lives(solution: Solution, key: PRNGKeyArray, n: int) -> Panel:
     periods, bins = max(model.men.periods, model.women.periods), model.wage_bins
     levels = len(model.men.education)
     transition, wage, reservation = (
-        _by_sex(solution[f"{name}_men"], solution[f"{name}_women"], periods)
+        _by_sex(solution[f"{name}_men"], solution[f"{name}_women"], (periods,))
         for name in ("transition", "wage", "reservation")
     )
     his = meeting_chances(solution.meeting_rates, solution.searchers_women)
     hers = meeting_chances(solution.meeting_rates.T, solution.searchers_men)
-    meetings = jnp.cumsum(_by_sex(his, hers, periods, 2).reshape(2, periods, -1), axis=-1)
+    meetings = jnp.cumsum(_by_sex(his, hers, (periods, periods * levels * bins)), axis=-1)
 
     def grow(person: _Person, draw: Array) -> tuple[_Person, Array]:
         wage_bin = _pick(transition[person], draw)

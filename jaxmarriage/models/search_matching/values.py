@@ -11,14 +11,13 @@ from jaxmarriage.models.search_matching.market import (
     ByCouple,
     ByOtherType,
     ByType,
+    Chances,
     Cohort,
     Market,
     Side,
     expect_couples,
 )
-from jaxmarriage.numerics.logistic import softplus
-
-Chances = Float[Array, "age other_age education bin"]
+from jaxmarriage.numerics.logistic import logit_choice, softplus
 
 
 class Values(NamedTuple):
@@ -28,31 +27,42 @@ class Values(NamedTuple):
         reservation: B.
         surplus: S̄, the surplus before hours are chosen.
         flow_surplus: x, by own age first and hours second.
+        stay: α.
+        marry: α₀.
     """
 
     reservation: ByType
     surplus: ByCouple
-    flow_surplus: Float[Array, "age hours education bin other_age education bin"]
+    flow_surplus: Float[Array, "age hours other kind"]
+    stay: ByCouple
+    marry: ByCouple
 
 
-def staying_value(market: Market, surplus: Cells) -> Cells:
-    """Return G = σ·softplus(S̄/σ), the option value of an intact couple (3.19, 3.20)."""
-    return market.divorce_shock_scale * softplus(staying_index(market, surplus))
+class Option(NamedTuple):
+    """The value of a choice to be married, and the chance that it is taken."""
+
+    value: Cells
+    probability: Cells
 
 
-def meeting_value(market: Market, surplus: Cells) -> Cells:
-    """Return G₀ = σ₀·softplus(S̄/σ₀ − κ), the option value of a meeting (3.26, 3.27)."""
-    return market.marriage_shock_scale * softplus(marrying_index(market, surplus))
+def log_odds(market: Market, surplus: Cells) -> tuple[Cells, Cells]:
+    """Return the log odds of staying married (3.18), and of marrying on meeting (3.25)."""
+    return (
+        surplus * (1 / market.divorce_shock_scale),
+        surplus * (1 / market.marriage_shock_scale) - market.marriage_cost,
+    )
 
 
-def staying_index(market: Market, surplus: Cells) -> Cells:
-    """Return the log odds of α, the chance that an intact couple stays married (3.18)."""
-    return surplus * (1 / market.divorce_shock_scale)
+def staying(market: Market, surplus: Cells) -> Option:
+    """Return an intact couple's G = σ·softplus(S̄/σ) and α (3.19, 3.20)."""
+    value, probability = logit_choice(log_odds(market, surplus)[0])
+    return Option(market.divorce_shock_scale * value, probability)
 
 
-def marrying_index(market: Market, surplus: Cells) -> Cells:
-    """Return the log odds of α₀, the chance that two singles who meet marry (3.25)."""
-    return surplus * (1 / market.marriage_shock_scale) - market.marriage_cost
+def marrying(market: Market, surplus: Cells) -> Option:
+    """Return a meeting's G₀ = σ₀·softplus(S̄/σ₀ − κ) and α₀ (3.26, 3.27)."""
+    value, probability = logit_choice(log_odds(market, surplus)[1])
+    return Option(market.marriage_shock_scale * value, probability)
 
 
 def inclusive_surplus(market: Market, by_hours: Cells) -> Cells:
@@ -71,11 +81,11 @@ def hours_probability(market: Market, by_hours: Cells) -> Cells:
     return jax.nn.softmax(by_hours / market.hours_shock_scale, axis=0)
 
 
-def outside_options(market: Market, own: Cells, other: ByOtherType) -> tuple[Cells, Cells]:
-    """Return each spouse's B − g₃, shaped (hours, own axes, the other's three axes)."""
-    by_hours = (-1,) + (1,) * (own.ndim + 3)
+def outside_options(market: Market, own: Cells, other: Cells) -> tuple[Cells, Cells]:
+    """Return each spouse's B − g₃, with a new leading axis of hours; both have the same rank."""
+    by_hours = (-1,) + (1,) * own.ndim
     return (
-        own[..., None, None, None] - market.own.leisure_taste.reshape(by_hours),
+        own - market.own.leisure_taste.reshape(by_hours),
         other - market.other.leisure_taste.reshape(by_hours),
     )
 
@@ -91,24 +101,27 @@ def best_response(market: Market, other_reservation: ByOtherType, chances: Chanc
         chances: From `meeting_chances`.
     """
     own, discount = market.own, market.discount_factor
+    log_wage = own.log_wage.reshape(len(chances), -1)
 
     def step(
-        later: tuple[Array, Cohort], age: tuple[Array, ...]
+        known: tuple[Array, Cohort], age: tuple[Array, ...]
     ) -> tuple[tuple[Array, Cohort], Values]:
-        prospects, staying = later
-        log_wage, transition, output, chance = age
-        expected = jnp.einsum("hkl,hl->hk", transition, prospects)
-        reservation = log_wage + discount * own.surplus_share * expected
-        options = outside_options(market, reservation, other_reservation)
+        reservation, future = known
+        output, chance, younger_wage, younger_step = age
+        options = outside_options(market, reservation[None], other_reservation.reshape(-1, 1))
         flow = flow_surplus(output, *options, own.surplus_share)
-        future = expect_couples(discount * transition, market.other, staying)
         surplus = inclusive_surplus(market, flow) + future
-        prospects = jnp.tensordot(meeting_value(market, surplus), chance, 3)
-        return (prospects, staying_value(market, surplus)), Values(reservation, surplus, flow)
+        stay, marry = staying(market, surplus), marrying(market, surplus)
+        younger = (
+            younger_wage + own.surplus_share * (chance @ marry.value) @ younger_step,
+            expect_couples(younger_step, market.other, stay.value),
+        )
+        reservation = reservation.reshape(own.log_wage.shape[1:])
+        return younger, Values(reservation, surplus, flow, stay.probability, marry.probability)
 
-    after_death = jnp.zeros_like(own.log_wage[0]), jnp.zeros_like(market.output[0, 0])
-    ages = own.log_wage, own.transition, market.output, chances
-    return jax.lax.scan(step, after_death, ages, reverse=True)[1]
+    last_age = log_wage[-1], jnp.zeros_like(market.output[0, 0])
+    younger = (jnp.roll(x, 1, axis=0) for x in (log_wage, discount * own.arrival))
+    return jax.lax.scan(step, last_age, (market.output, chances, *younger), reverse=True)[1]
 
 
 def value_of_singlehood(side: Side, reservation: ByType, discount: Float[Array, ""]) -> ByType:
