@@ -1,0 +1,5 @@
+"""`python -m jaxmarriage`."""
+
+from jaxmarriage.cli import main
+
+raise SystemExit(main())
