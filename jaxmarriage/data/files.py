@@ -9,9 +9,10 @@ from pathlib import Path
 
 from jaxmarriage.core import DataError
 from jaxmarriage.data import cells
-from jaxmarriage.data.options import Limits
+from jaxmarriage.data.options import Limits, ReadOptions
 
 _CHUNK = 2**24
+_SCAN = 2**16
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -68,6 +69,44 @@ def _read_stream(stream: io.BufferedIOBase, limits: Limits, limit: str) -> bytes
         contents.write(chunk)
         limits.check(limit, contents.tell())
     return contents.getvalue()
+
+
+class OnDisk:
+    """A file of plain UTF-8 that is left on disk. It is sliced as its bytes would be."""
+
+    def __init__(self, path: Path, start: int, size: int) -> None:
+        self.path, self.start, self.size = path, start, size
+
+    def __len__(self) -> int:
+        return self.size - self.start
+
+    def __getitem__(self, part: slice) -> bytes:
+        first, end, _ = part.indices(len(self))
+        with self.path.open("rb") as file:
+            file.seek(self.start + first)
+            return file.read(end - first)
+
+
+def on_disk(path: Path, options: ReadOptions, least: int) -> OnDisk | None:
+    """Leave a text table of more than `least` bytes on disk, if it needs no conversion."""
+    try:
+        size = path.stat().st_size
+        if size <= least or options.encoding or size > options.limits.file_bytes:
+            return None
+        with path.open("rb") as file:
+            head = chunk = file.read(_SCAN)
+            if (options.format or detect_format(path, head)) != "csv":
+                return None
+            decoder = codecs.getincrementaldecoder("utf-8")()
+            while chunk:
+                if b"\0" in chunk:
+                    return None
+                decoder.decode(chunk)
+                chunk = file.read(_SCAN)
+            decoder.decode(b"", final=True)
+    except (OSError, UnicodeError, DataError):  # `read_bytes` converts it, or says what is wrong.
+        return None
+    return OnDisk(path, len(codecs.BOM_UTF8) * head.startswith(codecs.BOM_UTF8), size)
 
 
 def detect_format(path: Path, data: bytes) -> str:

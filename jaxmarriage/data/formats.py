@@ -50,6 +50,9 @@ def from_frame(frame: pd.DataFrame, options: ReadOptions) -> RawTable:
     frame = flatten(frame).set_axis(pd.RangeIndex(1, len(frame) + 1))
     if options.last_row or options.skip_rows:
         frame = frame.iloc[: options.last_row].drop(index=list(options.skip_rows), errors="ignore")
+    for at, dtype in enumerate(frame.dtypes):
+        if isinstance(dtype, pd.CategoricalDtype):
+            frame.isetitem(at, frame.iloc[:, at].cat.remove_unused_categories())
     return RawTable(frame, options)
 
 

@@ -7,6 +7,7 @@ import math
 import re
 import warnings
 from collections.abc import Collection
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,17 +15,19 @@ import pandas as pd
 
 from jaxmarriage.core import DataError
 from jaxmarriage.data import cells, delimited, layout, numbers
+from jaxmarriage.data.files import OnDisk
 from jaxmarriage.data.options import ReadOptions
 from jaxmarriage.data.raw import RawTable
 
 LARGE_BYTES = 2**20
 """Smaller files are split in Python, where each cell is seen as it was written."""
 
-_HEAD_BYTES = 2**22
+_HEAD_BYTES = 2**20
 _HEAD_ROWS = 500
-_TAIL_BYTES = 2**15
+_TAIL_BYTES = 2**14
 _MOST_CATEGORIES = 60
 _CELL_NAME = re.compile(r"\w\[\w+=")
+_NUMBERED = re.compile(r"\d{3}")
 _NO_DECIMAL = "\x01"
 # From pandas 3.1 the default conversion is correctly rounded, and the option is deprecated.
 _EXACT: dict[str, Any] = (
@@ -34,9 +37,11 @@ _EXACT: dict[str, Any] = (
 )
 
 
-def read_delimited(data: bytes, options: ReadOptions, expected: Collection[str]) -> RawTable:
+def read_delimited(
+    data: bytes | OnDisk, options: ReadOptions, expected: Collection[str]
+) -> RawTable:
     """Read UTF-8 text of any size."""
-    if len(data) > LARGE_BYTES and b"\0" not in data:
+    if isinstance(data, OnDisk) or (len(data) > LARGE_BYTES and b"\0" not in data):
         head = data[:_HEAD_BYTES].decode(errors="ignore")
         separator, lines = delimited.find_separator(head, options), delimited.split_lines(head)
         options.limits.check("columns", lines[0].count(separator))
@@ -44,39 +49,49 @@ def read_delimited(data: bytes, options: ReadOptions, expected: Collection[str])
             table = _read_large(data, lines[:-1], separator, options, expected)
             if table is not None:
                 return table
-    return delimited.read_text(data.decode(), options, expected)
+    return delimited.read_text(data[:].decode(), options, expected)
 
 
 @dataclasses.dataclass
 class _Body:
     """The rows of data within a file, and how pandas is to parse them."""
 
-    data: bytes
+    source: Path | bytes
     start: int
     first_row: int
     last_row: int | None
     fields: int
     separator: str
     decimal: str
+    padded: bool
+
+    @property
+    def skipped(self) -> int:
+        """The rows that pandas must skip itself, and counts in its messages."""
+        return 0 if isinstance(self.source, bytes) else self.first_row - 1
 
     def parse(self, types: dict[int, Any], **more: Any) -> pd.DataFrame:
-        """Parse the rows. The columns in `types` stay text, and the others should be numbers."""
-        stream = io.BytesIO(self.data)
-        stream.seek(self.start)
+        """Parse the rows. The columns in `types` are text, and the others should be numbers."""
+        if isinstance(stream := self.source, bytes):
+            stream = io.BytesIO(stream)
+            stream.seek(self.start)
         absent = {*cells.MISSING_MARKS, "nan", "na", "n/a", "null"}
         try:
             with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
                 return pd.read_csv(
                     stream,
+                    skiprows=self.skipped,
+                    compression=None,
+                    header=None,
                     sep=self.separator,
                     decimal=self.decimal,
                     names=range(self.fields),
                     index_col=False,
-                    dtype=types,
+                    dtype={at: kind for at, kind in types.items() if kind is not None},
                     keep_default_na=False,
                     na_values={at: [""] if at in types else absent for at in range(self.fields)},
                     skip_blank_lines=False,
-                    skipinitialspace=True,
+                    skipinitialspace=self.padded,
                     nrows=self.last_row and self.last_row - self.first_row + 1,
                     **_EXACT,
                     **more,
@@ -85,16 +100,21 @@ class _Body:
             raise self._explain(str(error)) from error
 
     def _explain(self, message: str) -> DataError:
+        offset = self.first_row - self.skipped
         if match := re.search(r"in line (\d+), saw (\d+)", message):
-            return layout.too_wide(int(match[1]) + self.first_row - 1, int(match[2]), self.fields)
+            return layout.too_wide(int(match[1]) + offset - 1, int(match[2]), self.fields)
         if match := re.search(r"inside string starting at row (\d+)", message):
-            row = int(match[1]) + self.first_row
+            row = int(match[1]) + offset
             return DataError(f"row {row} opens a quote that is never closed. Close it.")
         return DataError(f"it cannot be split into cells ({message}). Check separator= and quotes.")
 
 
 def _read_large(
-    data: bytes, lines: list[str], separator: str, options: ReadOptions, expected: Collection[str]
+    data: bytes | OnDisk,
+    lines: list[str],
+    separator: str,
+    options: ReadOptions,
+    expected: Collection[str],
 ) -> RawTable | None:
     """Read the body with pandas, or return None if each cell must be seen after all."""
     wanted = min(_HEAD_ROWS, len(lines) // 2)
@@ -115,8 +135,19 @@ def _read_large(
     ]
     marks = {options.decimal} if options.decimal else numbers.proven_marks(sample)
     fields = max(width, len(head[first - 1][0].cells))
+    padded = any(f"{separator} " in f"{separator}{line}" for line in lines[:wanted])
+    whole = end == len(data) and first <= 2 and head[0][1] == 1
+    # Given a path, pandas parses on several threads.
+    source = data.path if whole and isinstance(data, OnDisk) else data[:end]
     body = _Body(
-        data[:end], start, first, options.last_row, fields, separator, _decimal(marks, separator)
+        source,
+        start,
+        first,
+        options.last_row,
+        fields,
+        separator,
+        _decimal(marks, separator),
+        padded,
     )
     types = _text_columns(sample, seen)
     try:
@@ -125,7 +156,7 @@ def _read_large(
         if options.skip_rows:  # The fault may be in one of those rows.
             return None
         raise
-    if unclear := [at for at in range(fields) if at not in types and _is_unclear(frame.loc[:, at])]:
+    if unclear := [at for at in range(fields) if _is_unclear(frame.loc[:, at], at in types)]:
         frame[unclear] = body.parse(dict.fromkeys(unclear, object), usecols=unclear)
     frame.index = pd.RangeIndex(first, first + len(frame))
     if footnote is not None:
@@ -135,7 +166,9 @@ def _read_large(
     return RawTable(frame, options, sample.notes, separator, decimal_marks=marks)
 
 
-def _tail(data: bytes, separator: str, width: int) -> tuple[list[list[str]], int, str | None]:
+def _tail(
+    data: bytes | OnDisk, separator: str, width: int
+) -> tuple[list[list[str]], int, str | None]:
     """Return the last rows of data, the offset at which they end, and any footnote after them."""
     lines = data[-_TAIL_BYTES:].splitlines(keepends=True)[1:]
     try:
@@ -152,7 +185,7 @@ def _tail(data: bytes, separator: str, width: int) -> tuple[list[list[str]], int
 
 
 def _decimal(marks: set[str], separator: str) -> str:
-    """Choose the decimal mark for pandas. Where it is in doubt, only whole numbers are converted."""
+    """Choose the decimal mark for pandas. In doubt, it converts only whole numbers."""
     if len(marks) == 1 and separator not in marks:
         return next(iter(marks))
     return "." if separator == "," and marks != {","} else _NO_DECIMAL
@@ -166,15 +199,20 @@ def _text_columns(sample: RawTable, seen: list[set[str]]) -> dict[int, Any]:
     def is_plain(cell: str) -> bool:
         return cells.is_missing(cell) or (cells.is_number(cell) and not numbers.is_code(cell))
 
-    return {
-        at: "category" if len(seen[at]) <= _MOST_CATEGORIES else object
-        for at, name in enumerate(sample.names)
-        if cells.header_key(name) in kept or not all(map(is_plain, seen[at]))
-    }
+    types: dict[int, Any] = {}
+    for at, name in enumerate(sample.names):
+        if cells.header_key(name) in kept or not all(map(is_plain, seen[at])):
+            few = len(seen[at]) <= _MOST_CATEGORIES and not any(map(_NUMBERED.search, seen[at]))
+            # pandas finds text faster than it converts to it, and a word shows that it will.
+            worded = any(re.search("[b-df-z]", cell, re.I) for cell in seen[at])
+            types[at] = "category" if few else None if worded else str
+    return types
 
 
-def _is_unclear(column: pd.Series) -> bool:
-    """Tell whether pandas met text in a column, or may have rounded a long whole number."""
+def _is_unclear(column: pd.Series, text: bool) -> bool:
+    """Tell whether pandas met a surprise in a column, or may have rounded a long whole number."""
+    if text:
+        return pd.api.types.infer_dtype(column) not in ("string", "categorical", "empty")
     if column.dtype.kind == "f":
         values = column.to_numpy()
         return bool(max(np.fmax.reduce(values), -np.fmin.reduce(values)) >= 2**53)

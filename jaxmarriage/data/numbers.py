@@ -40,12 +40,13 @@ def _marks(pairs: Iterable[Readings]) -> set[str]:
 def proven_marks(table: RawTable) -> set[str]:
     """Return the decimal marks that the first rows of the table's columns of numbers prove."""
     if table.decimal_marks is None:
-        table.decimal_marks = set()
+        marks: set[str] = set()
         for _, column in table.frame.iloc[:_EVIDENCE_ROWS].items():
             texts = {cells.trim(value) for value in column if isinstance(value, str)}
             pairs = [cells.readings(text) for text in texts if not cells.is_missing(text)]
             if (None, None) not in pairs:
-                table.decimal_marks |= _marks(pairs)
+                marks |= _marks(pairs)
+        table.decimal_marks = marks
     return table.decimal_marks
 
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,6 +24,7 @@ PERSON = "person_id"
 _PERSON_SYNONYMS = ("id", "person", "pid", "individual", "individual_id", "respondent_id", "caseid")
 _TIME_SYNONYMS = ("period", "wave", "year", "time", "t", "round")
 _SHOWN = 5
+_THREADS = min(os.cpu_count() or 1, 4)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -191,19 +194,27 @@ def _convert(table: RawTable, schema: PanelSchema, source: str, keep_others: boo
     table.rename(found)
     if table.frame.empty:
         raise DataError("it has column names, but no rows.")
-    person, ids = columns.as_ids(table, PERSON)
-    columns.reject_blanks(table, PERSON, person < 0)
-    arrays = {PERSON: person}
+    present = [column for name, column in declared.items() if name in table.names]
+
+    def convert(column: Column) -> Any:
+        if column.kind != "id":
+            return columns.as_declared(table, column)
+        positions, ids = columns.as_ids(table, column.name)
+        if not column.blanks:
+            columns.reject_blanks(table, column.name, positions < 0)
+        return positions, ids
+
+    # NumPy and pandas release the interpreter, so columns are converted side by side.
+    with ThreadPoolExecutor(_THREADS) as pool:
+        people, *jobs = (pool.submit(convert, c) for c in (Column(PERSON, "id"), *present))
+    person, ids = people.result()
+    arrays = {PERSON: person.astype(np.int64, copy=False)}
     try:
-        for name, column in declared.items():
-            if name == PERSON or name not in table.names:
-                continue
-            if column.kind == "id":
-                arrays[name], ids = _number_alike(*columns.as_ids(table, name), ids)
-                if not column.blanks:
-                    columns.reject_blanks(table, name, arrays[name] < 0)
-            else:
-                arrays[name] = columns.as_declared(table, column)
+        for column, job in zip(present, jobs, strict=True):
+            if column.kind != "id":
+                arrays[column.name] = job.result()
+            elif column.name != PERSON:
+                arrays[column.name], ids = _number_alike(*job.result(), ids)
     except columns.CellError as error:
         whose = dict.fromkeys(person[error.wrong][:_SHOWN].tolist())
         people = cells.listing(cells.show(ids[at]) for at in whose)
@@ -221,26 +232,36 @@ def _number_alike(
     """Renumber a column's `own` identifiers as `ids` does, and add those that it lacks."""
     if len(own) and (own.dtype.kind in "iuf") != (ids.dtype.kind in "iuf"):
         own, ids = own.map(cells.spell), ids.map(cells.spell)
-    number = ids.get_indexer(own)
-    if (outside := number < 0).any():
-        number[outside] = len(ids) + np.arange(outside.sum())
-        ids = ids.append(own[outside])
-    return np.append(number, -1)[positions], ids
+    numbers, ids_now = (ids.append(own) if len(own) else ids).factorize()
+    return np.append(numbers[len(ids) :], -1)[positions], ids_now
 
 
 def _sorted(panel: PersonPanel) -> PersonPanel:
     person, time = panel.person, panel.time
-    span = int(time.max()) - int(time.min()) + 1
-    if span * len(panel.ids) < 2**62:
-        key = person * span + (time - time.min())
-        if np.all(key[1:] >= key[:-1]):
-            return panel
-        order = np.argsort(key)
-    else:
-        order = np.lexsort((time, person))
-    for name in panel.columns:
-        panel.columns[name] = panel.columns[name][order]
-    return dataclasses.replace(panel, rows=panel.rows[order])
+    same = person[1:] == person[:-1]
+    if np.all(person[1:] >= person[:-1]) and not np.any(same & (time[1:] < time[:-1])):
+        return panel
+    order = _order(person, time)
+    with ThreadPoolExecutor(_THREADS) as pool:
+        rows, *arrays = pool.map(lambda x: x[order], [panel.rows, *panel.columns.values()])
+    columns = dict(zip(panel.columns, arrays, strict=True))
+    return dataclasses.replace(panel, columns=columns, rows=rows)
+
+
+def _order(
+    person: Int[np.ndarray, " row"], time: Int[np.ndarray, " row"]
+) -> Int[np.ndarray, " row"]:
+    """Order rows by person and time. Without gaps or duplicates, each row knows its place."""
+    counts = np.bincount(person)
+    earliest = np.full(len(counts), time.max())
+    np.minimum.at(earliest, person, time)
+    place = (np.cumsum(counts) - counts - earliest)[person] + time
+    if place.min() >= 0 and place.max() < len(place):
+        order = np.full(len(place), -1)
+        order[place] = np.arange(len(place))
+        if order.min() >= 0:  # By induction on people, this admits no gap either.
+            return order
+    return np.lexsort((time, person))
 
 
 def _check_histories(panel: PersonPanel) -> None:

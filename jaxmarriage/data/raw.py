@@ -97,7 +97,7 @@ class RawTable:
         self.former.update({new: self.former.get(old, old) for old, new in mapping.items()})
 
     def use_plain_names(self) -> None:
-        """Give a `plain_name` to each column that the user has not named, unless two would clash."""
+        """Give each column that the user has not named a `plain_name`, unless two would clash."""
         plain = {c: c if c in self.options.columns else cells.plain_name(c) for c in self.names}
         counts = collections.Counter(plain.values())
         self.rename([(old, new) for old, new in plain.items() if counts[new] == 1])
@@ -109,8 +109,16 @@ class RawTable:
 
     def distinct(self, name: str) -> tuple[Int[np.ndarray, " row"], list[Any]]:
         """Return each row's position among a column's distinct values (-1 if none), and those."""
+        column = self[name]
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            return column.cat.codes.to_numpy(), column.cat.categories.tolist()
+        if column.dtype == np.int64 and len(column):
+            lowest, highest = int(column.min()), int(column.max())
+            if highest - lowest < 2:  # Both ends occur, so no value needs to be looked for.
+                values = column.to_numpy()
+                return values - lowest if lowest else values, list(range(lowest, highest + 1))
         try:
-            positions, values = pd.factorize(self[name])
+            positions, values = pd.factorize(column)
         except (TypeError, NotImplementedError) as error:
             raise DataError(f"column {name!r} holds lists. Give one value per cell.") from error
         return positions, values.tolist()

@@ -92,6 +92,8 @@ def _load(source: Source, options: ReadOptions, expected: set[str]) -> RawTable:
     if "://" in str(source):
         raise DataError("only local files are read. Download it first.")
     path = Path(os.path.expanduser(source))
+    if stored := files.on_disk(path, options, large_text.LARGE_BYTES):
+        return large_text.read_delimited(stored, options, expected)
     data = files.read_bytes(path, options.limits)
     kind, notes = options.format or files.detect_format(path, data), []
     if kind in ("csv", "json"):

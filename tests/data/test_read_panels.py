@@ -37,7 +37,9 @@ def test_state_layouts_agree(tmp_path, text):
 
 
 def test_stata_yearly_dates_and_header_words(tmp_path):
-    dated = RATES.assign(year=pd.to_datetime(RATES["year"], format="%Y")).rename(columns=str.upper)
+    dated = RATES.assign(year=pd.to_datetime(RATES["year"].astype(str), format="%Y")).rename(
+        columns=str.upper
+    )
     dated.to_stata(path := tmp_path / "a.dta", write_index=False, convert_dates={"YEAR": "ty"})
     pd.testing.assert_frame_equal(read_state_panel(path), RATES)
 

@@ -164,6 +164,10 @@ def test_wrong_path_or_option(read, tmp_path):
 LONG = "".join(f"p{i % 3},{1000 + i},{i / 7!r},{i}\n" for i in range(1200))
 LARGE = {
     "clean": HEAD + LONG,
+    "byte-order mark": (HEAD + LONG).encode("utf-8-sig"),
+    "gzip": gzip.compress((HEAD + LONG).encode()),
+    "spaces": (HEAD + LONG).replace(",", ", "),
+    "identifiers": "id,x\n" + "".join(f"{'p' * (i < 900)}{i:04},1\n" for i in range(1200)),
     "cr": (HEAD + LONG).replace("\n", "\r"),
     "decimal commas": (HEAD + LONG).replace(",", ";").replace(".", ","),
     "titles and notes": f'"Two\nlines"\n\n{HEAD}{LONG}\n,,,\nSource: NCHS, Table 2\n',

@@ -1,0 +1,90 @@
+"""A person panel of ten million rows, read and checked, against `pandas.read_csv` alone."""
+
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from benchmarks import Benchmark, Work
+
+ROWS = 10_000_000
+PERIODS = 10
+_PEOPLE_AT_ONCE = 50_000
+
+
+def write_panel(path: Path, rows: int, by_wave: bool) -> None:
+    """Write a seeded panel in the dynamic model's layout, by person or one wave after another."""
+    import numpy as np
+    import pyarrow as pa
+    import pyarrow.csv
+
+    people, rng = rows // PERIODS, np.random.default_rng(0)
+    sex, education, wedding = (rng.integers(0, n, people) for n in (2, 3, 2 * PERIODS))
+    schools = np.array(["low", "middle", "high"])
+    with path.open("wb") as file:
+        for start in range(0, rows, _PEOPLE_AT_ONCE * PERIODS):
+            row = np.arange(start, min(rows, start + _PEOPLE_AT_ONCE * PERIODS))
+            person, period = np.divmod(row, people)[::-1] if by_wave else np.divmod(row, PERIODS)
+            single = period <= wedding[person]
+            columns = {
+                "person_id": 1_000_000 + person,
+                "period": period,
+                "sex": np.array(["men", "women"])[sex[person]],
+                "education": schools[education[person]],
+                "married": 1 - single,
+                "partner_id": pa.array(1_000_000 + (person ^ 1), mask=single),
+                "partner_education": pa.array(schools[education[person ^ 1]], mask=single),
+                "weight": rng.uniform(0.5, 2, len(row)).round(4),
+            }
+            options = pyarrow.csv.WriteOptions(include_header=not start, quoting_style="none")
+            pyarrow.csv.write_csv(pa.table(columns), file, options)
+
+
+def pandas_alone(path: Path) -> Any:
+    import pandas as pd
+
+    return pd.read_csv(path)
+
+
+def ours(path: Path) -> Any:
+    import jaxmarriage as jm
+    from jaxmarriage.data.schema import SEX
+
+    schools = ("low", "middle", "high")
+    columns = (
+        SEX,
+        jm.Column("education", "category", labels=schools, constant=True),
+        jm.Column("married", "boolean"),
+        jm.Column("partner_id", "id", blanks=True),
+        jm.Column("partner_education", "category", labels=schools, blanks=True),
+        jm.Column("weight", lower=0),
+    )
+    return jm.read_person_panel(path, jm.PanelSchema(columns))
+
+
+def reading(read: Callable[[Path], Any], rows: int, by_wave: bool) -> Work:
+    folder = tempfile.TemporaryDirectory()
+    write_panel(path := Path(folder.name, "panel.csv"), rows, by_wave)
+
+    def check(length: int) -> str:
+        assert length == rows
+        return f"{rows:,} rows, {Path(folder.name, path.name).stat().st_size / 1e6:.0f} MB"
+
+    return Work(lambda: len(read(path)), check=check)
+
+
+BENCHMARKS = [
+    Benchmark(
+        name,
+        partial(reading, ours, rows, by_wave),
+        partial(reading, pandas_alone, rows, by_wave),
+        cost=2,
+        slow=rows == ROWS,
+    )
+    for name, rows, by_wave in (
+        ("person panel, 2 million rows", ROWS // 5, False),
+        ("person panel, 10 million rows", ROWS, False),
+        ("person panel, 10 million rows in wave order", ROWS, True),
+    )
+]
