@@ -28,7 +28,7 @@ def normal_tail(x: Float[Array, "*shape"]) -> tuple[Float[Array, "*shape"], Floa
     The probability keeps its relative accuracy however small it is. The pair costs about half as
     much as `ndtr` and `expected_positive_part`.
     """
-    size, density = jnp.minimum(jnp.abs(x), 40.0), normal_density(x)
+    size, density = jnp.minimum(jnp.where(x > 0, x, -x), 40.0), normal_density(x)
     tail = density * _polynomial(_NUMERATOR, size) / _polynomial(_DENOMINATOR, size)
     probability = jnp.where(x > 0, tail, 1 - tail)
     return probability, x * (1 - probability) + density

@@ -54,8 +54,8 @@ def choices_seeing_quality(
 
 def fit_margins(
     attraction: Float[Array, "man woman"],
-    root_singles: tuple[Float[Array, " man"], Float[Array, " woman"]],
-    women_root_stay: Float[Array, " woman"],
+    root_available: Float[Array, " people"],
+    last_root_stay: Float[Array, " people"],
 ) -> tuple[Float[Array, " people"], Float[Array, "man woman"]]:
     """One round of iterative proportional fitting in the market of Choo and Siow.
 
@@ -66,19 +66,20 @@ def fit_margins(
 
     Args:
         attraction: exp(Z/2).
-        root_singles: √a and √b. Zero marks an absent type.
-        women_root_stay: The last round's y/√b, the root of the probability of staying single.
+        root_available: √a and √b. Zero marks an absent type.
+        last_root_stay: The last round's x/√a and y/√b, the roots of the chance of staying single.
 
     Returns:
         The new x/√a and y/√b, which are one for an absent type, and the weddings.
     """
-    root_men, root_women = root_singles
+    root_men, root_women = jnp.split(root_available, [len(attraction)])
+    last_y = root_women * last_root_stay[len(attraction) :]
 
     def root_stay(offers: Array, root: Array) -> Array:
         half = jnp.where(root > 0, offers / jnp.where(root > 0, 2 * root, 1.0), 0.0)
         return 1 / (half + jnp.sqrt(1 + half**2))
 
-    men = root_stay((attraction * (root_women * women_root_stay)).sum(1), root_men)
+    men = root_stay((attraction * last_y).sum(1), root_men)
     x = root_men * men
     women = root_stay((attraction * x[:, None]).sum(0), root_women)
     y = root_women * women

@@ -89,11 +89,6 @@ class DynamicMatching(Model):
     )
 
     def __check_init__(self) -> None:
-        for sex in SEXES:
-            if not isinstance(getattr(self, sex), Population):
-                raise InputError(
-                    f"{sex} = {getattr(self, sex)!r} must be a jm.dynamic_matching.Population."
-                )
         if self.observed_periods is not None:
             self._check_horizon("observed_periods", self.observed_periods)
 
@@ -102,6 +97,11 @@ class DynamicMatching(Model):
         return presets.presets()
 
     def labels(self) -> Mapping[str, Sequence[Any]]:
+        for sex in SEXES:
+            if not isinstance(getattr(self, sex), Population):
+                raise InputError(
+                    f"{sex} = {getattr(self, sex)!r} must be a jm.dynamic_matching.Population."
+                )
         return {
             "sex": SEXES,
             "period": range(self.periods),

@@ -10,7 +10,6 @@ from jaxtyping import Bool, Float, Int
 from jaxmarriage.core import Panel
 from jaxmarriage.data.person_panel import PanelSchema, PersonPanel, read_person_panel
 from jaxmarriage.data.schema import SEX, Column
-from jaxmarriage.models.dynamic_matching.equilibrium import present_types
 from jaxmarriage.models.dynamic_matching.population import Population
 from jaxmarriage.models.dynamic_matching.primitives import SEXES
 
@@ -212,7 +211,7 @@ def _absent_from_market(
     primitives = model.primitives()
     levels = max(primitives.men.educations, primitives.women.educations)
     present = np.zeros((2, model.periods, levels + 1, 3), bool)
-    by_sex = primitives.split(present_types(primitives))
+    by_sex = primitives.split(primitives.present_types())
     for sex, types in enumerate((primitives.men, primitives.women)):
         present[sex, :, : types.educations, :2] = by_sex[sex].reshape(-1, *types.shape).any(-1)
     present[:, :, -1] = present.any(2)  # an unknown trait, coded -1, may be any

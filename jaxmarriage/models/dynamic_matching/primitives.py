@@ -10,7 +10,7 @@ from typing import NamedTuple
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 SEXES = ("men", "women")
 ORDERS = ("first", "later")
@@ -75,3 +75,20 @@ class Primitives(eqx.Module):
         """Move masses from each type I to I⁺."""
         destination = self.after_divorce()
         return jnp.where(destination == np.arange(len(destination))[:, None], masses, 0.0).sum(1)
+
+    def entry_shares(self) -> Float[Array, " people"]:
+        """The entrants, scaled to sum to one. With constant returns, that changes no choice."""
+        return self.entrants / self.entrants.sum()
+
+    def present_types(self) -> Bool[Array, "period people"]:
+        """Which types have singles: entrants always, and the divorced from period 2.
+
+        This follows from the timing and not from computed masses, so that a tiny hazard cannot
+        underflow into an absent type.
+        """
+        periods = np.arange(len(self.single_flow))[:, None]
+        return (self.entrants > 0) | ((self.as_divorced(self.entrants) > 0) & (periods >= 2))
+
+    def present_couples(self) -> Bool[Array, "period man woman"]:
+        """The cells in which both types have singles."""
+        return self.couple_sum(self.present_types().astype(int)) == 2

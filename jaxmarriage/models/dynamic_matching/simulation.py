@@ -34,7 +34,7 @@ def simulate_lives(
     """
     entry_key, life_key = jax.random.split(key)
     entrants = primitives.entrants
-    entry_type = jax.random.choice(entry_key, len(entrants), (n,), p=entrants / entrants.sum())
+    entry_type = jax.random.choice(entry_key, len(entrants), (n,), p=primitives.entry_shares())
     spouse, years = _draw_marriages(
         solution, primitives, entry_type, jax.random.split(life_key, periods)
     )

@@ -1,6 +1,5 @@
 """From primitives to a `Solution`, with given shares or with markets that clear."""
 
-import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -79,11 +78,11 @@ def solve_clearing(
     excess = jax.lax.stop_gradient(equilibrium.excess_demand(primitives, choices, flows.available))
     residual = jnp.abs(excess).max()
     worst = jnp.abs(excess).argmax()
-    meet = equilibrium.present_couples(primitives)
+    meet = primitives.present_couples()
     return Solution(
         Status(residual <= tolerance, residual, search.steps, worst, search.stalled),
         cohort_moments(primitives, values, flows, observed),
-        guess=jnp.stack(path),
+        guess=path,
         diagnostics={"excess_demand": excess},
         husband_utility=jnp.where(meet, utility, jnp.nan),
         husband_share=ratio(utility, jnp.where(meet, values.surplus, 0.0)),
@@ -124,9 +123,10 @@ def explain_failure(solution: Solution, labels: Mapping[str, Sequence[Any]]) -> 
         f"Men's and women's demands differ most in period {period}, for husbands of type "
         f"{husband} and wives of type {wife}."
     )
-    if np.min(solution.guess[0]) < math.log(equilibrium.SMALLEST_MASS) / 2:
-        return (
-            f"{where} Some type's singles all but vanish, which makes its gain unbounded. Raise "
-            "discount_factor or quality_sd, or lower output, divorce_cost or periods."
-        )
-    return f"{where} Raise max_steps, or pass the guess of a solution at nearby parameters."
+    if int(solution.steps) >= solution.model.max_steps:
+        where += " Raise max_steps."
+    return (
+        f"{where} Pass the guess of a solution at nearby parameters. Clearing also fails if a "
+        "type's singles all but vanish, which makes its gain unbounded: then raise "
+        "discount_factor, or lower output or periods."
+    )

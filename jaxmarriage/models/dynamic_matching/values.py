@@ -71,7 +71,14 @@ def solve_values(
         staying += discount * year_on(option_later)
         probability, option = normal_tail(staying)
         gain, outputs = market(surplus, inputs[1])
-        return (single + gain, divorced, option), (single, gain, surplus, staying, probability, outputs)
+        return (single + gain, divorced, option), (
+            single,
+            gain,
+            surplus,
+            staying,
+            probability,
+            outputs,
+        )
 
     # After the last period O = −s, and g = s makes the couple's value zero.
     nothing = jnp.zeros_like(primitives.entrants)
