@@ -37,13 +37,14 @@ def logit_choice(x: Values) -> tuple[Values, Values]:
 
     They are E max(x + ε, 0) and P(x + ε > 0) for a standard logistic ε.
     """
-    near = jnp.where(jnp.abs(x) < _SWITCH, 1.0, 0.0)  # c − 1
-    tail = jnp.exp(-jnp.abs(x))
+    size = jnp.where(x > 0, x, -x)  # Unlike `abs`, this takes the same side as `odds` at zero.
+    near = jnp.where(size < _SWITCH, 1.0, 0.0)  # c − 1
+    tail = jnp.exp(-size)
     ratio = (tail - near) / (tail + near + 2)
     square, series = ratio * ratio, _SERIES[-1]
     for coefficient in reversed(_SERIES[:-1]):
         series = series * square + coefficient
-    value = jnp.maximum(x, 0) + near * math.log(2) + ratio * series
+    value = jnp.where(x > 0, x, 0.0) + near * math.log(2) + ratio * series
     odds = jnp.where(x > 0, 1 - ratio, near + (near + 2) * ratio)
     return value, odds / ((1 + near) * (1 + ratio))
 

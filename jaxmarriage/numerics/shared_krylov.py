@@ -88,7 +88,9 @@ def _solve(operator: Operator, sides: Batch) -> Batch:
     empty = jnp.zeros((memory, size))
     start = _State(jnp.zeros_like(sides), sides, empty, empty, jnp.asarray(False), jnp.asarray(0))
     final = jax.lax.while_loop(unfinished, extend, start)
-    return jnp.where(finite & (errors(final)[:, None] <= _TOLERANCE), final.solutions * norms, jnp.nan)
+    return jnp.where(
+        finite & (errors(final)[:, None] <= _TOLERANCE), final.solutions * norms, jnp.nan
+    )
 
 
 _solve_gathered = custom_vmap(_solve)

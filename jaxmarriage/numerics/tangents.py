@@ -66,8 +66,12 @@ def _batch(operands: Sequence[Array], axes: Sequence[int | None], *, jaxpr: Any)
     if any(axis is not None for axis in axes[: len(jaxpr.constvars)]):
         outputs = jax.vmap(apply, tuple(axes))(*operands)
     else:
-        batch = {i: jnp.moveaxis(operands[i], axis, 0) for i, axis in enumerate(axes) if axis is not None}
-        outputs = jax.lax.map(lambda x: apply(*(x.get(i, y) for i, y in enumerate(operands))), batch)
+        batch = {
+            i: jnp.moveaxis(operands[i], axis, 0) for i, axis in enumerate(axes) if axis is not None
+        }
+        outputs = jax.lax.map(
+            lambda x: apply(*(x.get(i, y) for i, y in enumerate(operands))), batch
+        )
     return outputs, [0] * len(outputs)
 
 

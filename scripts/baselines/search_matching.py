@@ -69,7 +69,10 @@ class Economy:
         self.bins = model.wage_bins
         self.men, self.women = (build_sex(sex, self.bins) for sex in (model.men, model.women))
         self.beta, self.rate = float(model.discount_factor), float(model.meeting_rate)
-        self.sigma, self.sigma0 = float(model.divorce_shock_scale), float(model.marriage_shock_scale)
+        self.sigma, self.sigma0 = (
+            float(model.divorce_shock_scale),
+            float(model.marriage_shock_scale),
+        )
         self.kappa = float(model.marriage_cost)
         (ages, width), her_ages = self.men.log_wage.shape, len(self.women.log_wage)
         his_age = np.arange(1.0, ages + 1)[:, None, None]
@@ -126,7 +129,9 @@ class Economy:
 
         new_flows, new_singles = [], []
         prospects = his_prospects, her_prospects.reshape(-1, width)
-        for sex, prospect, stock, wed in zip((men, women), prospects, singles, married, strict=True):
+        for sex, prospect, stock, wed in zip(
+            (men, women), prospects, singles, married, strict=True
+        ):
             flow = sex.log_wage.copy()
             expected = (sex.transition[:-1] @ prospect[1:, :, None])[..., 0]
             flow[:-1] += self.beta / 2 * self.rate * self.sigma0 * expected
@@ -141,17 +146,22 @@ def solve(
     """Return (B_m, B_f, ln n_m, ln n_f) as one vector, and the number of sweeps."""
     economy = Economy(model)
     z = economy.start()
-    residual = economy.sweep(z) - z
+    gap = economy.sweep(z) - z
     moves, changes = np.zeros((2, memory, z.size))
     for sweeps in range(1, 2000):
-        if np.abs(residual).max() <= tolerance:
+        if np.abs(gap).max() <= tolerance:
             return z, sweeps
         gram = changes @ changes.T + 1e-12 * np.eye(memory)
-        move = mixing * residual - np.linalg.solve(gram, changes @ residual) @ moves
+        move = mixing * gap - np.linalg.solve(gram, changes @ gap) @ moves
         z = z + move
-        change = economy.sweep(z) - z - residual
-        residual = residual + change
+        change = economy.sweep(z) - z - gap
+        gap = gap + change
         length = np.linalg.norm(change)
         moves[sweeps % memory] = (move + mixing * change) / length
         changes[sweeps % memory] = change / length
-    raise RuntimeError(f"The baseline stopped at residual {np.abs(residual).max():.1e}.")
+    raise RuntimeError(f"The baseline stopped at residual {np.abs(gap).max():.1e}.")
+
+
+def residual(model: Any, z: Floats) -> float:
+    """The largest change that one sweep makes."""
+    return float(np.abs(Economy(model).sweep(z) - z).max())

@@ -1,4 +1,35 @@
-"""Ciscato's life-cycle model of search, marriage and divorce."""
+"""Life-cycle search, marriage and divorce, after Ciscato."""
 
+from jaxmarriage.models.search_matching.counterfactual import compare, outcomes
+from jaxmarriage.models.search_matching.household import Couples
+from jaxmarriage.models.search_matching.identification import (
+    Identified,
+    Observed,
+    identify,
+    stock_bound,
+)
 from jaxmarriage.models.search_matching.model import SearchMatching
 from jaxmarriage.models.search_matching.population import Population
+from jaxmarriage.models.search_matching.targets import panel_moments, panel_targets
+from jaxmarriage.models.search_matching.wage_process import (
+    fit_populations,
+    gaussian_correlation,
+    impute_wages,
+)
+
+__all__ = [
+    "Couples",
+    "Identified",
+    "Observed",
+    "Population",
+    "SearchMatching",
+    "compare",
+    "fit_populations",
+    "gaussian_correlation",
+    "identify",
+    "impute_wages",
+    "outcomes",
+    "panel_moments",
+    "panel_targets",
+    "stock_bound",
+]

@@ -81,15 +81,26 @@ def outcomes(solution: Solution) -> dict[str, Scalar]:
     }
     views = (
         ("men", market, solution.surplus, solution.meeting_rates, solution.searchers_women),
-        ("women", market.flipped(), solution.surplus.transpose(3, 4, 5, 0, 1, 2), solution.meeting_rates.T, solution.searchers_men),
+        (
+            "women",
+            market.flipped(),
+            solution.surplus.transpose(3, 4, 5, 0, 1, 2),
+            solution.meeting_rates.T,
+            solution.searchers_men,
+        ),
     )
     for sex, view, surplus, rates, others in views:
         entrants = view.own.entrants[0] / view.own.entrants.sum()
-        meeting = marrying(view, surplus[0]).value.reshape(*entrants.shape, -1) @ meeting_chances(rates, others)[0]
+        meeting = (
+            marrying(view, surplus[0]).value.reshape(*entrants.shape, -1)
+            @ meeting_chances(rates, others)[0]
+        )
         single = (entrants * solution[f"value_single_{sex}"][0]).sum()
         found[f"value_single_{sex}"] = single
         found[f"welfare_{sex}"] = single + view.own.surplus_share * (entrants * meeting).sum()
-    incomes, masses = (jnp.concatenate([x.ravel() for x in part]) for part in zip(*units, strict=True))
+    incomes, masses = (
+        jnp.concatenate([x.ravel() for x in part]) for part in zip(*units, strict=True)
+    )
     found["household_income_gini"] = gini(incomes, masses)
     return spoil(OrderedDict(found), solution.converged, model)
 
@@ -118,5 +129,7 @@ def compare(baseline: SearchMatching, scenarios: Mapping[str, SearchMatching]) -
         survival = np.asarray(getattr(baseline, sex).survival)
         discounted_periods = 1 + np.cumprod(float(baseline.discount_factor) * survival).sum()
         welfare = table.loc[f"welfare_{sex}"].to_numpy()
-        table.loc[f"consumption_equivalent_{sex}"] = np.expm1((welfare - welfare[0]) / discounted_periods)
+        table.loc[f"consumption_equivalent_{sex}"] = np.expm1(
+            (welfare - welfare[0]) / discounted_periods
+        )
     return table

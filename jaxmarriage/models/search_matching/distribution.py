@@ -7,7 +7,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxmarriage.models.search_matching.market import ByCouple, ByType, Chances, Cohort, Market, age_couples
+from jaxmarriage.models.search_matching.market import (
+    ByCouple,
+    ByType,
+    Chances,
+    Cohort,
+    Market,
+    age_couples,
+)
 from jaxmarriage.models.search_matching.values import Values, log_odds
 from jaxmarriage.numerics.logistic import recall_probability
 

@@ -1,12 +1,12 @@
 """What a couple produces in one period, and how the spouses divide it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float, Int
 
+from jaxmarriage.core import stop_gradient, with_derivative
 from jaxmarriage.models.search_matching.market import Scalar
 from jaxmarriage.numerics.logistic import logit_choice, softplus
 
@@ -95,7 +95,8 @@ def flow_surplus(output: Cells, own: Cells, other: Cells, share: Scalar) -> Cell
         other: The same for the other spouse.
         share: The first spouse's share of the surplus.
     """
-    return _split(output / 2 - own, other - own, share)
+    inputs = output / 2 - own, other - own, share
+    return with_derivative(_split_change, _split(*stop_gradient(inputs)), inputs)
 
 
 def private_share(output: Cells, surplus: Cells, own: Cells, share: Scalar) -> Cells:
@@ -103,7 +104,6 @@ def private_share(output: Cells, surplus: Cells, own: Cells, share: Scalar) -> C
     return jnp.exp(own + share * surplus - output / 2)
 
 
-@jax.custom_jvp
 def _split(room: Cells, gap: Cells, share: Scalar) -> Cells:
     """Solve share·x + softplus(gap + (1 − 2·share)·x) = room in every cell.
 
@@ -129,16 +129,14 @@ def _split(room: Cells, gap: Cells, share: Scalar) -> Cells:
     return jax.lax.cond(tilt == 0, equal_shares, unequal_shares)
 
 
-def _split_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
-    room, gap, share = primals
-    surplus = _split(room, gap, share)
-    weight = jax.nn.sigmoid(gap + (1 - 2 * share) * surplus)
-    d_room, d_gap, d_share = (0.0 if type(x) is SymbolicZero else x for x in tangents)
-    if type(tangents[2]) is not SymbolicZero:
+def _split_change(surplus: Cells, inputs: tuple[Array, ...], changes: tuple[Any, ...]) -> Cells:
+    """The implicit derivative of `_split`."""
+    _, gap, share = inputs
+    tilt = 1 - 2 * share
+    weight = jax.nn.sigmoid(gap + tilt * surplus)
+    d_room, d_gap, d_share = (0.0 if change is None else change for change in changes)
+    if changes[2] is not None:
         d_room = d_room + (2 * weight - 1) * surplus * d_share
     # This is (d_room − weight·d_gap) / slope, arranged so that only one array is stored.
-    pull, direct = weight / (share + (1 - 2 * share) * weight), d_room * (1 / share)
-    return surplus, direct - pull * ((1 - 2 * share) * direct + d_gap)
-
-
-_split.defjvp(_split_jvp, symbolic_zeros=True)
+    pull, direct = weight / (share + tilt * weight), d_room * (1 / share)
+    return direct - pull * (tilt * direct + d_gap)

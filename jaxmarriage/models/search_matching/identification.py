@@ -121,7 +121,9 @@ def identify(
         rate = np.where(meet & (pairs > 0), marriages / pairs, np.nan)
         both = by_divorce & (rate > 0)
         held = {name: float(getattr(model, name)) for name in known}
-        fitted = fit_meetings(np.log(rate[both]), gaps[both], from_divorces[both], marriages[both], held)
+        fitted = fit_meetings(
+            np.log(rate[both]), gaps[both], from_divorces[both], marriages[both], held
+        )
         log_scale, decay, cost, scale = fitted.values()
 
         rates = np.where(meet, np.exp(log_scale - np.where(gaps > 0, decay * gaps, 0)), 0.0)
@@ -131,7 +133,9 @@ def identify(
         surplus = np.where(by_divorce, from_divorces, np.where(by_marriage, from_marriages, np.nan))
         cell_rates = np.where(both, rate * (1 + np.exp(cost - from_divorces / scale)), np.nan)
         # A surplus too low to measure is still known to add next to nothing to anyone's value.
-        hopeless = np.where(divorces > 0, from_divorces, np.where((intact == 0) & (rate == 0), -np.inf, np.nan))
+        hopeless = np.where(
+            divorces > 0, from_divorces, np.where((intact == 0) & (rate == 0), -np.inf, np.nan)
+        )
 
     for_values = np.where(np.isnan(surplus), hopeless, surplus)
     market = market._replace(marriage_cost=np.asarray(cost), marriage_shock_scale=np.asarray(scale))
@@ -165,13 +169,18 @@ def identify(
     upstream = (True, "it depends on a surplus that is not identified")
     causes = {
         "surplus": no_surplus,
-        "meeting_rates": [(~both, "the cell needs marriages, divorces and couples who stay"), (True, "κ or σ₀ is not identified")],
+        "meeting_rates": [
+            (~both, "the cell needs marriages, divorces and couples who stay"),
+            (True, "κ or σ₀ is not identified"),
+        ],
         "output": [
             *((np.isnan(surplus) & where, why) for where, why in no_surplus),
             (data["hours_probability"] == 0, "no wife in the cell chooses these hours"),
             upstream,
         ],
-        **{name: [(True, "the usable cells vary too little to separate it")] for name in parameters},
+        **{
+            name: [(True, "the usable cells vary too little to separate it")] for name in parameters
+        },
     }
     reasons = {
         name: _explain(np.isnan(values), causes.get(name, [upstream]))
@@ -214,11 +223,15 @@ def _checked(model: SearchMatching, observed: Any, names: Sequence[str]) -> dict
             values = np.ones(shape)
         if values is None or np.shape(values) != shape:
             found = "is missing" if values is None else f"has shape {np.shape(values)}"
-            raise DataError(f"{name} {found}. Give an array of shape {shape}, by {', '.join(axes)}.")
+            raise DataError(
+                f"{name} {found}. Give an array of shape {shape}, by {', '.join(axes)}."
+            )
         data[name] = values = np.asarray(values, dtype=float)
         bad = np.argwhere(~(np.isfinite(values) & (values >= 0)))
         if len(bad):
-            cell = ",".join(f"{axis}={labels[axis][i]}" for axis, i in zip(axes, bad[0], strict=True))
+            cell = ",".join(
+                f"{axis}={labels[axis][i]}" for axis, i in zip(axes, bad[0], strict=True)
+            )
             raise DataError(
                 f"{name}[{cell}] = {values[tuple(bad[0])]} is not a mass. Give a finite number of "
                 "at least zero."
@@ -251,7 +264,9 @@ def _unwind(
     def strictly(expectation: Any, values: Array) -> Array:
         """An expectation that is NaN only where a NaN has positive probability."""
         unknown = jnp.isnan(values)
-        return jnp.where(expectation(unknown * 1.0) > 0, jnp.nan, expectation(jnp.where(unknown, 0, values)))
+        return jnp.where(
+            expectation(unknown * 1.0) > 0, jnp.nan, expectation(jnp.where(unknown, 0, values))
+        )
 
     spread = rates[:, None, None, :, None, None]
     meeting = jnp.where(spread == 0, 0.0, spread * marrying(market, surplus).value)

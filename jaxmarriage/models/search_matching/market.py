@@ -91,7 +91,9 @@ class Market(NamedTuple):
         ages, hours, _, kinds = self.output.shape
         output = self.output.reshape(ages, hours, -1, kinds, kinds).transpose(2, 1, 0, 4, 3)
         output = output.reshape(len(output), hours, -1, kinds)
-        return self._replace(own=self.other, other=self.own, output=output, closeness=self.closeness.T)
+        return self._replace(
+            own=self.other, other=self.own, output=output, closeness=self.closeness.T
+        )
 
 
 def to_cohorts(cells: ByTypes) -> ByCouple:

@@ -65,7 +65,9 @@ def read_lives(model: Any, source: Any, **options: Any) -> Lives:
     partner_row = _partner_rows(panel)
     _check_partners(panel, partner_row)
     period = periods_of(model, panel["age"]).astype(int)
-    inside = (period >= 0) & (period < np.where(panel["sex"], model.women.periods, model.men.periods))
+    inside = (period >= 0) & (
+        period < np.where(panel["sex"], model.women.periods, model.men.periods)
+    )
     weight = panel["weight"] if "weight" in panel else np.ones(len(panel))
     if not weight[inside].any():
         raise DataError(
@@ -102,7 +104,9 @@ def _check_partners(panel: PersonPanel, partner_row: Codes) -> None:
     described = np.isfinite(panel["partner_age"]), education >= 0
     stays = partnered & ~panel.first & (partner == panel.previous("partner_id"))
     wave = np.unique(panel.time, return_inverse=True)[1]
-    _, claim, claims = np.unique(partner * (wave.max() + 1) + wave, return_inverse=True, return_counts=True)
+    _, claim, claims = np.unique(
+        partner * (wave.max() + 1) + wave, return_inverse=True, return_counts=True
+    )
     recheck = "Check partner_id."
     for wrong, problem, remedy in (
         (partner == panel.person, "people are their own partners", recheck),
@@ -136,4 +140,6 @@ def _check_partners(panel: PersonPanel, partner_row: Codes) -> None:
     ):
         panel.reject(wrong, problem, remedy)
     if "widowed" in panel:
-        panel.reject(stays & panel["widowed"], "widowed people keep their partner", "Check widowed.")
+        panel.reject(
+            stays & panel["widowed"], "widowed people keep their partner", "Check widowed."
+        )

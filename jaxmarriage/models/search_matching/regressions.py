@@ -64,7 +64,14 @@ def fit_meetings(
     start = min(starts, key=lambda x: np.linalg.norm(residuals(x)))
     lower = np.array([-np.inf, -np.inf, -np.inf, 0.0])[free]
     fit = least_squares(
-        residuals, start, jacobian, (lower, np.inf), ftol=1e-15, xtol=1e-15, gtol=None, max_nfev=2000
+        residuals,
+        start,
+        jacobian,
+        (lower, np.inf),
+        ftol=1e-15,
+        xtol=1e-15,
+        gtol=None,
+        max_nfev=2000,
     )
     if not fit.success:
         raise EstimationError(

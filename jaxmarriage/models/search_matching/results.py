@@ -23,7 +23,9 @@ Named = dict[str, Float[Array, "..."]]
 _ROUNDING = 1e-12
 _AGE_AXES = {"men": "man_age", "women": "woman_age"}
 _BY_TYPE = ("population", "singles", "searchers", "wage", "reservation", "value_single")
-_COUPLE = tuple(f"{who}_{trait}" for who in ("husband", "wife") for trait in ("age", "education", "bin"))
+_COUPLE = tuple(
+    f"{who}_{trait}" for who in ("husband", "wife") for trait in ("age", "education", "bin")
+)
 
 AXES: dict[str, tuple[str, ...]] = {
     **{
@@ -38,7 +40,9 @@ AXES: dict[str, tuple[str, ...]] = {
         for sex, age in _AGE_AXES.items()
     },
     **dict.fromkeys(("surplus", "couples", "intact", "marriages", "divorces"), _COUPLE),
-    **dict.fromkeys(("flow_surplus", "hours_probability", "husband_private_share"), ("hours", *_COUPLE)),
+    **dict.fromkeys(
+        ("flow_surplus", "hours_probability", "husband_private_share"), ("hours", *_COUPLE)
+    ),
     **dict.fromkeys(("couple_shares", "divorce_rate_by_education"), _COUPLE[1::3]),
     "meeting_rates": _COUPLE[::3],
     "hours_shares": ("hours",),
@@ -113,7 +117,9 @@ def explain_failure(solution: Solution) -> str:
     shape = solution.guess[0].shape
     block, cell = divmod(int(solution.status.worst), int(np.prod(shape)))
     age, education, wage_bin = np.unravel_index(cell, shape)
-    women = f"women aged {model.women.ages[age]}, {model.women.education[education]}, bin {wage_bin}"
+    women = (
+        f"women aged {model.women.ages[age]}, {model.women.education[education]}, bin {wage_bin}"
+    )
     places = f"the reservation flow of {women}", f"the single share of {women}", "χ"
     return (
         f"The residual is largest in {places[block]}. Raise max_steps, or pass a guess from a "

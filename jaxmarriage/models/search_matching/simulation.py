@@ -78,7 +78,9 @@ def simulate_lives(solution: Solution, key: PRNGKeyArray, n: int) -> Panel:
         age, key = period
         meet, taste, work, own_luck, partner_luck = jax.random.uniform(key, (5, n))
         person, woman = life.person, life.person.sex == 1
-        match = jnp.where(woman, *(jnp.searchsorted(meetings[s, age], meet, "right") for s in (1, 0)))
+        match = jnp.where(
+            woman, *(jnp.searchsorted(meetings[s, age], meet, "right") for s in (1, 0))
+        )
         met = ~life.intact & ~life.widowed & (match < meetings.shape[-1])
         traits = jnp.unravel_index(match.astype(int), (periods, levels, bins))
         partner = _choose(life.intact, life.partner, _Person(1 - person.sex, *traits))

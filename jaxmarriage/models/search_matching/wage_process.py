@@ -76,7 +76,9 @@ def _fit_sex(lives: Lives, rows: Mask, people: Population, sex: str) -> dict[str
     log_wage_sd = np.sqrt(mean(deviation**2, seen, people.periods, "wages"))
 
     # Within an age and education, normal scores are linear in log wages.
-    paired = seen & np.roll(seen, -1) & ~panel.last & (np.roll(lives.period, -1) == lives.period + 1)
+    paired = (
+        seen & np.roll(seen, -1) & ~panel.last & (np.roll(lives.period, -1) == lives.period + 1)
+    )
     pairs = paired, people.periods - 1, "pairs of wages in adjacent waves"
     now, later = (centred(values, *pairs)[1] for values in (log_wage, np.roll(log_wage, -1)))
     spread = np.sqrt(mean(now**2, *pairs) * mean(later**2, *pairs))

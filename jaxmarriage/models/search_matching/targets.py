@@ -1,0 +1,224 @@
+"""The paper's moments (its section 6.2), measured in a person panel."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxmarriage.core import InputError, ModelWarning, listing, suggest
+from jaxmarriage.core.frames import layouts
+from jaxmarriage.models.search_matching.model import SearchMatching
+from jaxmarriage.models.search_matching.moments import group_weights
+from jaxmarriage.models.search_matching.panel import (
+    Codes,
+    Lives,
+    Mask,
+    Numbers,
+    periods_of,
+    read_lives,
+)
+from jaxmarriage.models.search_matching.wage_process import wage_scores
+
+if TYPE_CHECKING:
+    from jaxmarriage.estimation import Targets
+
+Values = Float[np.ndarray, "..."]
+Statistic = Callable[[Numbers], Values]
+"""One moment, as a function of the rows' weights."""
+
+
+def panel_moments(
+    model: SearchMatching, panel: Any, *, seed: int = 0, **options: Any
+) -> dict[str, Values]:
+    """Measure the model's moments in a panel. A cell with no observations is NaN.
+
+    A marriage is a new partner, or any partner at the age of entry, since entrants arrive single.
+    A divorce is a lost partner who did not die. A direct change of partner is both. Couples count
+    once, whether one spouse is in the panel or both are.
+
+    Args:
+        model: Gives the ages and labels, and the wage process that ranks and imputes wages.
+        panel: Anything that `jm.read_person_panel` takes.
+        seed: Seeds the imputation of blank wages.
+        **options: For the reader, such as `columns=` and `codes=`.
+    """
+    lives = read_lives(model, panel, **options)
+    return {name: of(lives.weight) for name, of in _statistics(model, lives, seed).items()}
+
+
+def panel_targets(
+    model: SearchMatching,
+    panel: Any,
+    moments: Sequence[str] | None = None,
+    *,
+    draws: int = 500,
+    seed: int = 0,
+    **options: Any,
+) -> "Targets":
+    """Return `panel_moments` as targets for `jm.estimate`, with a bootstrap covariance.
+
+    The bootstrap resamples whole lives, and keeps together people who were ever partners. It takes
+    the wage process as known. Cells that are empty in the panel or in a resample are left out,
+    with a warning.
+
+    Args:
+        model: As for `panel_moments`.
+        panel: Likewise.
+        moments: The names to keep; by default, all.
+        draws: The number of resamples.
+        seed: Seeds the imputation and the resampling.
+        **options: For the reader.
+    """
+    import pandas as pd
+
+    from jaxmarriage.estimation import Targets
+
+    lives = read_lives(model, panel, **options)
+    statistics = _statistics(model, lives, seed)
+    moments = (moments,) if isinstance(moments, str) else moments or tuple(statistics)
+    for name in moments:
+        if name not in statistics:
+            raise InputError(f"The panel gives no moment {name!r}. {suggest(name, statistics)}")
+    found = layouts({name: statistics[name](lives.weight) for name in moments}, model)
+    names = [cell for layout in found.values() for cell in layout.cells()]
+
+    def statistic(_: pd.DataFrame, weights: Numbers) -> dict[str, float]:
+        values = np.concatenate([np.ravel(statistics[name](weights)) for name in moments])
+        return dict(zip(names, values.tolist(), strict=True))
+
+    design = pd.DataFrame({"family": _families(lives), "weight": lives.weight})
+    targets = Targets.from_data(
+        design, statistic, cluster="family", weight="weight", draws=draws, seed=seed, missing="drop"
+    )
+    if len(targets.names) < len(names):
+        thin = [name for name in names if name not in targets.names]
+        warnings.warn(
+            f"Too few observations for {listing(thin)}, which are left out. Fewer wage_groups "
+            "pool the single shares.",
+            ModelWarning,
+            stacklevel=2,
+        )
+    return targets
+
+
+def _families(lives: Lives) -> Codes:
+    """Number the sets of people who are linked by having been partners."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    panel = lives.panel
+    rows = panel["partner_id"] >= 0
+    ends = panel.person[rows], panel["partner_id"][rows]
+    links = coo_array((np.ones(rows.sum()), ends), shape=(len(panel.ids),) * 2)
+    return connected_components(links, directed=False)[1][panel.person]
+
+
+def _total(rows: Mask, cell: Codes, shape: tuple[int, ...], scale: Any = 1.0) -> Statistic:
+    """The weight of some rows in each cell of a table."""
+    used = np.flatnonzero(rows)
+    cell, scale = cell[used], np.broadcast_to(scale, rows.shape)[used]
+    size = int(np.prod(shape))
+    return lambda weight: np.bincount(cell, weight[used] * scale, size).reshape(shape)
+
+
+def _over(top: Values, bottom: Values) -> Values:
+    return top / np.where(bottom > 0, bottom, np.nan)
+
+
+def _statistics(model: SearchMatching, lives: Lives, seed: int) -> dict[str, Statistic]:
+    panel, levels = lives.panel, len(model.men.education)
+    partner, woman = panel["partner_id"], panel["sex"] == 1
+    partnered, before = partner >= 0, panel.previous("partner_id")
+    their_periods = np.where(woman, model.men.periods, model.women.periods)
+    their_period = periods_of(model, panel["partner_age"])
+    coupled = lives.inside & (their_period >= 0) & (their_period < their_periods)
+    own, theirs = panel["education"], panel["partner_education"]
+    kind = np.where(woman, theirs * levels + own, own * levels + theirs)
+    once = np.where(lives.partner_row >= 0, 0.5, 1.0)
+    stock = _total(coupled, kind, (levels, levels), once)
+
+    def last_wave(values: np.ndarray) -> np.ndarray:
+        return np.roll(values, 1)
+
+    ageing_on = coupled & (their_period < their_periods - 1)
+    at_risk = ~panel.first & lives.inside & last_wave(ageing_on)
+    # The last wave's partner, if in the panel, has this wave's row next after that one.
+    former = last_wave(lives.partner_row)
+    followed = (former >= 0) & ~panel.last[former]
+    if "widowed" in panel:
+        at_risk &= ~panel["widowed"]
+    else:
+        at_risk &= followed | (former < 0)
+        mortal = min(np.min(sex.survival, initial=1.0) for sex in (model.men, model.women)) < 1
+        if mortal and (at_risk & ~followed).any():
+            warnings.warn(
+                "Partners outside the panel who die are counted as divorces. Add a column `widowed`.",
+                ModelWarning,
+                stacklevel=3,
+            )
+    twice = followed & np.append(at_risk, False)[former + 1]
+    intact, ended = (
+        _total(rows, last_wave(kind), (levels, levels), np.where(twice, 0.5, 1.0))
+        for rows in (at_risk, at_risk & (partner != before))
+    )
+
+    # Entrants are seen to marry in their first wave and others are not, so each gets its own rate.
+    entrant = (lives.period == 0) & (panel.first | (last_wave(lives.period) < 0))
+    seen = lives.inside & (entrant | ~panel.first)
+    people, watched, wed = (
+        _total(rows, entrant.astype(int), (2,))
+        for rows in (lives.inside, seen, seen & partnered & (entrant | (partner != before)))
+    )
+
+    def marriage_rate(weight: Numbers) -> Values:
+        everyone = people(weight)
+        rates = np.where(everyone > 0, _over(wed(weight), watched(weight)), 0.0)
+        return _over(everyone @ rates, everyone.sum())
+
+    def shares(total: Statistic) -> Statistic:
+        return lambda weight: _over(cells := total(weight), cells.sum())
+
+    statistics = {
+        **_single_shares(model, lives, seed),
+        "couple_shares": shares(stock),
+        "marriage_rate": marriage_rate,
+        "divorce_rate": lambda weight: _over(ended(weight).sum(), intact(weight).sum()),
+        "divorce_rate_by_education": lambda weight: _over(ended(weight), intact(weight)),
+    }
+    if len(model.hours) > 1 and "wife_hours" in panel:
+        hours = panel["wife_hours"]
+        reported = coupled & np.isfinite(hours)
+        nearest = np.abs(hours[:, None] - np.array(model.hours)).argmin(axis=1)
+        both = (lives.partner_row >= 0) & reported[lives.partner_row]
+        by_hours = _total(reported, nearest, (len(model.hours),), np.where(both, 0.5, 1.0))
+        statistics["hours_shares"] = shares(by_hours)
+    return statistics
+
+
+def _single_shares(model: SearchMatching, lives: Lives, seed: int) -> dict[str, Statistic]:
+    """n/p by wage group. People are put in the model's bins, and the bins are then pooled."""
+    from scipy.special import ndtr
+
+    panel, bins, levels = lives.panel, model.wage_bins, len(model.men.education)
+    rank = ndtr(np.nan_to_num(wage_scores(model, lives, seed)))
+    cell = (lives.period * levels + panel["education"]) * bins + np.minimum(
+        rank * bins, bins - 1
+    ).astype(int)
+    pooling = group_weights(bins, model.wage_groups or bins)
+
+    def share(rows: Mask, periods: int) -> Statistic:
+        shape = periods, levels, bins
+        singles, people = (
+            _total(rows & (panel["partner_id"] < 0), cell, shape),
+            _total(rows, cell, shape),
+        )
+        return lambda weight: _over(singles(weight) @ pooling, people(weight) @ pooling)
+
+    return {
+        f"single_share_{sex}": share(
+            lives.inside & (panel["sex"] == code), getattr(model, sex).periods
+        )
+        for code, sex in enumerate(("men", "women"))
+    }
