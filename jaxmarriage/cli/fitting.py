@@ -151,9 +151,10 @@ def _read_panel(model: Model, options: argparse.Namespace) -> Any:
             "from the panel, and pass them with --targets."
         )
     reading = settings.nested(options.read)
+    own = {name: reading.pop(name) for name in _keyword_names(model.sample) if name in reading}
     if hasattr(model, "panel_schema"):
-        return model.sample(jm.read_person_panel(options.panel, model, **reading))
-    return model.sample(jm.read_table(options.panel, **reading))
+        return model.sample(jm.read_person_panel(options.panel, model, **reading), **own)
+    return model.sample(jm.read_table(options.panel, **reading), **own)
 
 
 def _free(model: Model, options: argparse.Namespace) -> Any:
@@ -168,12 +169,16 @@ def _optimiser(name: str | None, seed: int) -> Any:
     return dataclasses.replace(known, seed=seed) if hasattr(known, "seed") else name
 
 
+def _keyword_names(function: Callable[..., Any]) -> list[str]:
+    arguments = inspect.signature(function).parameters.values()
+    return [argument.name for argument in arguments if argument.kind is argument.KEYWORD_ONLY]
+
+
 def _keywords(
     function: Callable[..., Any], given: dict[str, Any], taken: Iterable[str] = ()
 ) -> dict[str, Any]:
     """Check `--option` against the keyword-only arguments that have no flag of their own."""
-    arguments = inspect.signature(function).parameters.values()
-    known = [a.name for a in arguments if a.kind is a.KEYWORD_ONLY and a.name not in taken]
+    known = [name for name in _keyword_names(function) if name not in taken]
     keywords = settings.nested(given)
     for name in keywords.keys() - known:
         raise InputError(f"--option {name} is unknown. {suggest(name, known)}")

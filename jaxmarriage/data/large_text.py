@@ -22,6 +22,9 @@ from jaxmarriage.data.raw import RawTable
 LARGE_BYTES = 2**20
 """Smaller files are split in Python, where each cell is seen as it was written."""
 
+RETRY_BYTES = 2**25
+"""A smaller file that pandas cannot split gets a second try in Python."""
+
 _HEAD_BYTES = 2**20
 _HEAD_ROWS = 500
 _TAIL_BYTES = 2**14
@@ -153,7 +156,8 @@ def _read_large(
     try:
         frame = body.parse(types)
     except DataError:
-        if options.skip_rows:  # The fault may be in one of those rows.
+        # The fault may be in a skipped row, or be a spare separator, which pandas refuses.
+        if options.skip_rows or len(data) < RETRY_BYTES:
             return None
         raise
     if unclear := [at for at in range(fields) if _is_unclear(frame.loc[:, at], at in types)]:
@@ -161,7 +165,7 @@ def _read_large(
     frame.index = pd.RangeIndex(first, first + len(frame))
     if footnote is not None:
         sample.notes.append(layout.footnote_note(first + len(frame) - 1, footnote))
-    frame = _tidy(frame, options, seen)
+    frame = _tidy(frame, body, options, seen)
     frame.columns = sample.frame.columns
     return RawTable(frame, options, sample.notes, separator, decimal_marks=marks)
 
@@ -219,7 +223,9 @@ def _is_unclear(column: pd.Series, text: bool) -> bool:
     return column.dtype.kind != "i"
 
 
-def _tidy(frame: pd.DataFrame, options: ReadOptions, seen: list[set[str]]) -> pd.DataFrame:
+def _tidy(
+    frame: pd.DataFrame, body: _Body, options: ReadOptions, seen: list[set[str]]
+) -> pd.DataFrame:
     """Remove the skipped rows, the empty rows, and the empty cells beyond the named columns."""
     rows, width = len(frame), len(seen)
     if options.skip_rows:
@@ -229,7 +235,10 @@ def _tidy(frame: pd.DataFrame, options: ReadOptions, seen: list[set[str]]) -> pd
             raise layout.too_wide(int(str(row)), at + 1, width)
     frame = frame.iloc[:, :width]
     if not any(dtype.kind == "i" for dtype in frame.dtypes):
-        frame = frame.dropna(how="all")
+        bare = frame.index[frame.iloc[:, 1:].isna().all(axis=1)]
+        if len(bare):  # A row of missing marks is data, so look at what its first cell says.
+            first = body.parse({0: str}, usecols=[0]).iloc[bare - body.first_row, 0]
+            frame = frame.drop(index=bare[first.fillna("").str.strip().eq("").to_numpy()])
     for at in range(width if len(frame) < rows else 0):  # They made floats of whole numbers.
         column = frame.loc[:, at]
         floats = column.dtype.kind == "f" and re.fullmatch(r"[\d-]*", "".join(seen[at]))

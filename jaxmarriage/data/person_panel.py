@@ -183,7 +183,7 @@ def _convert(table: RawTable, schema: PanelSchema, source: str, keep_others: boo
 
     declared = {c.name: c for c in (Column(schema.time, "integer"), *schema.columns)}
     times = [*declared[schema.time].synonyms, *schema.time_synonyms]
-    found = [
+    found: list[tuple[str | None, str]] = [
         (table.require(PERSON, _PERSON_SYNONYMS), PERSON),
         (table.require(schema.time, [name for name in times if name not in declared]), schema.time),
     ]
@@ -214,7 +214,8 @@ def _convert(table: RawTable, schema: PanelSchema, source: str, keep_others: boo
             if column.kind != "id":
                 arrays[column.name] = job.result()
             elif column.name != PERSON:
-                arrays[column.name], ids = _number_alike(*job.result(), ids)
+                positions, own = job.result()
+                arrays[column.name], ids = _number_alike(positions, own, ids)
     except columns.CellError as error:
         whose = dict.fromkeys(person[error.wrong][:_SHOWN].tolist())
         people = cells.listing(cells.show(ids[at]) for at in whose)

@@ -175,7 +175,7 @@ def _holds_reform_years(values: Any, states: Shaped[np.ndarray, " row"]) -> bool
     if values.dtype.kind not in "if":
         return False
     series = pd.Series(values, dtype=float)
-    distinct = series.dropna().unique()
+    distinct = np.unique(series.dropna())
     return bool(
         np.all(distinct == np.round(distinct))
         and 0 < len(distinct) <= 2 * _is_year(distinct).sum()

@@ -1,11 +1,11 @@
 """Write tables as CSV and LaTeX, so that text stays text."""
 
+import functools
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from numbers import Integral, Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from jaxmarriage.core import InputError, atomic_write
 from jaxmarriage.data import cells
 from jaxmarriage.data.formats import flatten
 
+_ROWS_AT_ONCE = 50_000
 _NEEDS_QUOTES = re.compile(r'[",;|\s\[]')
 _LATEX = str.maketrans(
     {
@@ -30,13 +31,11 @@ _LATEX = str.maketrans(
 )
 
 
-def _flat(frame: pd.DataFrame | pd.Series) -> tuple[list[str], list[list[Any]]]:
-    """Return the names and values of the columns, after any index that means something."""
+def _flat(frame: pd.DataFrame | pd.Series) -> pd.DataFrame:
     frame = frame.to_frame(frame.name or "value") if isinstance(frame, pd.Series) else frame
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"frame is a {type(frame).__name__}. Give a DataFrame, from .to_frame().")
-    frame = flatten(frame)
-    return list(frame.columns), [column.tolist() for _, column in frame.items()]
+    return flatten(frame)
 
 
 def _is_missing(value: Any) -> bool:
@@ -47,6 +46,11 @@ def _quote(cell: str) -> str:
     return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell
 
 
+@functools.lru_cache(maxsize=1024)
+def _csv_text(text: str) -> str:
+    return _quote(cells.guard(text))
+
+
 def _csv_cell(value: Any) -> str:
     if _is_missing(value):
         return ""
@@ -54,7 +58,7 @@ def _csv_cell(value: Any) -> str:
         return str(value)
     if isinstance(value, Real):
         return repr(float(value))
-    return _quote(cells.guard(str(value)))
+    return _csv_text(str(value))
 
 
 def write_csv(
@@ -69,20 +73,32 @@ def write_csv(
         frame: The table. Its index is written too, unless it merely numbers the rows.
         path: The file, which is replaced in one step. Without it, the text is returned.
     """
-    names, columns = _flat(frame)
+    pieces = _csv_pieces(_flat(frame))
+    if path is None:
+        return "".join(pieces)
+    with atomic_write(path) as file:
+        file.writelines(piece.encode() for piece in pieces)
+    return None
+
+
+def _csv_pieces(frame: pd.DataFrame) -> Iterator[str]:
+    names = list(frame.columns)
     # Whole numbers, such as years, are usual among the names as long as one name is a word.
     bare = not all(map(cells.is_number, filter(None, names)))
-    header = [n if not n or (bare and n.isdigit()) else _quote(cells.guard(n)) for n in names]
-    lines = [",".join(header)]
-    for row in zip(*([_csv_cell(value) for value in column] for column in columns), strict=True):
+    header = (n if not n or (bare and n.isdigit()) else _csv_text(n) for n in names)
+    yield ",".join(header) + "\n"
+    for start in range(0, len(frame), _ROWS_AT_ONCE):
+        part = frame.iloc[start : start + _ROWS_AT_ONCE]
+        rows = zip(*(_csv_column(column) for _, column in part.items()), strict=True)
         # Readers skip an empty row, and may take a lone first cell for a footnote.
-        lines.append(",".join(row if any(row[1:]) else [cell or "NA" for cell in row]))
-    text = "\n".join(lines) + "\n"
-    if path is None:
-        return text
-    with atomic_write(Path(path)) as file:
-        file.write(text.encode())
-    return None
+        lines = (",".join(row if any(row[1:]) else [c or "NA" for c in row]) for row in rows)
+        yield "\n".join(lines) + "\n"
+
+
+def _csv_column(column: pd.Series) -> list[str]:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufb":
+        return [repr(value) if value == value else "" for value in column.tolist()]
+    return [_csv_text(v) if isinstance(v, str) else _csv_cell(v) for v in column.tolist()]
 
 
 def escape_latex(text: str) -> str:
@@ -126,7 +142,8 @@ def to_latex(
     """
     if label is not None and not re.fullmatch(r"[\w:.-]+", label):
         raise InputError(f"label = {label!r} is not valid. Use letters, digits and : . - _ only.")
-    names, columns = _flat(frame)
+    flat = _flat(frame)
+    names, columns = list(flat.columns), [column.tolist() for _, column in flat.items()]
     places = [digits.get(name, 3) if isinstance(digits, Mapping) else digits for name in names]
     body = [[_latex_cell(v, d) for v in column] for column, d in zip(columns, places, strict=True)]
     align = "".join("l" if any(isinstance(v, str) for v in column) else "r" for column in columns)

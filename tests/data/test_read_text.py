@@ -174,6 +174,7 @@ LARGE = {
     "empty rows": HEAD + LONG + "\n,,,\n" + LONG,
     "trailing separators": (HEAD + LONG).replace("\n", ",\n"),
     "late marks": HEAD + LONG + 'NA,.,12%,"1,234,567"\n' + LONG,
+    "row of gaps": "a,b\n" + "0.5,1.5\n" * 600 + "NA,NA\n,\n \n" + "0.5,1.5\n" * 9000,
     "late word": HEAD + LONG + "x,1,2,many\n",
     "late long number": HEAD + LONG + "x,1,2,9007199254740993\nx,1,2,\n",
     "late extra cell": HEAD + LONG + "x,1,2,3,4\n" + LONG,
@@ -193,6 +194,7 @@ def test_large_files_are_read_as_small_ones(read, monkeypatch, name):
 
     small = outcome()
     monkeypatch.setattr(large_text, "LARGE_BYTES", 0)
+    monkeypatch.setattr(large_text, "RETRY_BYTES", 0)
     monkeypatch.setattr(large_text.delimited, "read_text", None)
     large = outcome()
     if isinstance(small, str):
