@@ -38,7 +38,7 @@ class Tridiagonal(NamedTuple):
         return Tridiagonal(self.lower[1:], self.diagonal[1:], self.upper[1:])
 
 
-def solve_tridiagonal(matrix: Tridiagonal, rhs: Inexact[Array, "n *k"]) -> Inexact[Array, "n *k"]:
+def solve_tridiagonal(matrix: Tridiagonal, rhs: Inexact[Array, " n *k"]) -> Inexact[Array, " n *k"]:
     """Solve `matrix @ x = rhs`.
 
     lineax does the elimination (LAPACK on a CPU, cuSPARSE on a GPU) and is never differentiated

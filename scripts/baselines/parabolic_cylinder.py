@@ -3,8 +3,11 @@
 With x = (b − μm)/σm, the decaying solution of u″ = x·u′ + a·u is the parabolic cylinder function
 ψ_a(x) = exp(x²/4)·D₋ₐ(x) ∝ ∫ t^(a−1)·exp(−x·t − t²/2) dt. The integral form does not overflow,
 and its average over truncated normal draws is again one integral in t. Nothing here uses a grid
-in match quality, or any code of the package.
+in match quality.
 """
+
+import math
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -64,3 +67,19 @@ def closed_form(
         "marriage_hazard": marriage_hazard,
         "divorce_hazard": exit_rate * divorcing / (1 - divorcing),
     }
+
+
+def closed_form_of(model: Any) -> dict[str, float]:
+    """Return the closed form at a `ContinuousTime` model's parameters and utility gap."""
+    exit_rate = -math.log1p(-float(model.exit_probability))
+    return closed_form(
+        gap=float(model.moments()["utility_gap"]),
+        discount_rate=exit_rate - math.log(model.discount_factor),
+        exit_rate=exit_rate,
+        meeting_rate=float(model.meeting_rate),
+        draw_mean=float(model.draw_mean),
+        draw_sd=math.sqrt(model.draw_variance),
+        quality_mean=float(model.quality_mean),
+        quality_sd=math.sqrt(model.quality_variance),
+        mean_reversion=float(model.mean_reversion),
+    )

@@ -140,7 +140,7 @@ def solve_paper(
 def survival_and_hazard(
     chain: Chain, durations: tuple[float, ...]
 ) -> tuple[Float[Array, " duration"], Float[Array, " duration"]]:
-    """Follow a wedding cohort: the share left at each duration, and the last year's divorce rate."""
+    """Return the share of a cohort left at each duration, and the last year's divorce rate."""
 
     def one_year(cohort: Float[Array, " nodes"], _: None) -> tuple[Array, Array]:
         return cohort @ chain.moves, jnp.sum(cohort)

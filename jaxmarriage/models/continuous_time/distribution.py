@@ -1,11 +1,11 @@
 """The Kolmogorov forward equation 9, on a grid that starts at the threshold."""
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Inexact
 
-from jaxmarriage.models.continuous_time.hermite import solve_linear_ode
+from jaxmarriage.models.continuous_time.hermite import Jet, integrate, solve_linear_ode
 from jaxmarriage.models.continuous_time.market import Market
-from jaxmarriage.models.continuous_time.values import first_passage, newlywed_jet
+from jaxmarriage.models.continuous_time.values import draws, outlasting
 
 
 def couples_by_quality(market: Market, x: Float[Array, " nodes"]) -> Float[Array, " nodes"]:
@@ -14,7 +14,7 @@ def couples_by_quality(market: Market, x: Float[Array, " nodes"]) -> Float[Array
     Returns:
         The density of couples per unit of quality.
     """
-    source = [-term / market.mean_reversion for term in newlywed_jet(market, x)]
+    source = Jet(*(-term / market.mean_reversion for term in draws(market, x, accepted=True)))
     coefficient = market.exit_rate / market.mean_reversion - 1
     # The last condition says that no mass crosses the top of the grid.
     density, _ = solve_linear_ode(
@@ -23,10 +23,15 @@ def couples_by_quality(market: Market, x: Float[Array, " nodes"]) -> Float[Array
     return jnp.maximum(density, 0.0) / market.quality_sd
 
 
-def ever_divorcing(market: Market, x: Float[Array, " nodes"]) -> Float[Array, ""]:
+def ever_divorcing(
+    market: Market, x: Float[Array, " nodes"], exit_rate: Inexact[Array, ""]
+) -> Inexact[Array, ""]:
     """Return the share of marriages that end in divorce and not in exit.
 
     This is the outflow ησm²·M′(b*) of equation 9 per wedding. It is computed from the adjoint
     equation, whose solution is smooth even where the density is sharply peaked.
     """
-    return jnp.maximum(first_passage(market, x, market.exit_rate).at_wedding, 0.0)
+    weddings = draws(market, x, accepted=True)
+    return 1 - integrate(x, outlasting(market, x, exit_rate).times(weddings)) / integrate(
+        x, weddings
+    )

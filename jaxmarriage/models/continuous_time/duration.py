@@ -7,13 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxmarriage.models.continuous_time.distribution import ever_divorcing
 from jaxmarriage.models.continuous_time.grid import graded_grid
 from jaxmarriage.models.continuous_time.market import Market
-from jaxmarriage.models.continuous_time.values import first_passage
 
-_DAMPING = 20.0  # the inversion's aliasing error is exp(−20)
+_DAMPING = 15.0  # aliasing is below exp(−15), and rounding is magnified by exp(15/2)
 _TERMS, _AVERAGED = 14, 11
-SMALLEST_SURVIVAL = 1e-5
+_SMALLEST_SURVIVAL = 1e-5
 
 
 def survival_and_hazard(
@@ -23,7 +23,7 @@ def survival_and_hazard(
 
     Survival solves ∂Q/∂t = AQ with Q = 0 at the threshold. The hazard is infinite at t = 0, which
     costs time stepping its accuracy. But the Laplace transform of the time to divorce is the
-    discount factor of equation 8 at a complex rate, so it is inverted directly, by Euler summation
+    share that ever divorces at a complex exit rate, so it is inverted directly, by Euler summation
     along a vertical line.
 
     The hazard is NaN where survival is below 1e-5, since it would be a ratio of rounding errors.
@@ -35,8 +35,8 @@ def survival_and_hazard(
 
     def at(duration: Float[Array, ""]) -> tuple[Float[Array, ""], Float[Array, ""]]:
         rates = (_DAMPING / 2 + 1j * np.pi * k) / duration
-        x = graded_grid(market, threshold, _DAMPING / duration, nodes)
-        transform = jax.vmap(lambda rate: first_passage(market, x, rate).at_wedding)(rates)
+        x = graded_grid(market, threshold, 1.5 * _DAMPING / duration, nodes)
+        transform = jax.vmap(lambda rate: ever_divorcing(market, x, rate))(rates)
         divorced = jnp.sum(weights * jnp.real(transform / rates)) / duration
         return 1 - divorced, jnp.sum(weights * jnp.real(transform)) / duration
 
@@ -48,6 +48,6 @@ def hazard_among_survivors(
     divorces: Float[Array, " duration"], survival: Float[Array, " duration"]
 ) -> Float[Array, " duration"]:
     """Return divorces per surviving marriage, or NaN where almost none survives."""
-    defined = survival > SMALLEST_SURVIVAL
+    defined = survival > _SMALLEST_SURVIVAL
     hazard = jnp.maximum(divorces, 0.0) / jnp.where(defined, survival, 1.0)
     return jnp.where(defined, hazard, jnp.nan)

@@ -2,9 +2,9 @@
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxmarriage.core import Constraint, InputError, Model, Solution, Status, parameter, setting
+from jaxmarriage.core.names import split_name
 from jaxmarriage.models.continuous_time.duration import hazard_among_survivors
 from jaxmarriage.models.continuous_time.equilibrium import Equilibrium
 from jaxmarriage.models.continuous_time.household import Allocation, allocate
@@ -134,6 +135,19 @@ class Economy(Model):
                 for name in ("home_curvature", "goods_substitution")
             },
         }
+
+    def for_targets(self, names: Iterable[str]) -> Self:
+        """Return this model with every duration that names such as `survival[duration=5]` need."""
+        durations = set(self.durations)
+        for name in names:
+            label = dict(split_name(name)[1]).get("duration")
+            try:
+                durations |= set() if label is None else {float(label)}
+            except ValueError:
+                raise InputError(
+                    f"{name} has the duration {label!r}. Give a number of years, such as 5."
+                ) from None
+        return self.replace(durations=sorted(durations))
 
     def initial_guess(self) -> Float[Array, ""]:
         """A guess is b* plus the utility gap, which changes little from one year to another."""

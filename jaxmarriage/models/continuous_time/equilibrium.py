@@ -1,5 +1,6 @@
 """The stationary equilibrium of the continuous-time model: scheme `exact`."""
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -12,13 +13,14 @@ from jaxmarriage.models.continuous_time.grid import graded_grid
 from jaxmarriage.models.continuous_time.hermite import integrate
 from jaxmarriage.models.continuous_time.market import Market
 from jaxmarriage.models.continuous_time.values import (
-    first_passage,
+    draws,
     indifference,
-    newlywed_jet,
     search_return,
     surplus,
 )
 from jaxmarriage.numerics.roots import find_root
+
+DEFAULT_NODES = 129
 
 
 class Equilibrium(NamedTuple):
@@ -47,34 +49,40 @@ class Equilibrium(NamedTuple):
     grid_error: Float[Array, ""]
 
 
+@functools.partial(jax.jit, static_argnames=("nodes", "tolerance", "max_steps"))
 def solve_exact(
-    market: Market, start: Float[Array, ""], *, nodes: int, tolerance: float, max_steps: int
+    market: Market,
+    start: Float[Array, ""] | None = None,
+    *,
+    nodes: int = DEFAULT_NODES,
+    tolerance: float = 1e-10,
+    max_steps: int = 200,
 ) -> tuple[Equilibrium, Status]:
     """Find the threshold at which equations 7 and 8 agree, then solve equations 9 and 10.
 
     The grid is laid anew from each trial threshold, so nothing snaps to a node and every output is
-    smooth in the parameters. `start` is the first trial.
+    smooth in the parameters. Call this directly to supply flow utilities of your own; unlike
+    `ContinuousTime.solve` it checks nothing, so look at the status and at `grid_error`.
     """
+    start = -market.gap if start is None else start
 
     def residual(threshold: Float[Array, ""]) -> Float[Array, ""]:
         x = graded_grid(market, threshold, market.discount_rate, nodes)
-        return indifference(market, x, first_passage(market, x, market.discount_rate))
+        return indifference(market, x, surplus(market, x))
 
     threshold, status = find_root(
         residual,
         start,
-        tolerance=attainable(tolerance, nodes),
+        tolerance=attainable(tolerance, market, nodes),
         max_steps=max_steps,
         method="secant",
     )
     x = graded_grid(market, threshold, market.discount_rate, nodes)
-    passage = first_passage(market, x, market.discount_rate)
-    value_single = (
-        market.utility_single + search_return(market, x, passage)
-    ) / market.discount_rate
+    gain = surplus(market, x)
+    value_single = (market.utility_single + search_return(market, x, gain)) / market.discount_rate
 
     weddings = market.meeting_rate * market.acceptance(threshold)
-    divorcing = ever_divorcing(market, x)
+    divorcing = jnp.maximum(ever_divorcing(market, x, market.exit_rate), 0.0)
     mean_duration = (1 - divorcing) / market.exit_rate
     single = 1 / (1 + weddings * mean_duration)
     equilibrium = Equilibrium(
@@ -84,13 +92,16 @@ def solve_exact(
         divorce_flow=divorcing / mean_duration,
         value_single=value_single,
         quality=market.quality_mean + market.quality_sd * x,
-        value_married=value_single + surplus(market, x, passage),
+        value_married=value_single + gain.value,
         density=single * weddings * couples_by_quality(market, x),
-        grid_error=jax.lax.stop_gradient(jnp.abs(integrate(x, newlywed_jet(market, x)) - 1)),
+        grid_error=jax.lax.stop_gradient(
+            jnp.abs(integrate(x, draws(market, x, accepted=True)) - 1)
+        ),
     )
     return equilibrium, status
 
 
-def attainable(tolerance: float, nodes: int) -> float:
-    """Return `tolerance`, or the rounding noise of second differences if that is larger."""
-    return max(tolerance, 1e-16 * nodes**2)
+def attainable(tolerance: float, market: Market, nodes: int) -> Float[Array, ""]:
+    """Return `tolerance`, or the rounding noise in a threshold's residual if that is larger."""
+    gearing = 1 + (market.meeting_rate + market.mean_reversion) / market.discount_rate
+    return jax.lax.stop_gradient(jnp.maximum(tolerance, 4e-16 * nodes**1.5 * gearing))

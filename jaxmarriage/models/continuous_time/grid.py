@@ -1,5 +1,6 @@
 """A grid for match quality that starts at the divorce threshold and moves with it."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -21,7 +22,7 @@ def highest_quality(market: Market, threshold: Float[Array, ""]) -> Float[Array,
     )
 
 
-def graded_grid(
+def graded_offsets(
     market: Market, threshold: Float[Array, ""], rate: Float[Array, ""], nodes: int
 ) -> Float[Array, " nodes"]:
     """Place nodes from the threshold upwards, closest where the solution bends most.
@@ -37,7 +38,7 @@ def graded_grid(
         nodes: The number of nodes.
 
     Returns:
-        The nodes in standard units, x.
+        Each node's distance from the threshold, x − x*.
     """
     edge = (threshold - market.quality_mean) / market.quality_sd
     top = (highest_quality(market, threshold) - market.quality_mean) / market.quality_sd
@@ -51,4 +52,15 @@ def graded_grid(
     leading, constant = layer + _CENTRE_WIDTH / growth, layer + _CENTRE_WIDTH * growth
     far = jnp.sqrt(edge**2 + leading * constant) + jnp.abs(edge)
     root = jnp.where(edge < 0, far / leading, constant / far)  # the form that does not cancel
-    return edge + layer * (root - 1 / root) / 2
+    return layer * (root - 1 / root) / 2
+
+
+def graded_grid(
+    market: Market, threshold: Float[Array, ""], rate: Float[Array, ""], nodes: int
+) -> Float[Array, " nodes"]:
+    """Return the nodes x of `graded_offsets`, for the sixth-order scheme.
+
+    Derivatives slide them rigidly with the threshold, since their spacing affects only the error.
+    """
+    offsets = graded_offsets(*jax.lax.stop_gradient((market, threshold, rate)), nodes)
+    return (threshold - market.quality_mean) / market.quality_sd + offsets

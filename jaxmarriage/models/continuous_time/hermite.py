@@ -7,8 +7,9 @@ asking neighbouring cells to agree on them, leaves a tridiagonal system in y.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Inexact
 
@@ -17,9 +18,26 @@ from jaxmarriage.numerics.tridiagonal import Tridiagonal, solve_tridiagonal
 _RULE = (1.0, 1 / 2, 1 / 10, 1 / 120)
 
 
-def integrate(x: Float[Array, " n"], jet: Sequence[Inexact[Array, " n"]]) -> Inexact[Array, ""]:
-    """Integrate a function over the grid, given its values and its first two derivatives."""
-    h = jnp.diff(x)
+class Jet(NamedTuple):
+    """A function and its first two derivatives at the nodes."""
+
+    value: Inexact[Array, " n"]
+    slope: Inexact[Array, " n"]
+    curvature: Inexact[Array, " n"]
+
+    def times(self, other: "Jet") -> "Jet":
+        """Return the product, by Leibniz's rule."""
+        cross = 2 * self.slope * other.slope
+        return Jet(
+            self.value * other.value,
+            self.slope * other.value + self.value * other.slope,
+            self.curvature * other.value + cross + self.value * other.curvature,
+        )
+
+
+def integrate(x: Float[Array, " n"], jet: Jet) -> Inexact[Array, ""]:
+    """Integrate a function over the grid by Hermite's rule."""
+    h = _spacing(x)
     value, slope, curvature = jet
     cells = _RULE[3] * (curvature[:-1] + curvature[1:])
     cells = _RULE[2] * (slope[:-1] - slope[1:]) + h * cells
@@ -33,7 +51,8 @@ def solve_linear_ode(
     *,
     first_value: float,
     last_decay: Inexact[Array, ""],
-    source: Sequence[Float[Array, " n"]] | None = None,
+    last_slope: Inexact[Array, ""] | float = 0.0,
+    source: Jet | None = None,
 ) -> tuple[Inexact[Array, " n"], Inexact[Array, " n"]]:
     """Solve y″ = sign·x·y′ + coefficient·y + source on any increasing grid.
 
@@ -42,13 +61,14 @@ def solve_linear_ode(
         sign: +1 for the backward equation and −1 for the forward one.
         coefficient: The constant c, real or complex.
         first_value: y at the first node.
-        last_decay: −y′/y at the last node.
+        last_decay: With `last_slope`, sets y′ = last_slope − last_decay·y at the last node.
+        last_slope: See `last_decay`.
         source: g and its first two derivatives at the nodes.
 
     Returns:
         y and y′ at the nodes.
     """
-    h = jnp.diff(x)
+    h = _spacing(x)
 
     def ends(value: float, slope: float, forcing: Sequence[Any]) -> tuple[Any, Any]:
         """Return both sides of the rule for y and y′, from one basis solution."""
@@ -79,11 +99,16 @@ def solve_linear_ode(
     # Row i: the slope at node i + 1 is the same from the cell below as from the cell above.
     diagonal = right_by_right - jnp.append(left_by_left[1:], -last_decay)
     known = jnp.pad(right_by_left[:1] * first_value, (0, h.size - 1))
-    rhs = jnp.pad(left_free[1:], (0, 1)) - right_free - known
+    rhs = jnp.append(left_free[1:], last_slope) - right_free - known
     inner = solve_tridiagonal(Tridiagonal(right_by_left[1:], diagonal, -left_by_right[1:]), rhs)
     y = jnp.pad(inner, (1, 0), constant_values=first_value)
     slope = left_by_left * y[:-1] + left_by_right * inner + left_free
-    return y, jnp.append(slope, -last_decay * inner[-1])
+    return y, jnp.append(slope, last_slope - last_decay * inner[-1])
+
+
+def _spacing(x: Float[Array, " n"]) -> Float[Array, " cells"]:
+    """Return the cells' widths, which derivatives hold fixed as the grid slides."""
+    return jnp.diff(jax.lax.stop_gradient(x))
 
 
 def _side(jet: Sequence[Any], step: Float[Array, " cells"]) -> Inexact[Array, " cells"]:

@@ -1,11 +1,14 @@
 """What marital decisions depend on: two flow utilities, three rates and two distributions."""
 
+import math
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax.scipy.special import log_ndtr, ndtr, ndtri
 from jaxtyping import Array, Float, PRNGKeyArray
+
+from jaxmarriage.numerics.special import normal_density
 
 
 class Market(NamedTuple):
@@ -57,7 +60,7 @@ class Market(NamedTuple):
 
     def draw_density(self, quality: Float[Array, "*n"]) -> Float[Array, "*n"]:
         """Return f(b), the density of equation 2."""
-        return jnp.exp(-0.5 * self.draw_score(quality) ** 2) / (self.draw_sd * _ROOT_TWO_PI)
+        return normal_density(self.draw_score(quality)) / self.draw_sd
 
     def acceptance(self, threshold: Float[Array, "*n"]) -> Float[Array, "*n"]:
         """Return 1 − F(b*), the share of meetings that lead to a wedding."""
@@ -68,7 +71,7 @@ class Market(NamedTuple):
     ) -> Float[Array, " n"]:
         """Return f(b)/(1 − F(b*)), which stays finite when hardly any meeting is accepted."""
         exponent = -0.5 * self.draw_score(quality) ** 2 - log_ndtr(-self.draw_score(threshold))
-        return jnp.exp(exponent) / (self.draw_sd * _ROOT_TWO_PI)
+        return jnp.exp(exponent) / (self.draw_sd * math.sqrt(math.tau))
 
     def draw_newlyweds(
         self, key: PRNGKeyArray, n: int, threshold: Float[Array, ""]
@@ -76,6 +79,3 @@ class Market(NamedTuple):
         """Draw `n` match qualities from F, conditional on acceptance."""
         upper_tail = jax.random.uniform(key, (n,), minval=1e-16) * self.acceptance(threshold)
         return self.draw_mean - self.draw_sd * ndtri(upper_tail)
-
-
-_ROOT_TWO_PI = (2 * jnp.pi) ** 0.5

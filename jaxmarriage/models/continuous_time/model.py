@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxmarriage.core import InputError, Panel, Preset, Solution, Status, parameter, setting
 from jaxmarriage.models.continuous_time.duration import survival_and_hazard
 from jaxmarriage.models.continuous_time.economy import Economy
-from jaxmarriage.models.continuous_time.equilibrium import Equilibrium, solve_exact
+from jaxmarriage.models.continuous_time.equilibrium import DEFAULT_NODES, Equilibrium, solve_exact
 from jaxmarriage.models.continuous_time.market import Market
 from jaxmarriage.models.continuous_time.paper_scheme import solve_paper
 from jaxmarriage.models.continuous_time.presets import CONTINUOUS
@@ -43,7 +43,7 @@ class ContinuousTime(Economy):
     grid_width: float = setting(10.0, doc='Scheme "paper": the grid is μm ± this many σm')
     pseudo_time_step: float = setting(1000.0, doc='Scheme "paper": the step Δ of algorithm A.2')
 
-    _default_nodes: ClassVar[dict[str, int]] = {"exact": 97, "paper": 1001}
+    _default_nodes: ClassVar[dict[str, int]] = {"exact": DEFAULT_NODES, "paper": 1001}
 
     def __check_init__(self) -> None:
         for name in ("grid_width", "pseudo_time_step"):
@@ -84,7 +84,7 @@ class ContinuousTime(Economy):
     def _survival(
         self, market: Market, found: Equilibrium
     ) -> tuple[Float[Array, " duration"], Float[Array, " duration"]]:
-        nodes = self.grid_nodes if self.scheme == "exact" else self._default_nodes["exact"]
+        nodes = self.grid_nodes if self.scheme == "exact" else DEFAULT_NODES
         return survival_and_hazard(market, found.threshold, self.durations, nodes)
 
     def _simulate(

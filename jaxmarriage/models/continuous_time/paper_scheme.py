@@ -26,7 +26,7 @@ class _Crossing(NamedTuple):
     node: Int[Array, ""]
     weight: Float[Array, ""]
 
-    def interpolate(self, values: Float[Array, "nodes *k"]) -> Float[Array, "*k"]:
+    def interpolate(self, values: Float[Array, " nodes *k"]) -> Float[Array, " *k"]:
         return (1 - self.weight) * values[self.node - 1] + self.weight * values[self.node]
 
 
@@ -80,7 +80,7 @@ def solve_paper(
         jnp.clip(start, lowest + h, highest - h),
         lower=lowest,
         upper=highest,
-        tolerance=attainable(tolerance, nodes),
+        tolerance=attainable(tolerance, market, nodes),
         max_steps=max_steps,
         method="secant",
     )

@@ -6,8 +6,8 @@ _TABLE_2 = {"quality_mean": 0.951, "quality_variance": 0.83, "mean_reversion": 0
 
 CONTINUOUS = {
     "naive": Preset("Table 2's naive column, solved exactly: the default", {"scheme": "exact"}),
-    "small": Preset("The default on a coarser grid", {"scheme": "exact", "nodes": 65}),
-    "benchmark": Preset("The default, with errors below 1e-6", {"scheme": "exact"}),
+    "small": Preset("The default on a coarser grid", {"scheme": "exact", "nodes": 64}),
+    "benchmark": Preset("The default, with errors below 1e-6", {"scheme": "exact", "nodes": 64}),
     "paper": Preset(
         "Table 2's estimates and the paper's algorithm, which give Table B.1",
         {**_TABLE_2, "scheme": "paper"},

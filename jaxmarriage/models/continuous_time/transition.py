@@ -18,7 +18,7 @@ from jaxtyping import Array, Float
 from jaxmarriage.core import Constraint, InputError, Model, Preset, Solution, Status, setting
 from jaxmarriage.models.continuous_time.equilibrium import attainable
 from jaxmarriage.models.continuous_time.generator import central_generator
-from jaxmarriage.models.continuous_time.grid import graded_grid, highest_quality
+from jaxmarriage.models.continuous_time.grid import graded_offsets, highest_quality
 from jaxmarriage.models.continuous_time.market import Market
 from jaxmarriage.models.continuous_time.model import ContinuousTime
 from jaxmarriage.numerics.roots import find_root
@@ -140,7 +140,7 @@ class _Frame(NamedTuple):
 
     market: Market
     offsets: Float[Array, " nodes"]
-    tolerance: float
+    tolerance: Float[Array, ""]
     max_steps: int
 
     @classmethod
@@ -149,12 +149,12 @@ class _Frame(NamedTuple):
     ) -> "_Frame":
         """Lay the nodes from the first steady state, and reach high enough for every date."""
         edge = economy._equilibrium(market, -market.gap)[0].threshold
-        x = graded_grid(market, edge, market.discount_rate, nodes)
+        x = graded_offsets(market, edge, market.discount_rate, nodes)
         # The threshold falls by at most (ρ + η)/ρ for each unit that the gap rises.
         fall = (jnp.max(gaps) - gaps[0]) * (1 + market.mean_reversion / market.discount_rate)
         span = highest_quality(market, edge) - edge + fall
         offsets = span * (x - x[0]) / (x[-1] - x[0])
-        return cls(market, offsets, attainable(economy.tolerance, nodes), economy.max_steps)
+        return cls(market, offsets, attainable(economy.tolerance, market, nodes), economy.max_steps)
 
     @property
     def widths(self) -> Float[Array, " nodes"]:

@@ -1,79 +1,104 @@
-"""The Hamilton–Jacobi–Bellman equations 7 and 8, on a grid that starts at the threshold."""
+"""The Hamilton–Jacobi–Bellman equations 7 and 8, on a grid that starts at the threshold.
 
-from typing import NamedTuple
+Everything here is a function of x = (b − μm)/σm, and comes with its first two derivatives.
+"""
 
+from typing import Any
+
+import jax
 import jax.numpy as jnp
+from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float, Inexact
 
-from jaxmarriage.models.continuous_time.hermite import integrate, solve_linear_ode
+from jaxmarriage.models.continuous_time.hermite import Jet, integrate, solve_linear_ode
 from jaxmarriage.models.continuous_time.market import Market
 
 
-class Passage(NamedTuple):
-    """The discount factor E[exp(−rate·T)], where T is the time left until divorce.
-
-    Attributes:
-        discount: Its value at each node.
-        steepness: Minus its slope at the threshold, per standard unit of quality.
-        at_wedding: Its mean over new marriages.
-    """
-
-    discount: Inexact[Array, " nodes"]
-    steepness: Inexact[Array, ""]
-    at_wedding: Inexact[Array, ""]
-
-
-def newlywed_jet(market: Market, x: Float[Array, " nodes"]) -> tuple[Float[Array, " nodes"], ...]:
-    """Return the density of new marriages in standard units, and its first two derivatives."""
+def draws(market: Market, x: Float[Array, " nodes"], *, accepted: bool) -> Jet:
+    """Return the density of equation 2, among all meetings or only among the accepted."""
     quality = market.quality_mean + market.quality_sd * x
-    density = market.quality_sd * market.newlywed_density(quality, quality[0])
+    f = market.newlywed_density(quality, quality[0]) if accepted else market.draw_density(quality)
     ratio = market.quality_sd / market.draw_sd
-    decay = ratio * market.draw_score(quality)
-    return density, -decay * density, (decay**2 - ratio**2) * density
+    density, decay = market.quality_sd * f, ratio * market.draw_score(quality)
+    return Jet(density, -decay * density, (decay**2 - ratio**2) * density)
 
 
-def first_passage(market: Market, x: Float[Array, " nodes"], rate: Inexact[Array, ""]) -> Passage:
-    """Solve (rate − A)u = 0 with u = 1 at the threshold: the homogeneous part of equation 8."""
+def outlasting(market: Market, x: Float[Array, " nodes"], rate: Inexact[Array, ""]) -> Jet:
+    """Return 1 − E[exp(−rate·T)], where T is the time left until divorce.
+
+    This is the chance that a marriage outlasts an event that comes at `rate`. The expectation u
+    solves (rate − A)u = 0, the homogeneous part of equation 8, with u = 1 at the threshold.
+    """
     a = rate / market.mean_reversion
-    # Far above the mean, −u′/u is the continued fraction a/(x + (a + 1)/(x + ...)).
-    tail = (x[-1] + jnp.sqrt(x[-1] ** 2 + 4 * (a + 2.5))) / 2
-    decay = a / (x[-1] + (a + 1) / (x[-1] + (a + 2) / tail))
-    u, slope = solve_linear_ode(x, 1.0, a, first_value=1.0, last_decay=decay)
-
-    # Integrating 1 − u keeps its digits when u is close to one.
-    f = newlywed_jet(market, x)
-    rest, curvature = 1 - u, x * slope + a * u
-    jet = (
-        f[0] * rest,
-        f[1] * rest - f[0] * slope,
-        f[2] * rest - 2 * f[1] * slope - f[0] * curvature,
-    )
-    return Passage(u, -slope[0], 1 - integrate(x, jet))
+    u, slope = _discount(x, a)
+    return Jet(1 - u, -slope, -(x * slope + a * u))
 
 
-def surplus(market: Market, x: Float[Array, " nodes"], passage: Passage) -> Float[Array, " nodes"]:
+def surplus(market: Market, x: Float[Array, " nodes"]) -> Jet:
     """Return V − W, which solves equation 8 with zero value and zero slope at the threshold.
 
     It is the value of a marriage that never ends, linear in b, plus the option to divorce.
     """
-    return _surplus_unit(market) * (x - x[0] - (1 - passage.discount) / passage.steepness)
+    lasting = outlasting(market, x, market.discount_rate)
+    unit = market.quality_sd / (market.discount_rate + market.mean_reversion)
+    option = -unit / lasting.slope[0]
+    return Jet(
+        unit * (x - x[0]) + option * lasting.value,
+        unit + option * lasting.slope,
+        option * lasting.curvature,
+    )
 
 
-def search_return(market: Market, x: Float[Array, " nodes"], passage: Passage) -> Float[Array, ""]:
+def search_return(market: Market, x: Float[Array, " nodes"], gain: Jet) -> Float[Array, ""]:
     """Return λ∫(V − W)dF, a single's flow return from search in equation 7."""
-    threshold = market.quality_mean + market.quality_sd * x[0]
-    accepted = market.acceptance(threshold)
-    excess = market.draw_sd**2 * market.draw_density(threshold)
-    excess += (market.draw_mean - threshold) * accepted
-    option = accepted * (1 - passage.at_wedding) / passage.steepness
-    return market.meeting_rate * _surplus_unit(market) * (excess / market.quality_sd - option)
+    return market.meeting_rate * integrate(x, gain.times(draws(market, x, accepted=False)))
 
 
-def indifference(market: Market, x: Float[Array, " nodes"], passage: Passage) -> Float[Array, ""]:
+def indifference(market: Market, x: Float[Array, " nodes"], gain: Jet) -> Float[Array, ""]:
     """Return ρV(b*) − ρW, which rises with the trial threshold and is zero at the true one."""
-    from_quality = market.discount_rate * _surplus_unit(market) * (x[0] + 1 / passage.steepness)
-    return market.gap + market.quality_mean + from_quality - search_return(market, x, passage)
+    threshold = market.quality_mean + market.quality_sd * x[0]
+    staying = market.gap + threshold + market.mean_reversion * gain.curvature[0]
+    return staying - search_return(market, x, gain)
 
 
-def _surplus_unit(market: Market) -> Float[Array, ""]:
-    return market.quality_sd / (market.discount_rate + market.mean_reversion)
+def _far_decay(x: Float[Array, ""], a: Inexact[Array, ""]) -> Inexact[Array, ""]:
+    """Return −u′/u far above the mean, from its continued fraction a/(x + (a + 1)/(x + ...))."""
+    tail = (x + jnp.sqrt(x**2 + 4 * (a + 2.5))) / 2
+    return a / (x + (a + 1) / (x + (a + 2) / tail))
+
+
+@jax.custom_jvp
+def _discount(x: Float[Array, " nodes"], a: Inexact[Array, ""]) -> tuple[Array, Array]:
+    """Return the bounded solution of u″ = x·u′ + a·u with u = 1 at the first node, and u′."""
+    return solve_linear_ode(x, 1.0, a, first_value=1.0, last_decay=_far_decay(x[-1], a))
+
+
+def _discount_jvp(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> tuple[Any, Any]:
+    """Differentiate the equation and not its scheme, which compiles several times faster.
+
+    Moving the nodes reads the same curve elsewhere and rescales it. The derivative in `a` solves
+    the same equation with u as a source. One such solve serves every parameter.
+    """
+    (x, a), (dx, da) = primals, tangents
+    u, slope = _discount(x, a)
+    jet = Jet(u, slope, x * slope + a * u)
+    change = slope_change = jnp.zeros_like(u)
+    if not isinstance(dx, SymbolicZero):
+        change = slope * dx - u * slope[0] * dx[0]
+        slope_change = jet.curvature * dx - slope * slope[0] * dx[0]
+    if not isinstance(da, SymbolicZero):
+        decay, decay_slope = jax.jvp(lambda a: _far_decay(x[-1], a), (a,), (jnp.ones_like(a),))
+        by_rate, slope_by_rate = solve_linear_ode(
+            x,
+            1.0,
+            a,
+            first_value=0.0,
+            last_decay=decay,
+            last_slope=-decay_slope * u[-1],
+            source=jet,
+        )
+        change, slope_change = change + by_rate * da, slope_change + slope_by_rate * da
+    return (u, slope), (change, slope_change)
+
+
+_discount.defjvp(_discount_jvp, symbolic_zeros=True)

@@ -1,0 +1,90 @@
+"""Compute first-marriage survival and its bootstrap covariance from the 2002 NSFG.
+
+    python scripts/nsfg_survival.py --data DIR
+
+DIR holds `nsfg_2002_women.csv`, with the columns `weight`, `marriage_cm` (a century month),
+`duration_months` and `marriage_outcome`. The output is what `jaxmarriage.data.us_marriage` embeds.
+
+A marriage ends at divorce or separation. Widowhood censors it, as exit does in the model, and so
+does the interview. Survival is Kaplan and Meier's, with the survey's weights. The bootstrap
+resamples women: the file has no strata or clusters, so the errors ignore them.
+"""
+
+import argparse
+import json
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float, Int
+
+FILE = "nsfg_2002_women.csv"
+COLUMNS = ("weight", "marriage_cm", "duration_months", "marriage_outcome")
+DURATIONS = (1, 2, 5, 10, 15)
+
+
+def kaplan_meier(
+    months: Int[np.ndarray, " woman"],
+    ended: Bool[np.ndarray, " woman"],
+    weights: Float[np.ndarray, " woman"],
+    durations: Sequence[int] = DURATIONS,
+) -> Float[np.ndarray, " duration"]:
+    """Return survival at each anniversary.
+
+    Dates are known to the month, so half of the anniversary month's endings come before it.
+    """
+    anniversaries = 12 * np.asarray(durations)
+    length = max(months.max(), anniversaries.max()) + 1
+    at_risk = np.cumsum(np.bincount(months, weights, length)[::-1])[::-1]
+    endings = np.bincount(months, weights * ended, length)
+    with np.errstate(invalid="ignore"):  # nobody at risk gives NaN
+        survival = np.cumprod(1 - endings / at_risk)
+    return (survival[anniversaries - 1] + survival[anniversaries]) / 2
+
+
+def summarise(women: pd.DataFrame, replications: int = 2000, seed: int = 0) -> dict[str, Any]:
+    """Return survival, its covariance, and the mean calendar year of the time at risk."""
+    wives = women[women["marriage_outcome"].notna()]
+    months = np.asarray(wives["duration_months"], dtype=int)
+    ended = np.isin(np.asarray(wives["marriage_outcome"]), ["divorced", "separated"])
+    weights = np.asarray(wives["weight"], dtype=float)
+    generator, n = np.random.default_rng(seed), len(wives)
+    draws = [
+        kaplan_meier(months, ended, weights * np.bincount(generator.integers(n, size=n), None, n))
+        for _ in range(replications)
+    ]
+    exposure = np.minimum(months, 12 * max(DURATIONS))
+    midpoint = 1900 + (np.asarray(wives["marriage_cm"]) - 0.5 + exposure / 2) / 12
+    return {
+        "marriages": n,
+        "endings": int(ended.sum()),
+        "mean_year_at_risk": float(np.average(midpoint, weights=weights * exposure)),
+        "durations": list(DURATIONS),
+        "survival": kaplan_meier(months, ended, weights).tolist(),
+        "covariance": np.cov(draws, rowvar=False).tolist(),
+    }
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--data", type=Path, help=f"the folder that holds {FILE}")
+    folder = parser.parse_args(arguments).data
+    if folder is None:
+        print(f"Skipped: pass --data DIR, the folder that holds {FILE}.")
+        return 0
+    try:
+        women = pd.read_csv(folder / FILE).loc[:, list(COLUMNS)]
+    except (OSError, ValueError, KeyError) as error:
+        print(f"Cannot read {', '.join(COLUMNS)} from {folder / FILE}: {error}", file=sys.stderr)
+        return 2
+    print(json.dumps(summarise(women), indent=1))
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
