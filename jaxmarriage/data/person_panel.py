@@ -6,6 +6,7 @@ import dataclasses
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -66,7 +67,7 @@ class PersonPanel:
     def __getitem__(self, name: str) -> Shaped[np.ndarray, " row"]:
         if name not in self.columns:
             raise InputError(f"The panel has no column {name!r}. {suggest(name, self.columns)}")
-        return self.columns[name]
+        return np.asarray(self.columns[name])
 
     def __contains__(self, name: str) -> bool:
         return name in self.columns
@@ -179,7 +180,7 @@ def read_person_panel(source: Any, schema: Any = None, **options: Any) -> Person
 
 def _convert(table: RawTable, schema: PanelSchema, source: str, keep_others: bool) -> PersonPanel:
     """Find the schema's columns and give them their types."""
-    from jaxmarriage.data import columns
+    from jaxmarriage.data import columns, identifiers, inferred
 
     declared = {c.name: c for c in (Column(schema.time, "integer"), *schema.columns)}
     times = [*declared[schema.time].synonyms, *schema.time_synonyms]
@@ -199,7 +200,7 @@ def _convert(table: RawTable, schema: PanelSchema, source: str, keep_others: boo
     def convert(column: Column) -> Any:
         if column.kind != "id":
             return columns.as_declared(table, column)
-        positions, ids = columns.as_ids(table, column.name)
+        positions, ids = identifiers.as_ids(table, column.name)
         if not column.blanks:
             columns.reject_blanks(table, column.name, positions < 0)
         return positions, ids
@@ -215,7 +216,7 @@ def _convert(table: RawTable, schema: PanelSchema, source: str, keep_others: boo
                 arrays[column.name] = job.result()
             elif column.name != PERSON:
                 positions, own = job.result()
-                arrays[column.name], ids = _number_alike(positions, own, ids)
+                arrays[column.name], ids = identifiers.number_alike(positions, own, ids)
     except columns.CellError as error:
         whose = dict.fromkeys(person[error.wrong][:_SHOWN].tolist())
         people = cells.listing(cells.show(ids[at]) for at in whose)
@@ -223,18 +224,11 @@ def _convert(table: RawTable, schema: PanelSchema, source: str, keep_others: boo
     if keep_others:
         table.use_plain_names()
         others = [name for name in table.names if name not in arrays]
-        arrays |= {name: np.asarray(columns.as_found(table, name)) for name in others}
+        with ThreadPoolExecutor(_THREADS) as pool:
+            arrays.update(
+                zip(others, pool.map(partial(inferred.as_found, table), others), strict=True)
+            )
     return PersonPanel(schema, arrays, ids, np.asarray(table.frame.index), source)
-
-
-def _number_alike(
-    positions: Int[np.ndarray, " row"], own: pd.Index, ids: pd.Index
-) -> tuple[Int[np.ndarray, " row"], pd.Index]:
-    """Renumber a column's `own` identifiers as `ids` does, and add those that it lacks."""
-    if len(own) and (own.dtype.kind in "iuf") != (ids.dtype.kind in "iuf"):
-        own, ids = own.map(cells.spell), ids.map(cells.spell)
-    numbers, ids_now = (ids.append(own) if len(own) else ids).factorize()
-    return np.append(numbers[len(ids) :], -1)[positions], ids_now
 
 
 def _sorted(panel: PersonPanel) -> PersonPanel:

@@ -10,7 +10,7 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int, Shaped
 
 from jaxmarriage.core import DataError
-from jaxmarriage.data import cells, columns, us_states, wide
+from jaxmarriage.data import cells, columns, inferred, us_states, wide
 from jaxmarriage.data.options import as_tuple
 from jaxmarriage.data.raw import RawTable
 from jaxmarriage.data.schema import Column
@@ -130,7 +130,7 @@ def _read_column(
 ) -> Any:
     """Read a column, and see that a column of reform years holds nothing but years."""
     values = (
-        columns.as_numbers(table, name) if name == REFORM_YEAR else columns.as_found(table, name)
+        columns.as_numbers(table, name) if name == REFORM_YEAR else inferred.as_found(table, name)
     )
     if name != REFORM_YEAR and not _holds_reform_years(values, states):
         return values

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from jaxmarriage.core import DataError, InputError
-from jaxmarriage.data import cells, columns, files, formats, json_tables, large_text
+from jaxmarriage.data import cells, files, formats, inferred, json_tables, large_text
 from jaxmarriage.data.options import DataWarning, ReadOptions
 from jaxmarriage.data.raw import RawTable
 
@@ -44,7 +44,7 @@ def read_table(source: Source, **options: Any) -> pd.DataFrame:
         DataError: If the file is damaged or ambiguous. It names the row and the remedy.
     """
     with opened(source, options) as table:
-        frame = pd.DataFrame({name: columns.as_found(table, name) for name in table.names})
+        frame = pd.DataFrame({name: inferred.as_found(table, name) for name in table.names})
         if len(frame) > 2 and cells.header_key(frame.iloc[-1, 0]) in ("total", "totals"):
             table.notes.append(
                 f"Row {table.row(-1)} looks like a total, and was kept. last_row={table.row(-2)} "
