@@ -136,6 +136,9 @@ class Economy(Model):
             },
         }
 
+    def refined(self) -> Self:
+        return self.replace(nodes=2 * self.grid_nodes - self.grid_nodes % 2)
+
     def for_targets(self, names: Iterable[str]) -> Self:
         """Return this model with every duration that names such as `survival[duration=5]` need."""
         durations = set(self.durations)

@@ -104,4 +104,6 @@ def solve_exact(
 def attainable(tolerance: float, market: Market, nodes: int) -> Float[Array, ""]:
     """Return `tolerance`, or the rounding noise in a threshold's residual if that is larger."""
     gearing = 1 + (market.meeting_rate + market.mean_reversion) / market.discount_rate
-    return jax.lax.stop_gradient(jnp.maximum(tolerance, 4e-16 * nodes**1.5 * gearing))
+    return jax.lax.stop_gradient(
+        jnp.maximum(tolerance, 4e-16 * nodes**1.5 * jnp.minimum(gearing, 1e3))
+    )
