@@ -23,7 +23,8 @@ _HOMES = {
     "models.limited_commitment": "LimitedCommitment",
     "models.search_matching": "SearchMatching",
     "models.state_economy": "StateEconomy",
-    "estimation": "Diagnosis Fit Problem Simulated Targets diagnose estimate",
+    "estimation": """Diagnosis Fit GaussNewton Likelihood Multistart NelderMead Optax Optimiser
+        Problem QuasiNewton Simulated Targets Tempering diagnose estimate""",
     "estimation.event_study_frame": "event_study",
     "estimation.regression": "regress",
     "numerics.egm": "InverseMarginalUtility egm grid_search",

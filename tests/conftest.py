@@ -3,9 +3,11 @@ from pathlib import Path
 
 import pytest
 
+os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads spin when the cores are busy
+
 import jaxmarriage  # noqa: F401  (float64 must be on before any test makes an array)
 
-os.environ.setdefault("MPLBACKEND", "Agg")
 ROOT = Path(__file__).parent.parent
 
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import equinox as eqx
 import jax
-import jax.core
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxmarriage.core.errors import InputError, suggest
+from jaxmarriage.core.tracing import is_traced
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +58,7 @@ class ParameterSpec:
         if isinstance(value, jax.Array) and value.dtype == np.float64 and not value.weak_type:
             return value
         try:
-            traced = any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(value))
-            array = jnp.asarray(value) if traced else np.asarray(value)
+            array = jnp.asarray(value) if is_traced(value) else np.asarray(value)
             if array.dtype.kind in "biuf":
                 return jnp.asarray(array.astype(np.float64), dtype=np.float64)
         except (TypeError, ValueError):
@@ -78,7 +77,7 @@ class SettingSpec:
 
     def convert(self, name: str, value: Any) -> Any:
         """Make the value hashable, and check its kind and range."""
-        if any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(value)):
+        if is_traced(value):
             raise InputError(
                 f"{name} is a setting, fixed at compile time, so it cannot be traced, swept or "
                 "differentiated. Loop over its values in Python."
@@ -105,7 +104,7 @@ class SettingSpec:
 
 
 def _hashable(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic | jax.Array):
+    if isinstance(value, np.ndarray | np.generic | jax.Array) and not is_traced(value):
         value = value.tolist()
     if type(value) in (list, tuple, range):
         return tuple(_hashable(item) for item in value)
@@ -174,7 +173,9 @@ def setting(
         doc: The meaning, in a few words.
     """
     spec = SettingSpec(default, None if choices is None else tuple(choices), minimum, doc)
-    return eqx.field(default=_hashable(default), static=True, metadata={"spec": spec})
+    return eqx.field(
+        default=_hashable(default), converter=_hashable, static=True, metadata={"spec": spec}
+    )
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,10 @@ from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from jaxmarriage.core import solving, storage
 from jaxmarriage.core.errors import InputError, suggest
-from jaxmarriage.core.fields import Preset
+from jaxmarriage.core.fields import Preset, SettingSpec
 from jaxmarriage.core.masking import spoil
 from jaxmarriage.core.panel import Panel, Sample
-from jaxmarriage.core.parameters import assign
+from jaxmarriage.core.parameters import assign, declared
 from jaxmarriage.core.part import Part
 from jaxmarriage.core.solution import Solution, as_moments
 from jaxmarriage.core.status import Status
@@ -96,6 +96,17 @@ class Model(Part):
         """The cold start. With one, cold and warm solves share a compiled program."""
         return None
 
+    def refined(self) -> Self:
+        """The same economy on finer grids: each setting named `*nodes` is doubled."""
+        sizes = declared(self, SettingSpec).items()
+        return self.replace(
+            {
+                name: 2 * value - value % 2
+                for name, (_, value) in sizes
+                if name.endswith("nodes") and isinstance(value, int)
+            }
+        )
+
     def explain_failure(self, solution: Solution) -> str:
         """Say where an eager solve failed, and what to try."""
         if not solution.steps:
@@ -145,6 +156,20 @@ class Model(Part):
         return InputError(f"{type(self).__name__} does not support {purpose}. Define {method}.")
 
 
+class _Verb:
+    """A method that binds as a pytree, so that `filter_jit(model.solve)` sees the parameters."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+
+    def __get__(self, model: Any, owner: type | None = None) -> Any:
+        return self.function if model is None else jax.tree_util.Partial(self.function, model)
+
+
+for _name in ("solve", "moments", "simulate"):
+    setattr(Model, _name, _Verb(vars(Model)[_name]))
+
+
 @eqx.filter_jit
 def _simulate(solution: Solution, key: PRNGKeyArray, n: int, options: dict[str, Any]) -> Panel:
     panel = solution.model._simulate(solution, key, n, **options)
@@ -176,7 +201,7 @@ def _public_solve(equations: solving.Equations) -> Any:
         return solving.solve(equations, self, guess, throw)
 
     solve.__doc__ = Model.solve.__doc__
-    return solve
+    return _Verb(solve)
 
 
 def _public_moments(equations: solving.Equations) -> Any:
@@ -184,4 +209,4 @@ def _public_moments(equations: solving.Equations) -> Any:
         return solving.solve(equations, self, guess, throw=True).moments()
 
     moments.__doc__ = Model.moments.__doc__
-    return moments
+    return _Verb(moments)

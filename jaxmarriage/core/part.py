@@ -11,7 +11,7 @@ import numpy as np
 from jaxmarriage.core import display
 from jaxmarriage.core.errors import InputError, suggest
 from jaxmarriage.core.fields import Constraint, ParameterSpec
-from jaxmarriage.core.names import find_cells, split_name
+from jaxmarriage.core.names import find_cells
 from jaxmarriage.core.parameters import (
     Parameter,
     assign,
@@ -27,6 +27,9 @@ from jaxmarriage.core.tracing import compiled, is_traced
 
 class Part(eqx.Module):
     """A group of parameters and settings, nested in a model and reached by dotted names."""
+
+    # Equinox builds a module at each method access, which costs more than a small solve.
+    __getattribute__ = object.__getattribute__
 
     def __new__(cls, *arguments: Any, **values: Any) -> Self:
         if cls.__dataclass_params__.init:  # pyright: ignore[reportAttributeAccessIssue]
@@ -82,9 +85,8 @@ class Part(eqx.Module):
         changed = _replace_fields(self, whole, "")
         for name in [name for name in changes if name not in whole]:
             changed = _replace_cells(changed, name, changes[name])
-        touched = {split_name(name)[0] for name in changes}
-        for name, found in changed.parameters().items():
-            if name in touched or "." in name:
+        if not all(_is_plain_and_inside(changed, name) for name in changes):
+            for found in changed.parameters().values():
                 found.check_domain()
         changed._check_jointly()
         return changed
@@ -96,7 +98,7 @@ class Part(eqx.Module):
     def _check_jointly(self) -> None:
         if has_constraints(self) and not is_traced(self):
             holds = compiled(constraints_hold, self)
-            if not is_traced(holds) and not holds:
+            if not is_traced(holds) and not np.asarray(holds):
                 check_constraints(self)
 
     def __repr__(self) -> str:
@@ -109,6 +111,15 @@ class Part(eqx.Module):
 def _unknown(owner: type, name: str, known: Sequence[str]) -> InputError:
     hint = suggest(name, known)
     return InputError(f"{owner.__name__} has no parameter or setting named {name!r}. {hint}")
+
+
+def _is_plain_and_inside(part: Any, name: str) -> bool:
+    """A shortcut for the commonest change: one good number, which can alter no shape."""
+    field, value = part.__dataclass_fields__.get(name), vars(part).get(name)
+    spec = field.metadata.get("spec") if field else None
+    if not isinstance(spec, ParameterSpec) or spec.rank != 0:
+        return False
+    return is_traced(value) or bool(spec.domain.contains(np.asarray(value)))
 
 
 def _replace_fields(module: Any, changes: Mapping[str, Any], prefix: str) -> Any:

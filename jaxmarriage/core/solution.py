@@ -37,6 +37,8 @@ class Solution(eqx.Module):
     named_moments: dict[str, Float[Array, "..."]]
     model: Any
 
+    __getattribute__ = object.__getattribute__  # as in `Part`
+
     def __init__(
         self,
         status: Status | None = None,

@@ -1,5 +1,6 @@
 """What surrounds every model's own equations: compilation, validation, retries and errors."""
 
+import functools
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -19,6 +20,7 @@ from jaxmarriage.core.status import Status
 from jaxmarriage.core.tracing import compiled, is_traced, stop_gradient
 
 Equations = Callable[[Any, PyTree], Solution]
+_FLOAT64 = np.dtype(np.float64)
 
 
 def guard(equations: Equations, model: Any, guess: PyTree) -> Solution:
@@ -40,17 +42,16 @@ def guard(equations: Equations, model: Any, guess: PyTree) -> Solution:
 def attempt(equations: Equations, model: Any, guess: PyTree) -> Solution:
     """One compiled solve, with no retry, error or warning."""
     require_float64()
-    model = _strongly_typed(model)
     guess = model.initial_guess() if guess is None else guess
     if guess is not None:
         guess = jax.tree.map(_strong_leaf, guess)
-    return compiled(_guarded, equations, model, guess)
+    return compiled(_guarded(equations), _strongly_typed(model), guess)
 
 
 def solve(equations: Equations, model: Any, guess: PyTree, throw: bool) -> Solution:
     """Solve, retry a failed warm start cold, and raise or warn if the call is eager."""
     solution = attempt(equations, model, guess.guess if isinstance(guess, Solution) else guess)
-    traced = is_traced(solution.status) or is_traced(model)
+    traced = is_traced((solution.status.converged, model))
     if guess is not None and traced:
         warm = solution
         solution = jax.lax.cond(
@@ -60,7 +61,7 @@ def solve(equations: Equations, model: Any, guess: PyTree, throw: bool) -> Solut
         solution = attempt(equations, model, None)
     object.__setattr__(solution, "model", model)
     if throw and not traced:
-        if not solution.converged:
+        if not np.asarray(solution.status.converged):
             raise_failure(solution)
         for message in model.warnings(solution):
             warnings.warn(message, ModelWarning, stacklevel=3)
@@ -80,21 +81,23 @@ def raise_failure(solution: Solution) -> None:
     )
 
 
-def _guarded(equations: Equations, model: Any, guess: PyTree) -> Solution:
-    return model._guard(equations, guess)
+@functools.cache
+def _guarded(equations: Equations) -> Equations:
+    def solve(model: Any, guess: PyTree) -> Solution:
+        return model._guard(equations, guess)
 
-
-def _is_strong(leaf: Any) -> bool:
-    return isinstance(leaf, jax.Array) and not leaf.weak_type and leaf.dtype != np.float32
+    return solve
 
 
 def _strong_leaf(leaf: Any) -> Any:
-    return leaf if _is_strong(leaf) else jnp.asarray(leaf, dtype=jnp.result_type(leaf))
+    strong = isinstance(leaf, jax.Array) and not leaf.weak_type
+    return leaf if strong else jnp.asarray(leaf, dtype=jnp.result_type(leaf))
 
 
 def _strongly_typed(model: Any) -> Any:
     """Convert what `tree_at` or an optimiser put in, so that it neither retraces nor is lost."""
-    if all(_is_strong(leaf) and leaf.dtype == np.float64 for leaf in jax.tree.leaves(model)):
+    types = [getattr(leaf, "aval", None) for leaf in jax.tree.leaves(model)]
+    if all(kind is not None and kind.dtype == _FLOAT64 and not kind.weak_type for kind in types):
         return model
     found = declared(model, ParameterSpec).items()
     return assign(model, {name: spec.convert(name, value) for name, (spec, value) in found})

@@ -25,6 +25,8 @@ class Status(eqx.Module):
     stalled: Bool[Array, "..."]
     valid: Bool[Array, "..."]
 
+    __getattribute__ = object.__getattribute__  # as in `Part`
+
     def __init__(
         self,
         converged: ArrayLike,

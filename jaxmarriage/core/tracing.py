@@ -15,7 +15,7 @@ _ARRAYS = (jax.Array, np.ndarray, np.generic)
 
 def is_traced(tree: PyTree) -> bool:
     """Whether any leaf is inside `jit`, `vmap`, `grad` or another transformation."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+    return any(issubclass(kind, jax.core.Tracer) for kind in set(map(type, jax.tree.leaves(tree))))
 
 
 def stop_gradient(tree: T) -> T:
@@ -29,10 +29,26 @@ def compiled(function: Callable[..., T], *arguments: Any) -> T:
     This is `equinox.filter_jit` for functions that return only arrays. It spares that wrapper's
     work on the outputs, which is a large part of a solve that takes under a millisecond.
     """
+    return _program(function, *_split(arguments))
+
+
+def shapes(function: Callable[..., T], *arguments: Any) -> T:
+    """The shapes that `compiled` would return, from a cached trace and with no compilation."""
+    return _program.eval_shape(function, *_split(arguments))
+
+
+def _split(arguments: tuple) -> tuple[Any, tuple, list]:
     leaves, structure = jax.tree.flatten(arguments)
+    if all(map(_is_array_type, set(map(type, leaves)))):
+        return structure, (None,) * len(leaves), leaves
     arrays = [leaf if isinstance(leaf, _ARRAYS) else None for leaf in leaves]
     others = tuple(None if isinstance(leaf, _ARRAYS) else leaf for leaf in leaves)
-    return _program(function, structure, others, arrays)
+    return structure, others, arrays
+
+
+@functools.cache
+def _is_array_type(kind: type) -> bool:
+    return issubclass(kind, (*_ARRAYS, jax.core.Tracer))
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2))

@@ -1,0 +1,109 @@
+"""A folder that records each evaluation, so that the same call can replay them and go on.
+
+It holds `problem` (digests of what is being estimated), one numbered `step` file for each
+evaluation, the warm start that follows the last step, and a lock. Every file is written whole
+or not at all, and none is ever rewritten.
+"""
+
+import contextlib
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxmarriage.core import StorageError, listing, load, save
+from jaxmarriage.core.storage import describe
+
+
+class Step(NamedTuple):
+    """One evaluation: what was asked, where, and the arrays that came back."""
+
+    kind: str
+    x: np.ndarray
+    result: Any
+
+
+class Checkpoint:
+    """The steps on disk. Open one with `opened`, which holds its lock."""
+
+    def __init__(self, folder: Path, identity: Mapping[str, Any]) -> None:
+        self.folder = folder
+        digests = {name: _digest(part) for name, part in identity.items()}
+        files = sorted(folder.glob("*.step"))
+        if files or (folder / "problem").exists():
+            stored = load(folder / "problem")
+            differing = [name for name in digests if stored.get(name) != digests[name]]
+            if differing:
+                raise self.refusal(
+                    f"belongs to another problem: it differs in its {listing(differing)}"
+                )
+        else:
+            save(digests, folder / "problem")
+        if files != [self._path(i, "step") for i in range(len(files))]:
+            raise self.refusal("is damaged: a step is missing")
+        self.steps = [Step(*load(file)) for file in files]
+        self.count = len(files)
+        self._guess = load(self._path(self.count - 1, "guess")) if files else []
+
+    def guess(self, like: Any) -> Any:
+        """The warm start after the last stored step, in the structure of `like`."""
+        return jax.tree.unflatten(jax.tree.structure(like), self._guess) if self._guess else None
+
+    def append(self, step: Step, guess: Any) -> None:
+        """Store a step. Its guess goes first, so that a stored step always has one."""
+        save(jax.tree.leaves(guess), self._path(self.count, "guess"))
+        save(tuple(step), self._path(self.count, "step"))
+        self._path(self.count - 1, "guess").unlink(missing_ok=True)
+        self.count += 1
+
+    def refusal(self, reason: str) -> StorageError:
+        return _refusal(self.folder, reason)
+
+    def _path(self, number: int, suffix: str) -> Path:
+        return self.folder / f"{number:08d}.{suffix}"
+
+
+@contextlib.contextmanager
+def opened(
+    path: str | PathLike[str] | None, identity: Mapping[str, Any]
+) -> Iterator[Checkpoint | None]:
+    """Lock and open the checkpoint at `path`, if there is a path."""
+    if path is None:
+        yield None
+        return
+    import filelock
+
+    folder = Path(path)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        visible = [file.name for file in folder.iterdir() if not file.name.startswith(".")]
+        if visible and "problem" not in visible:
+            raise _refusal(
+                folder, f"is damaged or is no checkpoint: it holds {listing(visible, 3)}"
+            )
+        lock = filelock.FileLock(folder / ".lock", timeout=0).acquire()
+    except filelock.Timeout:
+        raise _refusal(folder, "is in use by a run that is still going") from None
+    except OSError as error:
+        raise _refusal(folder, f"cannot be used as a folder ({error.strerror})") from None
+    with lock:
+        yield Checkpoint(folder, identity)
+
+
+def _refusal(folder: Path, reason: str) -> StorageError:
+    return StorageError(
+        f"The checkpoint {folder} {reason}. It was left as it is. To start afresh, give another path."
+    )
+
+
+def _digest(thing: Any) -> str:
+    description, arrays = describe(thing)
+    digest = hashlib.sha256(json.dumps(description).encode())
+    for array in arrays:
+        digest.update(f"{array.dtype}{array.shape}".encode() + array.tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,153 @@
+"""From the point where a search ended to a `Fit`: a cold solve, a verdict and standard errors."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from jaxmarriage.core import listing
+from jaxmarriage.estimation import inference, noise
+from jaxmarriage.estimation.fit import Fit
+from jaxmarriage.estimation.inference import Geometry
+from jaxmarriage.estimation.likelihood import Likelihood
+from jaxmarriage.estimation.matrices import Matrix, Vector
+from jaxmarriage.estimation.optimisers import Outcome
+from jaxmarriage.estimation.problem import Problem
+from jaxmarriage.estimation.search import Search
+
+
+def conclude(
+    search: Search, outcome: Outcome, optimiser: str, smooth: bool, first_stage: Any
+) -> Fit:
+    """Judge and describe the end of a search. `smooth` says that derivatives can be trusted."""
+    problem, x, notes = search.problem, outcome.x, []
+    warm, failure = search.solve(x), outcome.failure
+    outputs = search.solve(x, cold=True) if search.guess is not None else warm
+    if not np.allclose(outputs, warm, rtol=1e-3, atol=1e-6):
+        failure = failure or (
+            "a cold solve at the estimate fails or finds another equilibrium than the search "
+            "followed; see fit.check()"
+        )
+    if isinstance(problem, Problem):
+        parts = _by_moments(search, problem, x, outputs, smooth, first_stage, notes)
+    else:
+        assert isinstance(problem, Likelihood)
+        parts = _by_likelihood(search, problem, x, notes)
+    if smooth and not failure and not parts.pop("stationary"):
+        failure = "it stalled where the objective still slopes"
+        if search.rejected:
+            failure += f", after {search.rejected} trial points with no valid solution"
+    parts.pop("stationary", None)
+    fit = Fit(
+        problem=problem,
+        x=x,
+        objective=float(problem.loss(outputs)),
+        converged=not failure,
+        message=failure,
+        optimiser=optimiser,
+        evaluations=search.evaluations,
+        rejected=search.rejected,
+        history=np.array([value for _, value in search.history]),
+        smooth=smooth,
+        details=outcome.details,
+        **parts,
+    )
+    return dataclasses.replace(fit, notes=(*_cautions(fit), *notes))
+
+
+def _by_moments(
+    search: Search,
+    problem: Problem,
+    x: Vector,
+    moments: Vector,
+    smooth: bool,
+    first_stage: Any,
+    notes: list[str],
+) -> dict[str, Any]:
+    if smooth:
+        jacobian = search.differentiate(x)
+    else:
+        jacobian = noise.secant_jacobian(problem.outputs, problem.free, x)
+        notes.append("The moments are not smooth, so their Jacobian is from differences of 5%.")
+    if not np.isfinite(jacobian).all():
+        notes.append("The Jacobian at the estimate is not finite, so there are no standard errors.")
+        jacobian = np.zeros_like(jacobian)
+    weight_root, residuals = (
+        problem.loss.weight_root,
+        np.nan_to_num(problem.loss.residuals(moments)),
+    )
+    factor = weight_root @ jacobian
+    parts = _geometry(search, x, factor, residuals @ factor, 1e-5 * residuals @ residuals)
+    covariance, remarks = noise.moment_covariance(problem, x, first_stage, smooth)
+    response = parts["geometry"].response(weight_root, jacobian)
+    notes += remarks + _target_notes(problem)
+    variance = None if covariance is None else response @ covariance @ response.T
+    return parts | {
+        "moments": moments,
+        "jacobian": jacobian,
+        "moment_covariance": covariance,
+        "variance": variance,
+    }
+
+
+def _by_likelihood(
+    search: Search, problem: Likelihood, x: Vector, notes: list[str]
+) -> dict[str, Any]:
+    scores = np.nan_to_num(problem.scores(x, search.memory_budget))
+    slope = -np.asarray(problem.outputs.counts) @ scores
+    parts = _geometry(search, x, problem.information_root(scores), slope, 1e-4)
+    hessian = np.asarray(problem.hessian(x, search.memory_budget))
+    variance = parts["geometry"].inverse(hessian / 2)
+    if variance is None:
+        notes.append("The Hessian is not positive definite, so there are no standard errors.")
+    elif problem.errors != "hessian":
+        variance = variance @ problem.score_covariance(scores) @ variance
+    elif np.ptp(problem.weights) > 0:
+        notes.append('Hessian errors ignore the sampling weights. Prefer errors="sandwich".')
+    return parts | {"variance": variance, "hessian": hessian}
+
+
+def _geometry(
+    search: Search, x: Vector, factor: Matrix, slope: Vector, negligible: float
+) -> dict[str, Any]:
+    free, curvature = search.problem.free, np.sum(factor**2, axis=0)
+    held = inference.at_bounds(free, x, slope, curvature)
+    return {
+        "information_root": factor,
+        "geometry": Geometry.of(factor, free.scale(x), held),
+        "stationary": inference.is_stationary(free, x, slope, curvature, negligible),
+    }
+
+
+def _target_notes(problem: Problem) -> list[str]:
+    targets, notes = problem.targets, []
+    names, rank = np.array(targets.names), len(problem.loss.weight_root)
+    if not targets.has_covariance:
+        lacking = np.isnan(targets.standard_errors)
+        which = "The targets have" if lacking.all() else f"{listing(names[lacking])} has"
+        notes.append(f"{which} no covariance, so there are no standard errors and no J test.")
+    if rank < len(targets):
+        unused = (
+            np.abs(problem.loss.weight_root).max(axis=0)
+            < 1e-12 * np.abs(problem.loss.weight_root).max()
+        )
+        ignored = f" No weight falls on {listing(names[unused])}." if unused.any() else ""
+        notes.append(f"The weights are singular: {len(targets)} moments count as {rank}.{ignored}")
+    return notes
+
+
+def _cautions(fit: Fit) -> list[str]:
+    notes = []
+    if fit.unidentified:
+        notes.append(
+            f"Not identified: {listing(fit.unidentified)}. Other values fit as well; see jm.diagnose(fit)."
+        )
+    if fit.at_bounds:
+        notes.append(
+            f"At a bound: {listing(fit.at_bounds)}. It has no standard error, and the others' take it as fixed."
+        )
+    if "chains" in fit.details and not np.all(fit.chains.r_hat < 1.1):
+        notes.append(
+            f"The chains disagree (R-hat {np.max(fit.chains.r_hat):.2f}). Run them longer or hotter."
+        )
+    return notes

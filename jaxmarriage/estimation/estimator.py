@@ -1,0 +1,210 @@
+"""`jm.estimate`: one entry point for the method of moments and maximum likelihood."""
+
+import contextlib
+import math
+import time
+import warnings
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+from jaxmarriage.core import EstimationError, InputError, Model, ModelWarning, Sample, suggest
+from jaxmarriage.estimation import checkpoint as checkpoints
+from jaxmarriage.estimation import noise
+from jaxmarriage.estimation.conclusion import conclude
+from jaxmarriage.estimation.criterion import Criterion
+from jaxmarriage.estimation.derivative_check import check_start, derivative_mismatch
+from jaxmarriage.estimation.descent import Optax
+from jaxmarriage.estimation.differentiation import MEMORY_BUDGET
+from jaxmarriage.estimation.fit import Fit
+from jaxmarriage.estimation.likelihood import Likelihood
+from jaxmarriage.estimation.matrices import Vector
+from jaxmarriage.estimation.multistart import Multistart
+from jaxmarriage.estimation.optimisers import (
+    GaussNewton,
+    NelderMead,
+    Optimiser,
+    Outcome,
+    QuasiNewton,
+    default_optimiser,
+)
+from jaxmarriage.estimation.problem import Distance, Problem
+from jaxmarriage.estimation.progress import Progress
+from jaxmarriage.estimation.search import OutOfBudget, Search
+from jaxmarriage.estimation.targets import Targets
+from jaxmarriage.estimation.tempering import Tempering
+from jaxmarriage.estimation.weights import weight_root
+
+OPTIMISERS: dict[str, Optimiser] = {
+    **{kind.name: kind() for kind in (GaussNewton, QuasiNewton, NelderMead, Multistart, Tempering)},
+    "lbfgs": Optax("lbfgs", patience=5),
+    "adam": Optax("adam", patience=500),
+}
+
+
+def estimate(
+    model: Model,
+    targets: Any,
+    free: Any = None,
+    weights: Any = None,
+    *,
+    group_weights: Mapping[str, float] | None = None,
+    first_stage: Any = None,
+    errors: str | None = None,
+    optimiser: Any = None,
+    check_derivatives: bool = True,
+    checkpoint: str | PathLike[str] | None = None,
+    time_budget: float | None = None,
+    max_evaluations: int | None = None,
+    memory_budget: float = MEMORY_BUDGET,
+    progress: bool | None = None,
+) -> Fit:
+    """Estimate a model's free parameters, starting from their values in `model`.
+
+    Args:
+        model: Any `Model`.
+        targets: `Targets` or a dict of moments, for the method of moments. A `Sample` or a panel,
+            for maximum likelihood.
+        free: Names of parameters, or a dict of names to (lower, upper). A tuple ties names.
+        weights: As for `Problem`, or "two-step": diagonal weights first, then the inverse of the
+            whole covariance at that estimate, simulation noise and first stage included.
+        group_weights: Multiplies the weight of the named moments or cells.
+        first_stage: The sampling error of parameters that the model holds fixed: an earlier fit,
+            a named covariance, or standard errors by name. It widens the standard errors.
+        errors: For a likelihood, "hessian", "sandwich" or "clustered".
+        optimiser: "gauss-newton", "quasi-newton", "lbfgs", "adam", "nelder-mead", "multistart",
+            "tempering", an `Optimiser` with settings, or any optax optimiser.
+        check_derivatives: Compare one derivative with a finite difference before trusting it.
+        checkpoint: A folder that records each step. The same call resumes from it.
+        time_budget: Seconds after which to return the best point so far, marked not converged.
+        max_evaluations: Likewise, for solves and derivatives. By default 5,000 a parameter.
+        memory_budget: Bytes for one chunk of a Jacobian's columns.
+        progress: Show a progress line. By default, only on a terminal.
+    """
+    for name, limit in (("time_budget", time_budget), ("max_evaluations", max_evaluations)):
+        if limit is not None and not limit > 0:
+            raise InputError(f"{name} = {limit!r} must be positive, or None for the default.")
+    deadline = time.monotonic() + (time_budget or math.inf)
+    two_step = isinstance(weights, str) and weights == "two-step"
+    problem = _problem(
+        model,
+        targets,
+        free,
+        "diagonal" if two_step else weights,
+        group_weights,
+        first_stage,
+        errors,
+    )
+    chosen = _optimiser(optimiser, problem)
+    identity = {
+        "model": problem.model,
+        "free parameters": problem.free,
+        "data": getattr(problem, "targets", problem.outputs),
+        "weights": (problem.loss, two_step),
+        "optimiser": (
+            chosen if hasattr(chosen, "__dataclass_fields__") else type(chosen),
+            check_derivatives,
+        ),
+    }
+    with (
+        checkpoints.opened(checkpoint, identity) as stored,
+        contextlib.closing(Progress(progress)) as line,
+    ):
+        limit = max_evaluations or 5000 * (len(problem.names) + 1)
+        search = Search(
+            problem,
+            stored,
+            line,
+            deadline=deadline,
+            max_evaluations=limit,
+            memory_budget=memory_budget,
+        )
+        check_start(search)
+        smooth = True
+        try:
+            smooth = not check_derivatives or _is_smooth(search, chosen)
+            outcome = chosen.minimise(search, problem.start)
+            if two_step and not outcome.failure:
+                assert isinstance(problem, Problem)
+                search.turn_to(_reweighted(problem, outcome.x, group_weights, first_stage, smooth))
+                outcome = chosen.minimise(search, outcome.x)
+        except OutOfBudget as stop:
+            again = (
+                "; the same call, with more if need be, resumes from the checkpoint"
+                if stored
+                else ""
+            )
+            outcome = Outcome(search.best, f"{stop}{again}")
+    name = (
+        optimiser if isinstance(optimiser, str) else getattr(chosen, "name", type(chosen).__name__)
+    )
+    fit = conclude(search, outcome, name, smooth, first_stage)
+    if not fit.converged:
+        warnings.warn(
+            f"The estimation did not converge: {fit.message}.", ModelWarning, stacklevel=2
+        )
+    return fit
+
+
+def _problem(
+    model: Model,
+    targets: Any,
+    free: Any,
+    weights: Any,
+    groups: Any,
+    first_stage: Any,
+    errors: str | None,
+) -> Criterion:
+    if not isinstance(model, Model):
+        raise InputError(f"model must be an instance of jm.Model, not {model!r}.")
+    columns = list(getattr(targets, "columns", ()))
+    named = (
+        isinstance(targets, Targets | Mapping)
+        or "value" in columns
+        or type(targets).__name__ == "Series"
+    )
+    has_likelihood = type(model).log_likelihood is not Model.log_likelihood
+    if isinstance(targets, Sample) or (has_likelihood and not named):
+        if not (weights is None and groups is None and first_stage is None):
+            raise InputError(
+                "weights, group_weights and first_stage are for moments, not a likelihood."
+            )
+        return Likelihood(model, targets, free, errors)
+    if errors is not None:
+        raise InputError(f"errors = {errors!r} is for a likelihood. Moments always get a sandwich.")
+    problem = Problem(model, targets, free, weights, group_weights=groups)
+    if first_stage is not None:
+        noise.first_stage_covariance(problem, first_stage)
+    return problem
+
+
+def _optimiser(choice: Any, problem: Criterion) -> Optimiser:
+    if choice is None:
+        return default_optimiser(problem)
+    if isinstance(choice, Optimiser):
+        return choice
+    if hasattr(choice, "init") and hasattr(choice, "update"):
+        return Optax(choice)
+    if not isinstance(choice, str) or choice not in OPTIMISERS:
+        raise InputError(f"optimiser = {choice!r} is unknown. {suggest(str(choice), OPTIMISERS)}")
+    return OPTIMISERS[choice]
+
+
+def _is_smooth(search: Search, optimiser: Optimiser) -> bool:
+    mismatch = derivative_mismatch(search, search.problem.start)
+    if mismatch and optimiser.uses_derivatives:
+        raise EstimationError(
+            f"At the start, {mismatch}. Moments that count simulated events, or that cut at a "
+            'threshold, have no useful derivative. Use the derivative-free optimiser="nelder-mead", '
+            "or smooth the moments. If the start merely sits on a kink, move it or pass "
+            "check_derivatives=False."
+        )
+    return not mismatch
+
+
+def _reweighted(
+    problem: Problem, x: Vector, groups: Any, first_stage: Any, smooth: bool
+) -> Problem:
+    covariance, _ = noise.moment_covariance(problem, x, first_stage, smooth)
+    factor, _ = weight_root("optimal", problem.targets._with(covariance=covariance), groups)
+    return problem._with(loss=Distance(problem.loss.values, factor), weights="two-step")

@@ -1,0 +1,144 @@
+"""Functions of an estimated model, with intervals."""
+
+import contextlib
+import warnings
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxmarriage.core import EstimationError, InputError, ModelWarning, Solution, listing, suggest
+from jaxmarriage.core.frames import layouts
+from jaxmarriage.core.names import Layout
+from jaxmarriage.estimation import curvature, differentiation, tables
+from jaxmarriage.estimation.matrices import Matrix, root
+from jaxmarriage.parallel import Sweep
+from jaxmarriage.parallel.batching import batched_map
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxmarriage.estimation.fit import Fit
+
+METHODS = ("delta", "draws", "weak")
+
+
+def predict(
+    fit: "Fit",
+    function: Callable[[Any], Any],
+    level: float,
+    method: str,
+    draws: int,
+    damping: float,
+    seed: int,
+) -> "pd.DataFrame":
+    """See `Fit.predict`."""
+    if method not in METHODS:
+        raise InputError(f"method = {method!r} is unknown. {suggest(method, METHODS)}")
+    tables.critical_value(level)
+    # Eager first: a failure raises with its reason, and the labels are concrete.
+    result = function(fit.model)
+    names = _names(result, fit.model)
+    values = np.concatenate([np.ravel(x) for x in _arrays(result).values()]).astype(float)
+
+    def flat(x: Array) -> Array:
+        arrays = _arrays(function(fit.problem.model_at(x)))
+        return jnp.concatenate([jnp.ravel(jnp.asarray(a, dtype=float)) for a in arrays.values()])
+
+    if method == "delta":
+        errors = np.full(len(values), np.nan)
+        if not fit.smooth:
+            raise EstimationError('This fit\'s moments are not smooth. Use method="draws".')
+        if fit.variance is None:
+            _warn(f"The prediction has no interval. {' '.join(fit.notes)}")
+        else:
+            budget = differentiation.MEMORY_BUDGET
+            slopes = jax.jit(lambda x: differentiation.jacobian(flat, x, budget))(fit.x)
+            errors = np.where(np.isnan(values), np.nan, fit._errors(np.asarray(slopes)))
+        return tables.intervals(names, values, errors, level, "name")
+    points = _points(fit, method, draws, damping, seed)
+    results = np.asarray(jax.jit(lambda batch: batched_map(flat, batch))(points))
+    good = np.isfinite(results[:, np.isfinite(values)]).all(axis=1)
+    if good.sum() < 2:
+        raise EstimationError(
+            f"Only {good.sum()} of {draws} draws have a solution. Lower the damping."
+        )
+    if not good.all():
+        _warn(
+            f"{np.sum(~good)} of {draws} draws have no valid solution, and are left out of the band."
+        )
+    band = np.quantile(results[good], [(1 - level) / 2, (1 + level) / 2], axis=0)
+    table = np.column_stack([values, results[good].std(axis=0, ddof=1), *band])
+    return tables.frame(table, names, ("estimate", "standard_error", "lower", "upper"), "name")
+
+
+def _points(fit: "Fit", method: str, draws: int, damping: float, seed: int) -> Matrix:
+    free = fit.problem.free
+    if method == "weak":
+        hessian = 2 * fit.information_root.T @ fit.information_root
+        if not curvature.weak_part(hessian)[0].size:
+            _warn("The fit has no weak direction, so the band has no width.")
+        return curvature.weak_draws(hessian, free, fit.x, draws, damping, seed)
+    if fit.variance is None or fit.unidentified:
+        reason = (
+            f"{listing(fit.unidentified)} is not identified"
+            if fit.unidentified
+            else "it has no covariance"
+        )
+        raise EstimationError(
+            f'The fit has no distribution to draw from: {reason}. Use method="weak".'
+        )
+    factor = root(fit.variance)
+    shocks = np.random.default_rng(seed).standard_normal((draws, len(factor)))
+    return np.clip(fit.x + shocks @ factor, free.lower, free.upper)
+
+
+def _arrays(result: Any) -> dict[str, Any]:
+    if isinstance(result, Solution | Sweep):
+        result = result.moments()
+    if not isinstance(result, Mapping):
+        return {"value": jnp.asarray(result)}
+    flat = {}
+    for name, value in result.items():
+        nested = isinstance(value, Mapping | Solution | Sweep)
+        flat |= (
+            {f"{name}.{k}": x for k, x in _arrays(value).items()}
+            if nested
+            else {str(name): jnp.asarray(value)}
+        )
+    return flat
+
+
+def _names(result: Any, model: Any) -> list[str]:
+    """Label cells where the result says whose they are, or is named and shaped like a moment."""
+    if isinstance(result, Sweep):
+        axis, points = next(iter(result.points.items()))
+        labelled = len(result.points) == 1 and points.ndim == 1
+        lead = (axis, np.asarray(points).tolist()) if labelled else ("point", range(len(points)))
+        first = {name: x[0] for name, x in result.moments().items()}
+        found = layouts(first, result.model).values()
+        return [
+            c
+            for x in found
+            for c in Layout(x.name, (lead[0], *x.axes), (tuple(lead[1]), *x.labels)).cells()
+        ]
+    owner = result.model if isinstance(result, Solution) else model
+    while not isinstance(result, Solution) and hasattr(owner, "model"):
+        owner = (
+            owner.model
+        )  # a bare dict may come from other scenarios, so their labels are not used
+    names = []
+    for name, array in _arrays(result).items():
+        layout = Layout.of(name, array.shape, (), {})
+        with contextlib.suppress(InputError):
+            declared = layouts({name: array}, owner)[name]
+            layout = declared if all(declared.axes) else layout
+        names += layout.cells()
+    return names
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, ModelWarning, stacklevel=4)
