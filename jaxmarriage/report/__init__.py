@@ -1,5 +1,6 @@
 """Figures, tables and the HTML report. Matplotlib is imported only when a figure is made."""
 
+from jaxmarriage.report.section import Section
 from jaxmarriage.report.style import (
     COLOURS,
     DATA,
@@ -22,6 +23,7 @@ __all__ = [
     "PALETTE",
     "REFERENCE",
     "SEQUENTIAL",
+    "Section",
     "figure",
     "save_figure",
     "save_table",
