@@ -118,13 +118,13 @@ def _model_sections(
 ) -> list[Section]:
     """Ask the model's plots module for `report_sections`, or else for its standard figure."""
     plain = _plain(model)
-    if not any((registry.room(owner) or "").startswith("models.") for owner in type(plain).__mro__):
-        return []
     plot = registry.plotter(type(plain), "plot_solution")
     sections = getattr(importlib.import_module(plot.__module__), "report_sections", None)
     try:
         solution = solution if plain is model and solution is not None else plain.solve()
-        if sections is None:
+        if sections is None and not solution.moments():
+            found = []
+        elif sections is None:
             found = [Section("The solution", figures=[plot(solution)])]
         elif "data" in inspect.signature(sections).parameters:
             found = sections(solution, data=data)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jaxtyping import Float
 
+from jaxmarriage.core import InputError, suggest
 from jaxmarriage.core.names import split_name
 from jaxmarriage.estimation.curvature import WEAK_RATIO
-from jaxmarriage.report.plots.fit import label_rows
+from jaxmarriage.report.plots.panels import label_rows, panels
 from jaxmarriage.report.style import COLOURS, DIVERGING, MODEL, REFERENCE, figure
 
 if TYPE_CHECKING:
@@ -19,11 +20,75 @@ if TYPE_CHECKING:
 
     from jaxmarriage.estimation import Diagnosis
 
-_MOST_MOMENTS = 30
+_MOST_MOMENTS, _MOST_CURVES = 30, 8
 _FLOOR = 1e-16
 
 
-def plot_diagnosis(diagnosis: Diagnosis) -> Figure:
+def plot_diagnosis(diagnosis: Diagnosis, kind: str = "overview", **options: Any) -> Figure:
+    """Draw a diagnosis.
+
+    Args:
+        diagnosis: Of a fit by moments or by likelihood, or of a model.
+        kind: "overview" shows curvature and sensitivities. The others have a panel for each
+            parameter: "slices" shows the objective with the rest held, "profiles" the objective
+            with the rest re-estimated, and "moments" the eight moments that respond most.
+        **options: `names`, `points` and `width`, for `Diagnosis.slices` or `Diagnosis.profiles`.
+    """
+    kinds = ("overview", "slices", "profiles", "moments")
+    if kind not in kinds:
+        raise InputError(f"kind = {kind!r} is unknown. {suggest(kind, kinds)}")
+    if kind == "overview":
+        return _plot_overview(diagnosis, **options)
+    if kind == "moments" and diagnosis.fit.moments is None:
+        raise InputError('A likelihood has no moments. Use kind="slices".')
+    table = (diagnosis.profiles if kind == "profiles" else diagnosis.slices)(**options)
+    groups = list(table.groupby("parameter", sort=False))
+    canvas, axes = panels(len(groups), height=3.2 if kind == "moments" else 2.7)
+    for panel, (name, rows) in zip(axes, groups, strict=True):
+        x = np.asarray(rows["value"])
+        if kind == "moments":
+            _draw_moments(panel, diagnosis, x, rows.iloc[:, 4:].to_numpy())
+        else:
+            objective = np.asarray(rows["objective"])
+            panel.plot(x, objective, marker=".", **MODEL)
+            panel.set_ylabel("Least objective" if kind == "profiles" else "Objective")
+            if kind == "profiles" and (short := ~np.asarray(rows["finished"], bool)).any():
+                panel.plot(
+                    x[short], objective[short], "x", color=REFERENCE["color"], label="Unfinished"
+                )
+                panel.legend(frameon=False, fontsize=8)
+        estimate = diagnosis.fit.x[diagnosis.names.index(str(name))]
+        panel.axvline(estimate, color=COLOURS["grey"], linestyle=":")
+        panel.set_xlabel(str(name), parse_math=False)
+    return canvas
+
+
+def _draw_moments(
+    axes: Axes,
+    diagnosis: Diagnosis,
+    x: Float[np.ndarray, " point"],
+    moments: Float[np.ndarray, "point moment"],
+) -> None:
+    fit = diagnosis.fit
+    typical = _typical_errors(diagnosis)
+    changes = (moments - fit.moments) / np.where(typical > 0, typical, np.inf)
+    for i in np.sort(np.argsort(-np.nansum(changes**2, axis=0))[:_MOST_CURVES]):
+        axes.plot(x, changes[:, i], label=fit.targets.names[i])
+    axes.set_ylabel("Weighted change" if fit.moment_covariance is None else "Change in errors")
+    for text in axes.legend(frameon=False, fontsize=7).get_texts():
+        text.set_parse_math(False)
+
+
+def _typical_errors(diagnosis: Diagnosis) -> Float[np.ndarray, " moment"]:
+    """Return the moments' standard errors, or else the errors that their weights imply."""
+    fit = diagnosis.fit
+    if fit.moment_covariance is not None:
+        return np.sqrt(np.diag(fit.moment_covariance))
+    weight = np.linalg.norm(fit._moment_parts()[0].loss.weight_root, axis=0)
+    return 1 / np.where(weight > 0, weight, np.inf)
+
+
+def _plot_overview(diagnosis: Diagnosis) -> Figure:
     """Draw the scale-free eigenvalues, and the sensitivity of each estimate to each moment.
 
     A likelihood has no moments, so its second panel shows the scale-free Hessian.
@@ -67,13 +132,8 @@ def _influence(diagnosis: Diagnosis) -> tuple[Sequence[str], Float[np.ndarray, "
 
     Many cells are pooled by moment, which loses the sign.
     """
-    fit = diagnosis.fit
-    if fit.moment_covariance is not None:
-        typical = np.sqrt(np.diag(fit.moment_covariance))
-    else:
-        weight = np.linalg.norm(fit._moment_parts()[0].loss.weight_root, axis=0)
-        typical = 1 / np.where(weight > 0, weight, np.inf)
-    names, response = list(fit.targets.names), (diagnosis.sensitivity.to_numpy() * typical).T
+    names = list(diagnosis.fit.targets.names)
+    response = (diagnosis.sensitivity.to_numpy() * _typical_errors(diagnosis)).T
     length = np.linalg.norm(response, axis=0)
     response = response / np.where(length > 0, length, 1.0)
     if len(names) > _MOST_MOMENTS:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxmarriage.core.names import split_name
+from jaxmarriage.report.plots.panels import label_rows, panels, positions
 from jaxmarriage.report.style import COLOURS, DATA, MODEL, figure
 
 if TYPE_CHECKING:
@@ -36,33 +36,18 @@ def plot_fit(fit: Fit) -> Figure:
     series = dict(list(series.items())[:_MOST_PANELS])
     rest = table.loc[~np.isin(bases, list(series))]
 
-    count = len(series) + (len(rest) > 0)
-    columns = min(count, 2 if count <= 4 else 3)
-    height = max(2.7, 1.0 + 0.2 * min(len(rest), _MOST_ROWS))
-    canvas, axes = figure(
-        -(-count // columns),
-        columns,
+    canvas, axes = panels(
+        len(series) + (len(rest) > 0),
         title=None if fit.converged else "The search did not converge",
-        panel_size=(4.6 if count > 1 else 6.5, height),
-        squeeze=False,
+        height=max(2.7, 1.0 + 0.2 * min(len(rest), _MOST_ROWS)),
     )
-    panels = list(axes.flat)
-    for panel, (base, rows) in zip(panels, series.items(), strict=False):
+    for panel, (base, rows) in zip(axes, series.items(), strict=False):
         _draw_series(panel, base, rows)
     if series:
-        panels[0].legend(frameon=False, fontsize=9)
+        axes[0].legend(frameon=False, fontsize=9)
     if len(rest):
-        _draw_gaps(panels[len(series)], rest)
-    for panel in panels[count:]:
-        panel.set_visible(False)
+        _draw_gaps(axes[-1], rest)
     return canvas
-
-
-def label_rows(axes: Axes, names: Sequence[str]) -> None:
-    """Name the rows of a panel from the top down, as plain text."""
-    shown = [name if len(name) <= 42 else f"{name[:20]}…{name[-21:]}" for name in names]
-    axes.set_yticks(range(len(names)), shown, parse_math=False, fontsize=8)
-    axes.set_ylim(len(names) - 0.5, -0.5)
 
 
 def _draw_series(axes: Axes, base: str, rows: pd.DataFrame) -> None:
@@ -73,10 +58,7 @@ def _draw_series(axes: Axes, base: str, rows: pd.DataFrame) -> None:
     data, model = np.asarray(rows["data"]), np.asarray(rows["model"])
     reach = np.nan_to_num(1.96 * np.asarray(rows["standard_error"]))
     labels = [", ".join(cell[i][1] for i in varying) for cell in cells]
-    try:
-        x, ordered = np.array(labels, dtype=float), True
-    except ValueError:
-        x, ordered = np.arange(len(labels)), False
+    x, ordered = positions(labels)
     if not ordered and len(rows) > 12:
         axes.axline((data[0], data[0]), slope=1, color=COLOURS["grey"], linewidth=1)
         axes.plot(data, model, label="One cell", **(_POINT | {"markersize": 3}))
