@@ -13,8 +13,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, PyTree
 
+from jaxmarriage.numerics.elementary import log
 from jaxmarriage.numerics.envelope import SavingChoice, upper_envelope
-from jaxmarriage.numerics.interpolation import interpolate, locate, locate_even, take
+from jaxmarriage.numerics.interpolation import interpolate, locate, locate_even, materialise, take
 
 # Marginal values are floored here, which turns "never save this much" into a huge, finite cash.
 _SMALLEST_MARGINAL = 1e-30
@@ -64,7 +65,7 @@ class InverseMarginalUtility(NamedTuple):
 
     def __call__(self, marginal: Float[Array, "... q"]) -> Float[Array, "... q"]:
         """Return the consumption at which marginal utility equals `marginal`."""
-        position = (jnp.log(marginal) - self.start) * self.density
+        position = materialise((log(marginal) - self.start) * self.density)
         bracket = locate_even(position, self.log_consumption.shape[-1])
         return jnp.exp(jnp.minimum(bracket.at(self.log_consumption), _LARGEST_LOG_CONSUMPTION))
 

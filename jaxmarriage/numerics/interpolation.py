@@ -10,10 +10,12 @@ from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, Shaped
 
 # Up to this many nodes, comparing with all of them is faster on a CPU than bisection.
 _SHORT_GRID = 24
+_MOST_BUCKETS = 2**16
 
 Tree = TypeVar("Tree")
 
@@ -29,7 +31,7 @@ def materialise(tree: Tree) -> Tree:
     return jax.lax.cond(always, lambda x: x, lambda x: jax.tree.map(jnp.zeros_like, x), tree)
 
 
-def take(values: Shaped[Array, "... n"], index: Int[Array, "... q"]) -> Shaped[Array, "... q"]:
+def take(values: Shaped[ArrayLike, "... n"], index: Int[Array, "... q"]) -> Shaped[Array, "... q"]:
     """Return `values[..., index]` row by row. Indices must lie in range."""
     values = jnp.asarray(values)
     if values.ndim == 1:
@@ -72,7 +74,7 @@ class Bracket(NamedTuple):
     below: Int[Array, "... q"]
     weight: Float[Array, "... q"]
 
-    def at(self, values: Float[Array, "... n"]) -> Float[Array, "... q"]:
+    def at(self, values: Float[ArrayLike, "... n"]) -> Float[Array, "... q"]:
         """Interpolate a table that is given on the nodes."""
         left = take(values, self.below)
         return left + self.weight * (take(values, self.below + 1) - left)
@@ -149,6 +151,25 @@ def locate(grid: Float[ArrayLike, "... n"], x: Float[ArrayLike, "... q"]) -> Bra
     below = count_below(grid[..., 1:-1], x)
     left = take(grid, below)
     return Bracket(below, (x - left) / (take(grid, below + 1) - left))
+
+
+def locate_fixed(grid: Float[np.ndarray, " n"], x: Float[ArrayLike, "..."]) -> Bracket:
+    """Do what `locate` does, for one grid that is known at compile time, with no search.
+
+    A table of buckets, finer near the first node, gives the cell to within one comparison.
+    """
+    x, roots = jnp.asarray(x), np.sqrt(grid - grid[0])
+    density = 1.5 / np.diff(roots).min()
+    buckets = int(roots[-1] * density) + 2
+    if buckets > _MOST_BUCKETS:
+        return locate(grid, x)
+    cells = np.searchsorted(roots[1:-1], np.arange(buckets) / density, side="right")
+    root = jnp.sqrt(jnp.maximum(jax.lax.stop_gradient(x) - grid[0], 0.0))
+    bucket = jnp.clip((root * density).astype(jnp.int32), 0, buckets - 1)
+    below = take(jnp.asarray(cells, jnp.int32), bucket)
+    below += take(jnp.asarray(np.append(grid[1:-1], np.nan)), below) <= x
+    left, width = take(jnp.asarray(grid), below), take(jnp.asarray(np.diff(grid)), below)
+    return Bracket(below, (x - left) / width)
 
 
 def locate_even(position: Float[Array, "..."], nodes: int) -> Bracket:

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import jax
@@ -15,7 +14,8 @@ from jaxmarriage.models.limited_commitment.environment import Environment, tabul
 from jaxmarriage.models.limited_commitment.grids import power_grid
 from jaxmarriage.models.limited_commitment.spouse import SEXES, Situation
 from jaxmarriage.numerics.egm import InverseMarginalUtility
-from jaxmarriage.numerics.interpolation import Bracket, centred_slope, locate_even
+from jaxmarriage.numerics.elementary import log
+from jaxmarriage.numerics.interpolation import Bracket, centred_slope, locate_even, materialise
 from jaxmarriage.numerics.roots import find_root
 
 if TYPE_CHECKING:
@@ -27,19 +27,20 @@ _SMALLEST_WEIGHT = 1e-10
 _SMALLEST_SHARE = 1e-14
 # The logits that the fallback tries for each private good.
 _LATTICE = np.sinh(np.linspace(-3.5, 3.5, 21))
+# The logits at which one good takes nearly all spending.
+_NEAR_CORNERS = np.array([[5.0, 0.0], [0.0, 5.0], [-5.0, -5.0]])
 
 
 class Allocation(NamedTuple):
     """The best use of each level of spending.
 
-    For couples the `household` axis is power, and the members are him and her. For singles it
-    is sex, and there is one member.
+    A single's absent partner has no weight, no consumption and no utility.
 
     Attributes:
         spending: The levels C, evenly spaced in logs.
-        weights: Each member's Pareto weight.
-        private_share: Each member's private consumption over spending.
-        utility: Each member's utility.
+        weights: Each sex's Pareto weight.
+        private_share: Each sex's private consumption over spending.
+        utility: Each sex's utility.
         slope: Its change per step of `spending`.
         marginal: The household's marginal utility U'(C).
         inverse: The interpolator of its inverse, with an axis to broadcast against love.
@@ -47,10 +48,10 @@ class Allocation(NamedTuple):
     """
 
     spending: Float[Array, " spending"]
-    weights: Float[Array, "member household"]
-    private_share: Float[Array, "member household state choice spending"]
-    utility: Float[Array, "member household state choice spending"]
-    slope: Float[Array, "member household state choice spending"]
+    weights: Float[Array, "sex household"]
+    private_share: Float[Array, "sex household state choice spending"]
+    utility: Float[Array, "sex household state choice spending"]
+    slope: Float[Array, "sex household state choice spending"]
     marginal: Float[Array, "household state choice spending"]
     inverse: InverseMarginalUtility
     solved: Bool[Array, "household state choice spending"]
@@ -58,77 +59,75 @@ class Allocation(NamedTuple):
 
 def locate_spending(levels: Float[Array, " spending"], spending: Float[Array, "..."]) -> Bracket:
     """Where `spending` lies in the tables."""
-    position = jnp.log(spending / levels[0]) * ((len(levels) - 1) / jnp.log(levels[-1] / levels[0]))
+    lowest, density = jnp.log(levels[0]), (len(levels) - 1) / jnp.log(levels[-1] / levels[0])
+    position = materialise((log(spending) - lowest) * density)
     return locate_even(position, len(levels))
 
 
-def allocations(
-    model: "LimitedCommitment", given: Environment
-) -> tuple[Allocation, Allocation, Status]:
-    """Tabulate the couples' and the singles' problems over all the spending that can occur."""
-    lowest = model.lowest_spending or jnp.minimum(given.cash.min(), given.single_cash.min()) / 100
-    highest = jnp.maximum(given.cash.max(), given.single_cash.max())
-    levels = lowest * (highest / lowest) ** jnp.linspace(0.0, 1.0, model.spending_nodes)
-    power = power_grid(model)
-    weights = jnp.asarray(np.stack([1 - power, power]))
+def allocate(model: "LimitedCommitment", given: Environment) -> tuple[Allocation, Status]:
+    """Tabulate every household's problem over all the spending that can occur."""
+    lowest = model.lowest_spending or given.cash.min() / 100
+    levels = lowest * (given.cash.max() / lowest) ** np.linspace(0.0, 1.0, model.spending_nodes)
+    power = np.append(power_grid(model), [0.0, 1.0])
+    weights = np.stack([1 - power, power])
+    present = (weights > 0) | (np.arange(len(power)) < model.power_nodes)
 
-    def table(weights: Array, household: Callable[[Situation], Situation]) -> _Split:
-        def row(situation: Situation, weights: Array) -> _Split:
-            return jax.vmap(functools.partial(_split, model, household(situation), weights))(levels)
+    def household(weights: Array, present: Array) -> _Split:
+        split = functools.partial(_split, model, weights, present)
+        return tabulate(model, lambda situation: jax.vmap(lambda x: split(situation, x))(levels))
 
-        return jax.vmap(lambda w: tabulate(model, lambda s: row(s, w)), in_axes=1)(weights)
-
-    def finish(weights: Array, split: _Split) -> Allocation:
-        utility = jnp.moveaxis(split.utility, -1, 0)
-        return Allocation(
-            spending=levels,
-            weights=weights,
-            private_share=jnp.moveaxis(split.private_share, -1, 0),
-            utility=utility,
-            slope=centred_slope(np.arange(len(levels), dtype=float), utility),
-            marginal=split.marginal,
-            inverse=InverseMarginalUtility.from_table(levels, split.marginal[..., None, :]),
-            solved=split.status.converged,
-        )
-
-    couples = table(weights, lambda s: s)
-    each_sex = [table(jnp.ones((1, 1)), lambda s, sex=sex: s.alone(sex)) for sex in SEXES]
-    singles = jax.tree.map(lambda *x: jnp.concatenate(x), *each_sex)
-    status = Status.combine(couples.status, singles.status)
-    return finish(weights, couples), finish(jnp.ones((1, 2)), singles), status
+    split = jax.vmap(household, in_axes=1)(weights, present)
+    utility = jnp.moveaxis(split.utility, -1, 0)
+    table = Allocation(
+        spending=levels,
+        weights=jnp.asarray(weights),
+        private_share=jnp.moveaxis(split.private_share, -1, 0),
+        utility=utility,
+        slope=centred_slope(np.arange(len(levels), dtype=float), utility),
+        marginal=split.marginal,
+        inverse=InverseMarginalUtility.from_table(levels, split.marginal[..., None, :]),
+        solved=split.status.converged,
+    )
+    return table, Status.combine(split.status)
 
 
 class _Split(NamedTuple):
-    private_share: Float[Array, "... member"]
-    utility: Float[Array, "... member"]
+    private_share: Float[Array, "... sex"]
+    utility: Float[Array, "... sex"]
     marginal: Float[Array, "..."]
     status: Status
 
 
 def _split(
     model: "LimitedCommitment",
-    situation: Situation,
-    weights: Float[Array, " member"],
+    weights: Float[Array, " sex"],
+    present: Bool[Array, " sex"],
+    couple: Situation,
     spending: Float[Array, ""],
 ) -> _Split:
-    """Equate the marginal utilities of all goods, by Newton's method on the shares' logits."""
+    """Equate the marginal utilities of his, her and the public good, by Newton's method.
+
+    The unknowns are the logs of the two private goods over the public one.
+    """
     weights = jnp.maximum(weights, _SMALLEST_WEIGHT)
-    members = situation.members
 
     def shares(logits: Array) -> Array:
-        return jax.nn.softmax(jnp.append(logits, 0.0))
+        odds = jnp.append(present * jnp.exp(logits), 1.0)
+        return odds / odds.sum()
 
     def utilities(shares: Array) -> Array:
-        goods = spending * shares
-        each = [model.utility(sex, goods[i], goods[-1], situation) for i, sex in enumerate(members)]
-        return jnp.stack(each)
+        private, public = spending * jnp.where(present, shares[:2], shares[2]), spending * shares[2]
+        married, single = (
+            jnp.stack([model.utility(s, private[i], public, seen(s)) for i, s in enumerate(SEXES)])
+            for seen in (lambda _: couple, couple.alone)
+        )
+        return jnp.where(present, jnp.where(present.all(), married, single), 0.0)
 
     def objective(shares: Array) -> Array:
         return (weights * utilities(shares)).sum()
 
-    start = jnp.zeros(len(members))
-    marginals = jax.grad(objective)
-    unit = jax.lax.stop_gradient(abs(marginals(shares(start))).max() * weights.min() / 100 + 1e-300)
+    start, marginals = jnp.zeros(2), jax.grad(objective)
+    unit = jax.lax.stop_gradient(abs(marginals(shares(start))).max() * weights.min() / 100 + 1e-100)
 
     def residual(logits: Array) -> Array:
         # Scale each share by an increasing function of its marginal utility; at the optimum
@@ -137,20 +136,21 @@ def _split(
         share = shares(logits)
         scaled = share * _positive(marginals(share) / unit)
         scaled += _SMALLEST_SHARE * scaled.sum()
-        return logits - jnp.log(scaled[:-1] / scaled[-1])
+        return logits - jnp.where(present, jnp.log(scaled[:2] / scaled[2]), 0.0)
 
     if model.method == "grid_search":
-        lattice = jnp.asarray(list(itertools.product(_LATTICE, repeat=len(members))))
+        lattice = jnp.asarray(list(itertools.product(_LATTICE, _LATTICE)))
         tried = jax.lax.map(lambda x: jax.lax.stop_gradient(objective(shares(x))), lattice)
         start = lattice[jnp.argmax(jnp.where(jnp.isnan(tried), -jnp.inf, tried))]
-        rivals = shares(start)[None]
+        rivals = start[None]
     else:
-        rivals = jnp.eye(len(members) + 1) * (0.99 - 0.01 * len(members)) + 0.01
+        rivals = _NEAR_CORNERS
 
     logits, status = find_root(residual, start, tolerance=1e-9, max_steps=60)
-    reached = objective(shares(logits))
     # A stationary point need not be a maximum, unless utility is concave.
-    best = status.converged & ~jnp.any(jax.vmap(objective)(rivals) > reached + 1e-10 * abs(reached))
+    compared = jax.lax.stop_gradient(jnp.concatenate([logits[None], rivals]))
+    reached = jax.vmap(lambda x: objective(shares(x)))(compared)
+    best = status.converged & ~jnp.any(reached[1:] > reached[0] + 1e-10 * abs(reached[0]))
     if model.method == "grid_search":
         logits, best = jnp.where(best, logits, start), True
     share = shares(logits)
@@ -158,7 +158,7 @@ def _split(
     solved = best & jnp.isfinite(utility).all()
     marginal = (share * marginals(share)).sum() / spending
     size = jnp.where(status.converged | ~solved, status.residual, 0.0)
-    return _Split(share[:-1], utility, marginal, Status(solved, size, status.steps))
+    return _Split(share[:2], utility, marginal, Status(solved, size, status.steps))
 
 
 def _positive(x: Array) -> Array:

@@ -9,9 +9,21 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from jaxmarriage.numerics.interpolation import Bracket, cell_indices, locate, materialise, read
+from jaxmarriage.numerics.elementary import log
+from jaxmarriage.numerics.interpolation import (
+    Bracket,
+    cell_indices,
+    locate_fixed,
+    materialise,
+    read,
+    take,
+)
+
+# Surpluses that differ by less than this are equal but for rounding.
+_TIE = 1e-10
 
 
 class Agreement(NamedTuple):
@@ -47,11 +59,11 @@ class Surplus:
         woman: Float[Array, "power ..."],
         man: Float[Array, "power ..."],
     ) -> None:
-        self.grid, self.woman, self.man = jnp.asarray(grid), jnp.asarray(woman), jnp.asarray(man)
+        self.grid, self.woman, self.man = np.asarray(grid), jnp.asarray(woman), jnp.asarray(man)
 
     def at(self, power: Float[Array, "#incoming ..."]) -> tuple[Array, Array]:
         """Her surplus and his, at any power."""
-        place = locate(self.grid, power)
+        place = locate_fixed(self.grid, power)
         return _along_power(self.woman, place), _along_power(self.man, place)
 
     @functools.cached_property
@@ -68,14 +80,18 @@ class Surplus:
     def equal_gains(self) -> Agreement:
         """The power that makes the smaller surplus largest. That surplus is the margin."""
         gap, smaller = self.woman - self.man, jnp.minimum(self.woman, self.man)
-        cross = _crossing(gap, _first(gap >= 0))
-        hers, his = _along_power(self.woman, cross), _along_power(self.man, cross)
+        # Like spouses cross exactly on a middle node, where there is a kink. Averaging the cells
+        # on both sides of a tie gives the central derivative there.
+        after = jnp.concatenate([_first(gap >= -_TIE), _first(gap >= _TIE)])
+        cross = materialise(_crossing(gap, after))
+        crossed = (_along_power(self.woman, cross), _along_power(self.man, cross))
+        hers, his, power = ((x[:1] + x[1:]) / 2 for x in (*crossed, cross.at(self.grid)))
         # If a surplus is not monotone, a node may do better than the crossing.
         peak, node = _largest(smaller)
-        on_node = peak > jnp.minimum(hers, his)
+        on_node = peak > jnp.minimum(hers, his) + _TIE
         hers = jnp.where(on_node, _along_power(self.woman, node), hers)
         his = jnp.where(on_node, _along_power(self.man, node), his)
-        power = jnp.where(on_node, self.grid[node], cross.at(self.grid))
+        power = jnp.where(on_node, take(self.grid, node), power)
         margin = jnp.minimum(hers, his)
         return Agreement(power, margin, hers - margin, his - margin)
 
@@ -132,7 +148,7 @@ def nash(surplus: Surplus, weight: Float[ArrayLike, ""]) -> Agreement:
     cells = (woman[:-1], woman[1:] - woman[:-1], man[:-1], man[1:] - man[:-1])
     share = best_share(*cells)
     hers, his = cells[0] + share * cells[1], cells[2] + share * cells[3]
-    logs = weight * jnp.log(hers) + (1 - weight) * jnp.log(his)
+    logs = weight * log(hers) + (1 - weight) * log(his)
     product = jax.lax.stop_gradient(jnp.where((hers > 0) & (his > 0), logs, -jnp.inf))
     best, cell = materialise(_largest(materialise(product)))
     share = best_share(*(_along_power(x, cell) for x in cells))
@@ -156,9 +172,9 @@ def _largest(values: Float[Array, "power ..."]) -> tuple[Array, Int[Array, "1 ..
     return largest, jnp.minimum(_first(values >= largest), len(values) - 1)
 
 
-def _crossing(values: Float[Array, "power ..."], after: Int[Array, "1 ..."]) -> Bracket:
+def _crossing(values: Float[Array, "power ..."], after: Int[Array, "..."]) -> Bracket:
     """The root between nodes `after` − 1 and `after` (Figure 3a), or the nearer end."""
     below = jnp.clip(after - 1, 0, len(values) - 2)
     left, right = _along_power(values, below), _along_power(values, below + 1)
-    inside = (after > 0) & (after < len(values))
+    inside = (after > 0) & (after < len(values)) & (left != right)
     return Bracket(below, jnp.where(inside, left / jnp.where(inside, left - right, 1.0), after > 0))

@@ -1,6 +1,6 @@
 """What the solver reports about its own accuracy, and how it explains a failure."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +8,8 @@ from jaxtyping import Array, Float
 
 from jaxmarriage.core import Solution
 from jaxmarriage.models.limited_commitment.allocation import Allocation
-from jaxmarriage.models.limited_commitment.grids import love_step, power_grid
+from jaxmarriage.models.limited_commitment.grids import Love, power_grid
+from jaxmarriage.models.limited_commitment.moments import Totals
 from jaxmarriage.models.limited_commitment.spouse import SEXES
 from jaxmarriage.models.limited_commitment.values import Period
 
@@ -27,29 +28,31 @@ _FALLBACK = 'For such a utility, use the fallback method="grid_search".'
 
 
 def diagnose(
+    love: Love,
+    table: Allocation,
     periods: Period,
-    sums: dict[str, Float[Array, "period ..."]],
-    couples: Allocation,
-    singles: Allocation,
-) -> dict[str, Array]:
-    """Collect the diagnostics. In the tables of utility, single men and women follow couples."""
+    flows: dict[str, Float[Array, " period"]],
+    sums: Totals,
+) -> dict[str, Any]:
+    """Collect the diagnostics. Euler errors are means over those who save; zero if none do."""
 
     def mean(pair: Array) -> Array:
         return pair[:, 0] / jnp.where(pair[:, 1] > 0, pair[:, 1], 1.0)
 
+    # Love drawn after the last period matters to nobody.
+    escaping = (sums.mass[:, :-2].sum((1, 2, 3)) @ love.escape).at[-1].set(0.0)
+    masses = {**flows, "mass_beyond_love": escaping}
     return {
-        "euler_error": mean(sums["euler_error"]),
-        "single_euler_error": mean(sums["single_euler_error"]),
-        "folded_share": periods.couples.folded,
+        "euler_error": mean(sums.euler[..., :-2].sum(-1)),
+        "single_euler_error": mean(sums.euler[..., -1]),
+        "folded_share": periods.plan.folded,
         "non_monotone_share": periods.irregular[0].mean((1, 2, 3), dtype=float),
-        **{name: sums[name] for name in _MASSES},
-        # Love drawn after the last period matters to nobody.
-        "mass_beyond_love": sums["mass_beyond_love"].at[-1].set(0.0),
-        "utility_tables": {  # pyright: ignore[reportReturnType]
-            "spending": couples.spending,
-            "solved": jnp.concatenate([couples.solved, singles.solved]),
-            "finite": jnp.concatenate([jnp.isfinite(x.utility).all(0) for x in (couples, singles)]),
-            "marginal": jnp.concatenate([couples.marginal, singles.marginal]),
+        **{name: masses[name] for name in _MASSES},
+        "utility_tables": {
+            "spending": table.spending,
+            "solved": table.solved,
+            "finite": jnp.isfinite(table.utility).all(0),
+            "marginal": table.marginal,
         },
     }
 
@@ -115,7 +118,7 @@ def warnings(model: "LimitedCommitment", solution: Solution) -> list[str]:
     worst = max(np.max(solution[name]) for name in ("euler_error", "single_euler_error"))
     if model.method == "egm" and worst > _NOTABLE_EULER_ERROR:
         found.append(f"The mean Euler error reaches {worst:.1%} of spending. Raise asset_nodes.")
-    step, sd = float(love_step(model)), float(model.love_sd)
+    step, sd = np.diff(solution.love).min(), float(model.love_sd)
     if 0 < sd < 0.7 * step:
         found.append(
             f"love_sd = {sd:g} is small beside the love grid's step of {step:.3g}, so divorce is "

@@ -9,15 +9,21 @@ from jaxtyping import Array, Float
 from jaxmarriage.models.limited_commitment.allocation import Allocation
 from jaxmarriage.models.limited_commitment.environment import (
     Environment,
+    by_household,
     situation_at,
     start_state,
 )
 from jaxmarriage.models.limited_commitment.grids import Love, asset_grid, locate_love, power_grid
-from jaxmarriage.models.limited_commitment.household import Plan
-from jaxmarriage.models.limited_commitment.moments import totals
+from jaxmarriage.models.limited_commitment.moments import Totals, totals
 from jaxmarriage.models.limited_commitment.policy import renegotiate
 from jaxmarriage.models.limited_commitment.values import Period
-from jaxmarriage.numerics.interpolation import Bracket, cell_indices, deposit, locate, materialise
+from jaxmarriage.numerics.interpolation import (
+    Bracket,
+    cell_indices,
+    deposit,
+    locate_fixed,
+    materialise,
+)
 
 if TYPE_CHECKING:
     from jaxmarriage.models.limited_commitment.model import LimitedCommitment
@@ -36,32 +42,34 @@ def move_forwards(
     love: Love,
     table: Allocation,
     periods: Period,
-) -> tuple[Cohort, dict[str, Float[Array, "period ..."]]]:
-    """Return the cohort after each period's bargaining, and the sums that moments are made of."""
+) -> tuple[Cohort, dict[str, Float[Array, " period"]], Totals]:
+    """Return the cohort after each period's bargaining, its flows, and its outcomes' sums."""
     opening, off_grid = _first_period(model, periods)
 
     def step(
         entering: Cohort, inputs: tuple[Environment, Period, Array]
-    ) -> tuple[Cohort, tuple[Cohort, dict[str, Array]]]:
+    ) -> tuple[Cohort, tuple[Cohort, dict[str, Array], Totals]]:
         given, period, first = inputs
         # Nobody enters the first period on the grid: its couples are an atom, settled exactly.
         start = Cohort(first * opening.couples, first * opening.singles)
         cohort, flows = _bargain_and_marry(model, given, love, period, entering, start)
+
+        # Single women fill the last household's first love node. No man is followed.
+        singles = jnp.pad(cohort.singles[None, :, None], ((1, 0), (0, 0), (0, others), (0, 0)))
+        mass = jnp.concatenate([cohort.couples, singles])[:, :, None]
+        if period.plan.probability is not None:
+            mass *= period.plan.probability
+        mass = materialise(mass)
+        sums = totals(model, given, table, period.plan, mass)
+        saved, above = _save(model, mass, period.plan.savings, given.transition)
+
         flows["couples_entering"] += first
         flows["divorces"] += start.singles.sum()
+        flows["mass_beyond_assets"] += above + first * off_grid
+        entering = Cohort(love.transition.T @ saved[:-2], saved[-1, :, 0])
+        return entering, (cohort, flows, sums)
 
-        couples = _by_choice(cohort.couples[:, :, None], period.couples)
-        alone = jax.tree.map(lambda x: x[1:], period.singles._replace(folded=None))
-        singles = _by_choice(cohort.singles[None, :, None, None], alone)
-        sums = totals(model, given, love, table, period.couples, alone, couples, singles)
-
-        saved, above = _save(model, couples, period.couples.savings, given.transition[0])
-        kept, also_above = _save(model, singles, alone.savings, given.single_transition[1])
-        flows["mass_beyond_assets"] += above + also_above + first * off_grid
-        flows["mass_beyond_love"] = sums.pop("escaping")
-        return Cohort(love.transition.T @ saved, kept[0, :, 0]), (cohort, {**flows, **sums})
-
-    first = (jnp.arange(model.periods) == 0).astype(float)
+    first, others = (jnp.arange(model.periods) == 0).astype(float), model.love_nodes - 1
     body = jax.checkpoint(step, prevent_cse=False)  # pyright: ignore[reportPrivateImportUsage]
     nobody = jax.tree.map(jnp.zeros_like, opening)
     return jax.lax.scan(body, nobody, (environment, periods, first))[1]
@@ -69,7 +77,7 @@ def move_forwards(
 
 def _on_assets(model: "LimitedCommitment", mass: Array, assets: Array) -> tuple[Bracket, Array]:
     """Where mass lands on the asset grid, and how much of it is stopped at the top."""
-    place = materialise(locate(asset_grid(model), assets).clamped())
+    place = materialise(locate_fixed(asset_grid(model), assets).clamped())
     return place, jnp.where(assets > model.asset_limit, mass, 0.0).sum()
 
 
@@ -93,9 +101,11 @@ def _first_period(model: "LimitedCommitment", periods: Period) -> tuple[Cohort, 
     staying, leaving = mass * married, mass * ~married
     her_place, off_grid = _on_assets(model, leaving, hers)
     couples = (
-        (staying * hats(locate(power_grid(model), power), model.power_nodes).T)[..., None, None]
+        (staying * hats(locate_fixed(power_grid(model), power), model.power_nodes).T)[
+            ..., None, None
+        ]
         * hats(locate_love(model, model.start_love), model.love_nodes)[:, None]
-        * hats(locate(asset_grid(model), model.start_assets), model.asset_nodes)
+        * hats(locate_fixed(asset_grid(model), model.start_assets), model.asset_nodes)
     )
     return Cohort(couples, leaving[:, None] * hats(her_place, model.asset_nodes)), off_grid
 
@@ -111,7 +121,7 @@ def _bargain_and_marry(
     """Add the entering women to `cohort`, in the status and at the power that they agree."""
     power, (_, state, love_node, asset_node) = power_grid(model), cell_indices(cohort[0].shape)
     staying = entering.couples * period.bargain.share
-    agreed = materialise(locate(power, period.bargain.power).clamped())
+    agreed = materialise(locate_fixed(power, period.bargain.power).clamped())
     couples = deposit(cohort.couples, staying, agreed, state, love_node, asset_node)
     leaving = (entering.couples - staying).sum(0).sum(1)
     her_place, above = _on_assets(model, leaving, given.divided[1])
@@ -123,7 +133,7 @@ def _bargain_and_marry(
     met = (meets * entering.singles[:, None]).sum(0)
     marrying = (accepted * met[:, None, None]).reshape(period.wedding.share.shape)
     pooled, also_above = _on_assets(model, marrying, given.pooled[:, -1].reshape(states, 1, -1))
-    wedded = materialise(locate(power, period.wedding.power).clamped())
+    wedded = materialise(locate_fixed(power, period.wedding.power).clamped())
     couples = deposit(couples, marrying, wedded, state, love_node, pooled)
 
     remaining = entering.singles * (1 - (meets * accepted.sum((1, 2))).sum(1))
@@ -140,19 +150,15 @@ def _bargain_and_marry(
     return Cohort(couples, singles), flows
 
 
-def _by_choice(mass: Array, plan: Plan) -> Float[Array, "household state choice love assets"]:
-    return mass if plan.probability is None else mass * plan.probability
-
-
 def _save(
     model: "LimitedCommitment",
     mass: Float[Array, "household state choice love assets"],
     savings: Float[Array, "household state choice love assets"],
-    transition: Float[Array, "state choice state"],
+    transition: Float[Array, "kind state choice state"],
 ) -> tuple[Float[Array, "household state love assets"], Float[Array, ""]]:
     """Move mass to its savings and to its next state."""
     place, above = _on_assets(model, mass, savings)
     saved = place.spread(mass, model.asset_nodes)
-    if len(transition) == 1:
+    if transition.shape[-1] == 1:
         return saved.sum(2), above
-    return jnp.einsum("hscla,scn->hnla", saved, transition), above
+    return jnp.einsum("hscla,hscn->hnla", saved, by_household(model, transition)), above

@@ -2,8 +2,12 @@
 
 A `state` is a pair: the woman's state and the man's, hers varying slowest. Singles are kept on
 the same axis, and ignore the absent partner's half of it.
+
+The `household` axis holds couples at each power node, then single men, then single women. All
+face the same kind of problem, so one compiled step serves them.
 """
 
+import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -23,10 +27,8 @@ class Environment(NamedTuple):
     """What households take as given. Each array has a leading period axis outside the recursion.
 
     Attributes:
-        cash: A couple's resources M.
-        single_cash: A single's resources.
-        transition: Probabilities of a couple's next state.
-        single_transition: Probabilities of a single's next state.
+        cash: Resources M, for each kind of household: couples, single men and single women.
+        transition: Probabilities of the next state.
         divided: Each spouse's assets on divorce.
         meeting: The probability p of meeting someone.
         pairing: Probabilities of the pair's state, given that of the single who meets.
@@ -36,16 +38,22 @@ class Environment(NamedTuple):
         pooled: The new household's assets.
     """
 
-    cash: Float[Array, "... 1 state choice assets"]
-    single_cash: Float[Array, "... sex state choice assets"]
-    transition: Float[Array, "... 1 state choice state"]
-    single_transition: Float[Array, "... sex state choice state"]
+    cash: Float[Array, "... kind state choice assets"]
+    transition: Float[Array, "... kind state choice state"]
     divided: Float[Array, "... sex state assets"]
     meeting: Float[Array, "..."]
     pairing: Float[Array, "... sex state state"]
     partner_weight: Float[Array, "... state seeker partner assets"]
     brought: Float[Array, "... sex state seeker partner assets"]
     pooled: Float[Array, "... state seeker partner assets"]
+
+
+def by_household(
+    model: "LimitedCommitment", table: Float[Array, "kind ..."]
+) -> Float[Array, "household ..."]:
+    """Repeat the couples' entry for each power node."""
+    couples = jnp.broadcast_to(table[:1], (model.power_nodes, *table.shape[1:]))
+    return jnp.concatenate([couples, table[1:]])
 
 
 def state_count(model: "LimitedCommitment") -> int:
@@ -177,23 +185,18 @@ def environment(model: "LimitedCommitment") -> Environment:
         return tuple(jnp.stack(x, axis=-3) for x in zip(*found, strict=True))
 
     def in_period(period: Array, meeting: Array) -> Environment:
-        def by_sex(function: Callable[[Sex, Situation], Array], by_choice: bool = True) -> Array:
-            return jnp.stack(
-                [
-                    tabulate(model, lambda s, x=sex: function(x, s), period, by_choice=by_choice)
-                    for sex in SEXES
-                ]
-            )
+        def each(function: Callable[..., Array], whom: tuple, by_choice: bool = True) -> Array:
+            tables = (functools.partial(function, who) for who in whom)
+            return jnp.stack([tabulate(model, x, period, by_choice=by_choice) for x in tables])
 
+        kinds = (None, *SEXES)
         weight, brought, pooled = tabulate(model, meetings, period, by_choice=False)
         return Environment(
-            cash=tabulate(model, cash, period)[None],
-            single_cash=by_sex(lambda sex, s: cash(s.alone(sex))),
-            transition=tabulate(model, lambda s: next_state(model, s), period)[None],
-            single_transition=by_sex(lambda sex, s: next_state(model, s, sex)),
+            cash=each(lambda who, s: cash(s if who is None else s.alone(who)), kinds),
+            transition=each(lambda who, s: next_state(model, s, who), kinds),
             divided=tabulate(model, divided, period, by_choice=False).swapaxes(0, 1),
             meeting=meeting,
-            pairing=by_sex(lambda sex, s: paired_state(model, sex, s), by_choice=False),
+            pairing=each(functools.partial(paired_state, model), SEXES, by_choice=False),
             partner_weight=weight,
             brought=brought.swapaxes(0, 1),
             pooled=pooled,
@@ -205,7 +208,7 @@ def environment(model: "LimitedCommitment") -> Environment:
 def hook_constraints(model: "LimitedCommitment") -> dict[str, Constraint]:
     """The conditions that the solver needs of a subclass's hooks."""
     given = environment(model)
-    cash = jnp.concatenate([given.cash, given.single_cash], axis=1)
+    cash = given.cash
     moved = (given.divided, given.brought, given.pooled)
     lowest = jnp.min(jnp.stack([x.min() for x in moved]))
     found = {
@@ -228,7 +231,7 @@ def hook_constraints(model: "LimitedCommitment") -> dict[str, Constraint]:
     }
     for hook, rows in {
         "start_states": start_state(model),
-        "transition": jnp.concatenate([given.transition, given.single_transition], axis=1),
+        "transition": given.transition,
         "partner_states": given.pairing,
         "partner_assets": given.partner_weight.swapaxes(-1, -2),
     }.items():

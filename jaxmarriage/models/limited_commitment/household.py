@@ -8,16 +8,17 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxmarriage.models.limited_commitment.allocation import Allocation, locate_spending
+from jaxmarriage.models.limited_commitment.environment import Environment, by_household
 from jaxmarriage.models.limited_commitment.grids import asset_grid, savings_grid
 from jaxmarriage.numerics.egm import egm, grid_search
-from jaxmarriage.numerics.interpolation import Bracket, centred_slope, locate, materialise
+from jaxmarriage.numerics.interpolation import Bracket, centred_slope, locate_fixed, materialise
 
 if TYPE_CHECKING:
     from jaxmarriage.models.limited_commitment.model import LimitedCommitment
 
 
 class Plan(NamedTuple):
-    """What households do in one period. Singles have one love node.
+    """What households do in one period. Singles do the same at every love node.
 
     Attributes:
         savings: End-of-period assets, for each discrete choice.
@@ -35,21 +36,20 @@ class Plan(NamedTuple):
 def plan(
     model: "LimitedCommitment",
     table: Allocation,
-    cash: Float[Array, "#household state choice assets"],
-    transition: Float[Array, "#household state choice state"],
-    expected: Float[Array, "member household state love assets"],
+    given: Environment,
+    expected: Float[Array, "sex household state love assets"],
     last: Bool[Array, ""],
-) -> tuple[Float[Array, "member household state love assets"], Plan]:
+) -> tuple[Float[Array, "sex household state love assets"], Plan]:
     """Maximise the weighted value, and return each member's own value at that plan.
 
     Args:
         model: The model.
         table: The allocation of spending.
-        cash: Resources at each asset node.
-        transition: Probabilities of the next state.
+        given: This period's resources and transitions.
         expected: Each member's value of entering the next period, averaged over its love shock.
         last: Whether this is the last period, in which everything is spent.
     """
+    cash, transition = by_household(model, given.cash), by_household(model, given.transition)
     states, choices = transition.shape[1:3]
     future = model.discount_factor * expected[:, :, :, None]
     if states > 1:
@@ -66,7 +66,7 @@ def plan(
         return future, nothing, nothing.astype(jnp.float32), jnp.zeros(())
 
     later, savings, euler_error, folded = jax.lax.cond(last, spend_everything, save)
-    level = materialise(locate_spending(table.spending, cash - savings))
+    level = locate_spending(table.spending, cash - savings)
     values = later + level.hermite(table.utility[..., None, :], table.slope[..., None, :])
     if choices == 1:
         return values[:, :, :, 0], Plan(savings, None, euler_error, folded)
@@ -74,7 +74,7 @@ def plan(
     return (probability * values).sum(3) + bonus, Plan(savings, probability, euler_error, folded)
 
 
-def _weighted(table: Allocation, values: Float[Array, "member household ..."]) -> Array:
+def _weighted(table: Allocation, values: Float[Array, "sex household ..."]) -> Array:
     """The household's objective, from its members' values."""
     weights = jnp.expand_dims(table.weights, range(2, values.ndim))
     terms = [weight * value for weight, value in zip(weights, values, strict=True)]
@@ -110,7 +110,7 @@ def _save(
         choice = egm(nodes, on_nodes(joint), on_nodes(slope), cash, utility, table.inverse, (row,))
     else:
         choice = grid_search(nodes, on_nodes(joint), cash, utility, (row,))
-    position = choice.position if same_nodes else materialise(locate(assets, choice.savings))
+    position = choice.position if same_nodes else materialise(locate_fixed(assets, choice.savings))
     implied = table.inverse(jnp.maximum(position.at(slope), 1e-30))
     error = jax.lax.stop_gradient(abs(implied / choice.consumption - 1)).astype(jnp.float32)
     return position.at(future), choice.savings, error, choice.folded.mean(dtype=float)

@@ -28,7 +28,7 @@ class HumanCapital(LimitedCommitment):
     start_assets: Scalar = parameter(3.0, lower=0.0, doc="First couples' assets")
 
     rungs: int = setting(3, minimum=2, doc="Levels of human capital")
-    power_nodes: int = setting(21, minimum=3, doc="Power nodes; odd")
+    power_nodes: int = setting(22, minimum=3, doc="Power nodes")
     love_nodes: int = setting(61, minimum=3, doc="Love nodes; odd")
     asset_nodes: int = setting(80, minimum=4, doc="Asset nodes")
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import jax.numpy as jnp
 
 from jaxmarriage.core import Solution, Status
-from jaxmarriage.models.limited_commitment.allocation import allocations
+from jaxmarriage.models.limited_commitment.allocation import allocate
 from jaxmarriage.models.limited_commitment.arrays import publish
 from jaxmarriage.models.limited_commitment.diagnostics import diagnose
 from jaxmarriage.models.limited_commitment.distribution import move_forwards
@@ -21,38 +21,39 @@ if TYPE_CHECKING:
 def solve_life_cycle(model: "LimitedCommitment") -> Solution:
     """Solve the model. Only the tables of utility are iterated, so the residual is theirs."""
     given, love = environment(model), love_process(model)
-    couples, singles, status = allocations(model, given)
-    periods = solve_backwards(model, given, love, couples, singles)
-    cohort, sums = move_forwards(model, given, love, couples, periods)
+    table, status = allocate(model, given)
+    periods = solve_backwards(model, given, love, table)
+    cohort, flows, sums = move_forwards(model, given, love, table, periods)
 
-    # A NaN anywhere later in life reaches the first period's values, or the cohort's savings.
-    sound = jnp.isfinite(periods.stay_value[0].sum() + sums["mean_savings"].sum())
+    # A NaN anywhere later in life reaches the first period's values, or the cohort's spending.
+    sound = jnp.isfinite(periods.stay_value[0].sum() + sums.amounts.sum())
     if model.method == "egm":
-        sound &= couples.inverse.valid.all() & singles.inverse.valid.all()
+        sound &= table.inverse.valid.all()
+    savings, chances, shares = periods.plan.savings, periods.plan.probability, table.private_share
     arrays = publish(
         model,
         love=love.nodes,
         stay_value=periods.stay_value,
-        savings=periods.couples.savings,
-        choice_probability=periods.couples.probability,
+        savings=savings[:, :-2],
+        choice_probability=None if chances is None else chances[:, :-2],
         single_value=periods.single_value,
         outside_option=periods.outside_option,
-        single_savings_rule=periods.singles.savings,
-        single_choice_probability=periods.singles.probability,
+        single_savings_rule=savings[:, -2:, :, :, 0],
+        single_choice_probability=None if chances is None else chances[:, -2:, :, :, 0],
         power_low=periods.power_low,
         power_high=periods.power_high,
         margin=periods.margin,
         couple_mass=cohort.couples,
         single_mass=cohort.singles,
-        spending_levels=couples.spending,
-        private_share=couples.private_share,
-        single_private_share=singles.private_share,
-        marginal_utility=couples.marginal,
+        spending_levels=table.spending,
+        private_share=shares[:, :-2],
+        single_private_share=shares[:, -2:].sum(0),
+        marginal_utility=table.marginal[:-2],
     )
     return Solution(
         Status(status.converged & sound, status.residual, status.steps),
-        moments(model, sums),
+        moments(model, love, flows, sums),
         guess=None,
-        diagnostics=diagnose(periods, sums, couples, singles),
+        diagnostics=diagnose(love, table, periods, flows, sums),
         **arrays,
     )

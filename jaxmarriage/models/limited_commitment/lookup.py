@@ -19,7 +19,7 @@ from jaxmarriage.models.limited_commitment.policy import (
     single_spending,
 )
 from jaxmarriage.models.limited_commitment.spouse import SEXES, Sex
-from jaxmarriage.numerics.interpolation import locate, read
+from jaxmarriage.numerics.interpolation import locate_fixed, read
 
 
 def couple_at(
@@ -125,7 +125,7 @@ def _batched(
 
 def _single(solution: Solution, sex: Sex, period: Array, state: Array, assets: Array) -> dict:
     plan = single_spending(solution, sex, period, state, assets)
-    place = locate(asset_grid(solution.model), assets)
+    place = locate_fixed(asset_grid(solution.model), assets)
     return {
         "value": read(unpack(solution, "single_value"), period, SEXES.index(sex), state, place),
         "private": plan.probability @ plan.private[0],

@@ -79,7 +79,7 @@ class LimitedCommitment(Model):
     scheme: str = setting(
         "exact", choices=("exact", "paper"), doc="Our spacing and love quadrature, or the authors'"
     )
-    power_nodes: int = setting(41, minimum=3, doc="Power nodes; odd")
+    power_nodes: int = setting(42, minimum=3, doc="Power nodes")
     love_nodes: int = setting(101, minimum=3, doc="Love nodes; odd")
     love_limit: float | None = setting(None, doc="Largest love; None follows love_sd")
     asset_nodes: int = setting(160, minimum=4, doc="Asset nodes")
@@ -212,7 +212,7 @@ class LimitedCommitment(Model):
         return {name: f"it has no effect, as {why}" for name, (idle, why) in unused.items() if idle}
 
     def __check_init__(self) -> None:
-        for name in ("power_nodes", "love_nodes"):
+        for name in ("love_nodes", "power_nodes") if self.scheme == "paper" else ("love_nodes",):
             if (nodes := getattr(self, name)) % 2 == 0:
                 raise InputError(f"{name} = {nodes} leaves no middle node. Use {nodes + 1}.")
         for name in ("asset_limit", "love_limit", "lowest_spending"):

@@ -12,7 +12,7 @@ from jaxmarriage.models.limited_commitment.bargaining import Surplus
 from jaxmarriage.models.limited_commitment.environment import situation_at
 from jaxmarriage.models.limited_commitment.grids import asset_grid, locate_love, power_grid
 from jaxmarriage.models.limited_commitment.spouse import SEXES, Sex
-from jaxmarriage.numerics.interpolation import cell_indices, locate, read
+from jaxmarriage.numerics.interpolation import cell_indices, locate_fixed, read
 
 if TYPE_CHECKING:
     from jaxmarriage.models.limited_commitment.model import LimitedCommitment
@@ -52,8 +52,8 @@ def surplus_at(
 ) -> tuple[Surplus, Float[Array, " sex"]]:
     """The gains from sharing `assets` over paying `cost` to live on `own_assets`; that value."""
     nodes, (sex, power) = asset_grid(model), cell_indices((2, model.power_nodes))
-    place = (locate_love(model, love), locate(nodes, assets))
-    threat = read(single_value, period, sex[:, 0], state, locate(nodes, own_assets)) - cost
+    place = (locate_love(model, love), locate_fixed(nodes, assets))
+    threat = read(single_value, period, sex[:, 0], state, locate_fixed(nodes, own_assets)) - cost
     his, hers = read(stay_value, period, sex, power, state, *place) - threat[:, None]
     return Surplus(power_grid(model), hers, his), threat
 
@@ -87,8 +87,14 @@ def couple_spending(
 ) -> Spending:
     """What a couple does at a given power."""
     model = solution.model
-    choice, weight = jnp.arange(len(model.choices())), locate(power_grid(model), power)
-    place = (weight, state, choice, locate_love(model, love), locate(asset_grid(model), assets))
+    choice, weight = jnp.arange(len(model.choices())), locate_fixed(power_grid(model), power)
+    place = (
+        weight,
+        state,
+        choice,
+        locate_love(model, love),
+        locate_fixed(asset_grid(model), assets),
+    )
     cash = [model.resources(assets, situation_at(model, state, k, period)) for k in choice]
     names = ("choice_probability", "savings", "private_share")
     row = (jnp.arange(2)[:, None], *place[:3])
@@ -106,7 +112,7 @@ def single_spending(
     model = solution.model
     choice = jnp.arange(len(model.choices()))
     row = (jnp.full((1, 1), SEXES.index(sex)), state, choice)
-    place = (period, SEXES.index(sex), state, choice, locate(asset_grid(model), assets))
+    place = (period, SEXES.index(sex), state, choice, locate_fixed(asset_grid(model), assets))
     cash = [
         model.resources(assets, situation_at(model, state, k, period).alone(sex)) for k in choice
     ]

@@ -2,7 +2,7 @@
 
 from jaxmarriage.core import Preset
 
-SMALL = {"power_nodes": 15, "love_nodes": 31, "asset_nodes": 40, "spending_nodes": 40}
+SMALL = {"power_nodes": 22, "love_nodes": 61, "asset_nodes": 40, "spending_nodes": 40}
 
 PRESETS = {
     "small": Preset("Model 1 on coarse grids, for first tries and tests", SMALL),

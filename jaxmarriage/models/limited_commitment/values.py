@@ -11,17 +11,20 @@ from jaxmarriage.models.limited_commitment.bargaining import Agreement, Surplus
 from jaxmarriage.models.limited_commitment.environment import Environment, state_count
 from jaxmarriage.models.limited_commitment.grids import Love, asset_grid, power_grid
 from jaxmarriage.models.limited_commitment.household import Plan, plan
-from jaxmarriage.numerics.interpolation import cell_indices, interpolate, locate, materialise, read
+from jaxmarriage.numerics.interpolation import cell_indices, locate_fixed, materialise, read
 
 if TYPE_CHECKING:
     from jaxmarriage.models.limited_commitment.model import LimitedCommitment
 
 
 class Union(NamedTuple):
-    """Who is married after bargaining: the share of each love cell, and at what power."""
+    """Who is married after bargaining: the share of each love cell, and at what power.
 
-    share: Float[Array, "#power state love pair"]
-    power: Float[Array, "#power state love pair"]
+    The `power` axis is the incoming power. It has one entry where that does not matter.
+    """
+
+    share: Float[Array, "power state love pair"]
+    power: Float[Array, "power state love pair"]
 
 
 class Period(NamedTuple):
@@ -31,8 +34,7 @@ class Period(NamedTuple):
         stay_value: Each spouse's value of remaining a couple at a given power.
         single_value: The value of remaining single.
         outside_option: The value of divorcing, by the couple's assets.
-        couples: What couples do.
-        singles: What singles do.
+        plan: What households do.
         bargain: What becomes of those who enter as couples.
         wedding: What becomes of the meetings of single women, by partner and own assets.
         power_low: Her indifference point.
@@ -44,8 +46,7 @@ class Period(NamedTuple):
     stay_value: Float[Array, "sex power state love assets"]
     single_value: Float[Array, "sex state assets"]
     outside_option: Float[Array, "sex state assets"]
-    couples: Plan
-    singles: Plan
+    plan: Plan
     bargain: Union
     wedding: Union
     power_low: Float[Array, "1 state love assets"]
@@ -58,8 +59,7 @@ def solve_backwards(
     model: "LimitedCommitment",
     environment: Environment,
     love: Love,
-    couples: Allocation,
-    singles: Allocation,
+    table: Allocation,
 ) -> Period:
     """Solve every period from the last. All values after it are zero."""
     assets, power = asset_grid(model), power_grid(model)
@@ -68,16 +68,14 @@ def solve_backwards(
         entering: tuple[Array, Array], inputs: tuple[Environment, Array]
     ) -> tuple[tuple[Array, Array], Period]:
         (as_couple, as_single), (given, last) = entering, inputs
-        later = as_single[None, :, :, None]
-        alone, single_plan = plan(
-            model, singles, given.single_cash, given.single_transition, later, last
-        )
-        alone = materialise(alone[0, :, :, 0])
-        outside = materialise(interpolate(assets, alone, given.divided) - model.divorce_cost)
-
-        later = love.expectation @ as_couple
-        stay, couple_plan = plan(model, couples, given.cash, given.transition, later, last)
-        stay = materialise(stay + love.nodes[:, None])
+        # A single's value fills both members' places; the absent one's has no weight.
+        singles = jnp.broadcast_to(as_single[:, :, None], (2, 2, *as_couple.shape[2:]))
+        expected = jnp.concatenate([love.expectation @ as_couple, singles], axis=1)
+        values, chosen = plan(model, table, given, expected, last)
+        values = materialise(values)
+        stay = values[:, :-2] + love.nodes[:, None]
+        alone = jnp.stack([values[0, -2, :, 0], values[1, -1, :, 0]])
+        outside = materialise(locate_fixed(assets, given.divided).at(alone) - model.divorce_cost)
 
         threat = outside[:, None, :, None]
         surplus = Surplus(power, stay[1] - threat[1], stay[0] - threat[0])
@@ -88,8 +86,7 @@ def solve_backwards(
             stay_value=stay,
             single_value=alone,
             outside_option=outside,
-            couples=couple_plan,
-            singles=single_plan,
+            plan=chosen,
             bargain=bargain,
             wedding=wedding,
             power_low=surplus.power_low,
@@ -99,9 +96,9 @@ def solve_backwards(
         )
         return (jnp.broadcast_to(as_couple, stay.shape), alone + given.meeting * gain), period
 
-    # Made from a parameter, so that the carry varies as the parameters do under `shard_map`.
+    # Made from a table, so that the carry varies as the parameters do under `shard_map`.
     def zeros(*shape: int) -> Array:
-        return jnp.zeros_like(couples.utility, shape=(2, *shape, len(assets)))
+        return jnp.zeros_like(table.utility, shape=(2, *shape, len(assets)))
 
     states = state_count(model)
     after = (zeros(len(power), states, model.love_nodes), zeros(states))
@@ -116,27 +113,31 @@ def _settle(
     married: Float[Array, "sex power state love pair"],
     threat: Float[Array, "sex 1 state 1 pair"],
     agreement: Agreement,
-) -> tuple[Float[Array, "sex #power state love pair"], Union]:
+) -> tuple[Float[Array, "sex power state love pair"], Union]:
     """Each spouse's value once they have bargained: married at μ*, or else the threat point."""
     margin = agreement.margin
     share = materialise(_share_above_zero(margin, love.cell_width))
     sex, _, *cell = cell_indices(married.shape)
-    agreed = read(married, sex, materialise(locate(power_grid(model), agreement.power)), *cell)
+    agreed = read(
+        married, sex, materialise(locate_fixed(power_grid(model), agreement.power)), *cell
+    )
     windfall = jnp.where(sex == 1, agreement.woman_windfall, agreement.man_windfall)
     value = jnp.where(margin >= 0, agreed, threat) + (share - (margin >= 0)) * windfall
     return value, Union(share, agreement.power)
 
 
 def _share_above_zero(
-    margin: Float[Array, "... love pair"], cell_width: Float[Array, ""]
+    margin: Float[Array, "... love pair"], cell_width: Float[Array, " love"]
 ) -> Float[Array, "... love pair"]:
-    """The part of each love cell in which the margin is positive.
+    """The part of each love node's mass for which the margin is positive.
 
-    Unlike an indicator it moves with the parameters, so derivatives see who divorces.
+    Unlike an indicator it moves with the parameters, so derivatives see who divorces. The mass
+    is taken to be triangular, so that the density is continuous and the derivatives are too.
     """
-    change = abs(jnp.asarray(jnp.gradient(margin, axis=-2))) * cell_width
-    cut = 2 * abs(margin) < change
-    return jnp.where(cut, 0.5 + margin / jnp.where(cut, change, 1.0), margin >= 0)
+    change = abs(jnp.asarray(jnp.gradient(margin, axis=-2))) * cell_width[:, None]
+    cut = abs(margin) < change
+    steps = margin / jnp.where(cut, change, 1.0)
+    return jnp.where(cut, 0.5 + steps - steps * abs(steps) / 2, margin >= 0)
 
 
 def _gain_from_meeting(
@@ -148,8 +149,8 @@ def _gain_from_meeting(
 ) -> tuple[Float[Array, "sex state assets"], Union]:
     """A single's expected gain from meeting someone, and the outcome of women's meetings."""
     assets, (states, seekers, *_) = asset_grid(model), given.pooled.shape
-    pooled = materialise(locate(assets, given.pooled.reshape(states, 1, -1)))
-    threat = interpolate(assets, alone, given.brought.reshape(2, states, -1))
+    pooled = materialise(locate_fixed(assets, given.pooled.reshape(states, 1, -1)))
+    threat = locate_fixed(assets, given.brought.reshape(2, states, -1)).at(alone)
     threat = materialise(threat)[:, None, :, None]
     gains = materialise(read(stay, *cell_indices(stay.shape)[:-1], pooled) - threat)
     agreement = model.wed(Surplus(power_grid(model), gains[1], gains[0]))
