@@ -32,7 +32,12 @@ from jaxmarriage.numerics.shared_krylov import shared_krylov
 from jaxmarriage.numerics.tangents import tangents_in_turn
 
 Unknowns = tuple[ByType, ByType, Scalar]
-"""One sex's prospects B − ln w and single shares n/p, and ln χ."""
+"""One sex's prospects B − ln w, and `_WEIGHT` times its single shares n/p and ln χ."""
+
+# Shares move about a tenth as much as prospects do, and the residual should weigh both alike.
+_WEIGHT = 10.0
+# With strongly directed search the map is far from linear, and a longer memory stalls more often.
+_MEMORY = 3
 
 
 class Response(NamedTuple):
@@ -46,14 +51,14 @@ class Response(NamedTuple):
 
 def cold_start(types: tuple[int, ...]) -> Unknowns:
     """Return B = ln w, n = p/2 and χ = 1."""
-    return jnp.zeros(types), jnp.full(types, 0.5), jnp.zeros(())
+    return jnp.zeros(types), jnp.full(types, _WEIGHT / 2), jnp.zeros(())
 
 
 def respond(market: Market, other: Unknowns) -> Response:
     """Solve the market's own side, given the other."""
     prospects, single_share, log_normaliser = other
-    singles = jnp.maximum(single_share, 0) * market.other.population
-    rates = meeting_rates(market, jnp.exp(log_normaliser))
+    singles = jnp.maximum(single_share / _WEIGHT, 0) * market.other.population
+    rates = meeting_rates(market, jnp.exp(log_normaliser / _WEIGHT))
     chances = meeting_chances(rates, market.other.on_market(singles))
     values = best_response(market, market.other.log_wage + prospects, chances)
     return Response(values, steady_state(market, values, chances), singles, rates)
@@ -66,7 +71,7 @@ def _pass_over(market: Market, other: Unknowns) -> Unknowns:
     searchers = market.own.on_market(singles), market.other.on_market(response.other_singles)
     normaliser = mean_closeness(market, *searchers)
     prospects = response.values.reservation - market.own.log_wage
-    return prospects, singles / market.own.population, jnp.log(normaliser)
+    return prospects, _WEIGHT * singles / market.own.population, _WEIGHT * jnp.log(normaliser)
 
 
 def _sweep(market: Market, flipped: Market, other: Unknowns) -> Unknowns:
@@ -90,5 +95,7 @@ def find_equilibrium(
 
     market = stop_gradient(build())
     sweep = partial(_sweep, market, market.flipped())
-    root, status = anderson(sweep, guess, tolerance=tolerance, max_steps=max_steps)
+    root, status = anderson(
+        sweep, guess, tolerance=tolerance, max_steps=max_steps, memory=_MEMORY, patience=100
+    )
     return implicit_root(residual, root, status.converged, linear_solver=shared_krylov), status

@@ -111,6 +111,7 @@ def identify(
     data = _checked(model, observed, Observed._fields)
     marriages, divorces = data["marriages"], data["divorces"]
     market, types, searchers, intact, gaps = jax.device_get(_accounts(model, data))
+    _check_divorces(divorces, intact)
     pairs = np.multiply.outer(*searchers)
     gaps, meet = (_by_couple(x, pairs) for x in (gaps, market.closeness > 0))
 
@@ -199,6 +200,15 @@ def stock_bound(model: SearchMatching, observed: Observed | Solution) -> Values:
     rates = meeting_rates(market, mean_closeness(market, *searchers))
     pairs = np.multiply.outer(*jax.device_get(searchers))
     return _by_couple(rates, pairs) * pairs + np.asarray(intact) - data["couples"]
+
+
+def _check_divorces(divorces: Values, intact: Values) -> None:
+    """Noise may put a thin cell's divorces above its couples, but not the whole table's."""
+    if divorces.sum() > intact.sum():
+        raise DataError(
+            f"The total of divorces, {divorces.sum():.6g}, exceeds the {intact.sum():.6g} couples "
+            "who survive a period. Give stocks and flows on one scale, with flows per period."
+        )
 
 
 def _by_couple(by_ages: ArrayLike, like: Values) -> Values:

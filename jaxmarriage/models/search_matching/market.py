@@ -1,9 +1,9 @@
 """The two sides of the market, how their types move, and who meets whom.
 
 A person's type is (age, education, wage bin). The solver treats the sexes alike: a `Market` has
-an `own` side, whose ages it walks through, and an `other` side, which it takes as given. It holds couples
-by own age, the other's type, and own kind (education and wage bin). In that layout both sexes'
-transitions are plain matrix products, with no transposes.
+an `own` side, whose ages it walks through, and an `other` side, which it takes as given. It holds
+couples by own age, the other's type, and own kind (education and wage bin). In that layout both
+sexes' transitions are plain matrix products, with no transposes.
 """
 
 from typing import NamedTuple

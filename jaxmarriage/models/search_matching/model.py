@@ -98,15 +98,9 @@ class SearchMatching(Model):
         None, doc="h as a function of (model, couples); None is the paper's"
     )
     tolerance: float = setting(1e-10, minimum=0.0, doc="Largest residual of the fixed point")
-    max_steps: int = setting(300, minimum=1, doc="Most sweeps")
+    max_steps: int = setting(500, minimum=1, doc="Most sweeps")
 
     def __check_init__(self) -> None:
-        for sex in ("men", "women"):
-            if not isinstance(getattr(self, sex), Population):
-                raise InputError(
-                    f"{sex} is a {type(getattr(self, sex)).__name__}, not a Population. Pass a "
-                    f"jm.search_matching.Population, or replace a field such as '{sex}.entrants'."
-                )
         for name in ("education", "entry_age", "period_years"):
             his, hers = getattr(self.men, name), getattr(self.women, name)
             if his != hers:
@@ -129,6 +123,13 @@ class SearchMatching(Model):
         return presets.presets()
 
     def labels(self) -> Mapping[str, Sequence[Any]]:
+        # Tables are filled from the labels before `__check_init__` runs, so this check is here.
+        for sex in ("men", "women"):
+            if not isinstance(getattr(self, sex), Population):
+                raise InputError(
+                    f"{sex} is a {type(getattr(self, sex)).__name__}, not a Population. Pass a "
+                    f"jm.search_matching.Population, or replace a field such as '{sex}.entrants'."
+                )
         bins, levels = range(self.wage_bins), self.men.education
         return {
             **dict.fromkeys(("man_age", "husband_age"), self.men.ages),

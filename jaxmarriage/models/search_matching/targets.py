@@ -154,7 +154,7 @@ def _statistics(model: SearchMatching, lives: Lives, seed: int) -> dict[str, Sta
         mortal = min(np.min(sex.survival, initial=1.0) for sex in (model.men, model.women)) < 1
         if mortal and (at_risk & ~followed).any():
             warnings.warn(
-                "Partners outside the panel who die are counted as divorces. Add a column `widowed`.",
+                "Deaths of partners outside the panel are counted as divorces. Add `widowed`.",
                 ModelWarning,
                 stacklevel=3,
             )
