@@ -4,6 +4,7 @@ When one evaluation of a map is a whole model, its results come from the last it
 extra cost. `implicit_root` would need one more evaluation, and a second linearisation, for them.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +13,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
+from jaxmarriage.core import with_derivative
 from jaxmarriage.numerics.anderson import anderson
 
 Map = Callable[[PyTree, Array], tuple[Array, PyTree]]
@@ -29,20 +31,19 @@ def implicit_outputs(function: Map, inputs: PyTree, found: Pair, **options: Any)
         **options: For `anderson`, which solves the linear systems. Its `tolerance` is relative to
             their right-hand sides, and derivatives that miss it are NaN.
     """
-    return _attach(inputs, jax.lax.stop_gradient(found), function=function, options=options)
+    point, outputs = jax.lax.stop_gradient(found)
+    # The rule never reads the outputs. Passing zeros spares a checkpoint from storing them.
+    blank = jax.tree.map(jnp.zeros_like, outputs)
+    point, blank = with_derivative(
+        functools.partial(_change, function, options), (point, blank), inputs
+    )
+    return point, jax.tree.map(jnp.add, outputs, blank)
 
 
-@eqx.filter_custom_jvp
-def _attach(inputs: PyTree, found: Pair, *, function: Map, options: dict[str, Any]) -> Pair:
-    return found
-
-
-@_attach.def_jvp
-def _attach_jvp(
-    primals: tuple, tangents: tuple, *, function: Map, options: dict[str, Any]
-) -> tuple[Pair, Pair]:
-    inputs, changes = primals[0], tangents[0]
-    found = _attach(*primals, function=function, options=options)
+def _change(
+    function: Map, options: dict[str, Any], found: Pair, inputs: PyTree, changes: PyTree
+) -> Pair:
+    """Solve for the change in the point and the outputs, linearising the map only once."""
     moving = jax.tree.map(lambda change: change is not None, changes, is_leaf=lambda x: x is None)
     live, fixed = eqx.partition(inputs, moving)
     _, linear = jax.linearize(lambda p, x: function(eqx.combine(p, fixed), x), live, found[0])
@@ -67,7 +68,7 @@ def _attach_jvp(
         return _iterate(step, rhs, size, options)[0], rhs[1]
 
     direct = linear(changes, still[1])
-    return found, jax.lax.custom_linear_solve(operator, direct, solve, solve_transposed)
+    return jax.lax.custom_linear_solve(operator, direct, solve, solve_transposed)
 
 
 def _only_point(

@@ -7,11 +7,10 @@ the points, and spreading mass from them, moves whole rows of types at once.
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 
-from jaxmarriage.models.state_economy.grids import GROUPS, cubic_weights
-from jaxmarriage.numerics.interpolation import locate_even
+from jaxmarriage.models.state_economy.grids import GROUPS, Stencil, cubic_weights
+from jaxmarriage.numerics.interpolation import locate_even, materialise
 
 
 class Budget(NamedTuple):
@@ -19,17 +18,13 @@ class Budget(NamedTuple):
 
     Attributes:
         cash: Each group's nodes, from its least cash to its most, even in the fourth root.
-        first: For each point, the first of the four table rows that interpolate it.
-        weights: Those rows' weights.
-        below: The table row of the node on the point's left.
-        share: The share of its mass that goes to the next node, which preserves mean cash.
+        cubic: The interpolation of values at the points, from rows that are ordered by group.
+        lottery: The split of each point's mass between two rows, which preserves mean cash.
     """
 
     cash: Float[Array, "group cash"]
-    first: Int[Array, "*point group"]
-    weights: tuple[Float[Array, "*point group"], ...]
-    below: Int[Array, "*point group"]
-    share: Float[Array, "*point group"]
+    cubic: Stencil
+    lottery: Stencil
 
     @classmethod
     def at_points(cls, cash: Float[Array, "*point group"], nodes: int) -> "Budget":
@@ -42,33 +37,26 @@ class Budget(NamedTuple):
         first = jnp.clip(below - 1, 0, nodes - 4)
         left, right = ((least + step * (below + shift)) ** 4 for shift in (0, 1))
         rows = nodes * jnp.arange(GROUPS, dtype=jnp.int32)
+        share = ((cash - left) / (right - left)).ravel()
         return cls(
             (least[:, None] + step[:, None] * jnp.arange(nodes)) ** 4,
-            first + rows,
-            cubic_weights(position - first),
-            below + rows,
-            (cash - left) / (right - left),
+            Stencil(
+                (first + rows).ravel() + jnp.arange(4, dtype=jnp.int32)[:, None],
+                jnp.stack(cubic_weights((position - first).ravel())),
+            ),
+            Stencil(
+                (below + rows).ravel() + jnp.arange(2, dtype=jnp.int32)[:, None],
+                jnp.stack([1 - share, share]),
+            ),
         )
 
-    def read(self, table: Float[Array, "type cash"]) -> Float[Array, "*point type"]:
+    def read(self, table: Float[Array, "type cash"]) -> Float[Array, "point type"]:
         """Interpolate a table, whose types are ordered by group, at the points."""
-        rows = table.reshape(GROUPS, -1, table.shape[-1]).swapaxes(1, 2)
-        rows = rows.reshape(-1, rows.shape[-1])
-        terms = [
-            rows.at[self.first + shift].get(**_IN_BOUNDS) * weight[..., None]
-            for shift, weight in enumerate(self.weights)
-        ]
-        return sum(terms[1:], terms[0]).reshape(*self.first.shape[:-1], -1)
+        rows = materialise(table.reshape(GROUPS, -1, table.shape[-1]).swapaxes(1, 2))
+        return self.cubic.read(rows.reshape(-1, rows.shape[-1])).reshape(-1, len(table))
 
     def spread(self, mass: Float[Array, "*point type"]) -> Float[Array, "type cash"]:
         """Split the mass at each point between the two nodes around it."""
-        mass = mass.reshape(*self.share.shape, -1)
-        nodes, width = self.cash.shape[-1], mass.shape[-1]
-        upper = mass * self.share[..., None]
-        rows = jnp.zeros((GROUPS * nodes, 2 * width))
-        rows = rows.at[self.below].add(jnp.concatenate([mass - upper, upper], -1), **_IN_BOUNDS)
-        rows = rows[:, :width] + lax.pad(rows[:, width:], 0.0, ((1, -1, 0), (0, 0, 0)))
-        return rows.reshape(GROUPS, nodes, width).swapaxes(1, 2).reshape(-1, nodes)
-
-
-_IN_BOUNDS = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+        nodes, width = self.cash.shape[-1], mass.shape[-1] // GROUPS
+        rows = self.lottery.spread(materialise(mass).reshape(-1, width), GROUPS * nodes)
+        return materialise(rows.reshape(GROUPS, nodes, width).swapaxes(1, 2)).reshape(-1, nodes)

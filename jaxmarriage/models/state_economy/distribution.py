@@ -9,11 +9,19 @@ from jaxtyping import Array, Float
 
 from jaxmarriage.models.state_economy import market
 from jaxmarriage.models.state_economy.environment import Tastes, Year
-from jaxmarriage.models.state_economy.grids import GROUPS, SINGLE_TYPES, Grids, locate_assets
-from jaxmarriage.models.state_economy.household import expect
+from jaxmarriage.models.state_economy.grids import (
+    GROUPS,
+    SINGLE_TYPES,
+    Grids,
+    Stencil,
+    expect,
+    locate_assets,
+    total,
+)
+from jaxmarriage.models.state_economy.household import mix
 from jaxmarriage.models.state_economy.values import Policy
-from jaxmarriage.numerics.elementary import normal_cdf_and_density
-from jaxmarriage.numerics.interpolation import Bracket, materialise
+from jaxmarriage.numerics.interpolation import materialise
+from jaxmarriage.numerics.normal_tail import normal_tail
 
 
 class People(NamedTuple):
@@ -67,24 +75,25 @@ def enter(
 ) -> Float[Array, "status asset single"]:
     """Entrants, who attend college if its gain exceeds a normal cost (eq. 3)."""
     score = (college_gain(single) - tastes.college_cost_mean) / tastes.college_cost_sd
-    shares = normal_cdf_and_density(score[..., None] * np.array([-1.0, 1.0]))[0]
+    shares = normal_tail(score[..., None] * np.array([1.0, -1.0]))[0]
     childless = (assets[:, None, None] * shares)[..., None] * np.array([1.0, 0.0])
     return childless.reshape(-1, SINGLE_TYPES) * np.array([1.0, 0.0])[:, None, None]
 
 
 def _weddings(
-    grids: Grids, tastes: Tastes, pool: market.Pool, threshold: Float[Array, "man woman"]
+    grids: Grids, tastes: Tastes, pool: market.Pool, shares: Float[Array, "match pair"]
 ) -> tuple[Float[Array, "asset single"], Float[Array, "asset couple"]]:
     """Each single's chance of marrying, and the new couples. Both sexes count the same weddings."""
-    rates, (men, women) = market.partners(materialise(market.meeting_rates(tastes, pool)), pool)
-    shares = market.wedding_shares(tastes, threshold)
-    chance = rates * market.expect_sum(shares)
-    hazard = grids.meeting_shares @ market.by_node(jnp.stack([chance @ women, men @ chance]))
-    pairs = materialise(jnp.stack([share * (rates * men[:, None] * women) for share in shares]))
-    nodes = len(pool)
-    pairs = pairs.reshape(-1, nodes, 2, 2, nodes, 2, 2).transpose(3, 6, 1, 4, 2, 5, 0)
-    families = jnp.stack([pairs[0, 0], pairs[0, 1] + pairs[1, 0] + pairs[1, 1]], axis=-2)
-    return hazard, grids.pooled_shares.T @ families.reshape(nodes**2, -1)
+    rates = materialise(market.meeting_rates(tastes, pool))
+    chance = total(shares)
+    hazard = market.per_single(grids, rates, pool, chance, chance)
+    rates, (men, women) = market.partners(rates, pool)
+    meetings = materialise(rates * men[:, None] * women).ravel()
+    states = len(pool) ** 2 * SINGLE_TYPES
+    families = Stencil(grids.pair_state[None], meetings[None]).spread(shares.T, states)
+    return hazard, grids.pooled_shares.spread(
+        families.reshape(len(pool) ** 2, -1), grids.sizes.assets
+    )
 
 
 def _ex_spouses(parting: Float[Array, "asset couple"]) -> Float[Array, "asset single"]:
@@ -97,28 +106,30 @@ def advance(
     grids: Grids, tastes: Tastes, year: Year, policy: Policy, people: People
 ) -> tuple[People, Flows]:
     """Move a cohort through one year."""
-    pool = grids.meeting_shares.T @ (people.single[0] + people.single[1])
-    hazard, wed = _weddings(grids, tastes, pool, policy.threshold)
+    pool = grids.meeting_shares.spread(people.single[0] + people.single[1], grids.sizes.meetings)
+    hazard, wed = _weddings(grids, tastes, pool, policy.weddings)
     single, parting = people.single * (1 - hazard), people.couple * policy.parting
     parted, couple = _ex_spouses(parting), people.couple - parting + wed
 
     weights, nodes = grids.shock_weights, grids.sizes.assets
     origins = jnp.stack([single, jnp.stack([jnp.zeros_like(parted), parted])])
     origins = origins.reshape(2, 2, nodes, GROUPS, 2).transpose(0, 2, 3, 1, 4)
-    single_cash = year.singles.spread(weights[:, None, None, None] * origins.reshape(2, nodes, -1))
+    single_cash = year.singles.spread(
+        weights[:, None, None, None] * materialise(origins).reshape(2, nodes, -1)
+    )
     single_cash = single_cash.reshape(GROUPS, 2, 2, -1).swapaxes(0, 1).reshape(2, SINGLE_TYPES, -1)
-    work = policy.choices.work
+    home = policy.choices.home
     options = jnp.concatenate(
-        [1 - expect(weights, work)[None], weights[:, None, None, None] * work]
+        [expect(weights, home)[None], weights[:, None, None, None] * (1 - home)]
     )
     couple_cash = year.couples.spread(options * (weights[:, None, None] * couple))
 
     saving = policy.choices.saving
-    place: Bracket = locate_assets(jnp.concatenate([saving[:SINGLE_TYPES], saving]), nodes)
+    place = materialise(locate_assets(jnp.concatenate([saving[:SINGLE_TYPES], saving]), nodes))
     saved = place.spread(jnp.concatenate([*single_cash, couple_cash]), nodes)
     following = People(
         saved[: 2 * SINGLE_TYPES].reshape(2, SINGLE_TYPES, nodes).swapaxes(1, 2),
-        saved[2 * SINGLE_TYPES :].T @ year.transition,
+        mix(year.transition.swapaxes(1, 2), saved[2 * SINGLE_TYPES :]).T,
     )
     spending = jnp.concatenate([single_cash[0] + single_cash[1], couple_cash])
     return following, Flows(people, pool, single, parted, wed, couple, spending)

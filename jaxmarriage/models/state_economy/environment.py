@@ -58,7 +58,7 @@ class Year(NamedTuple):
     Attributes:
         unilateral: Whether one spouse can end a marriage.
         quality: Match quality θ by couple type.
-        transition: The chances of next year's couple type, after births and shocks to quality.
+        transition: For each pair of educations, the chances of next year's child and match node.
         ceiling: The most that a single can hold; a couple can hold twice as much.
         next_ceiling: The same next year.
         singles: Budgets by wage shock, origin (single already, or just divorced) and assets.
@@ -67,7 +67,7 @@ class Year(NamedTuple):
 
     unilateral: Bool[Array, ""]
     quality: Float[Array, " couple"]
-    transition: Float[Array, "couple couple"]
+    transition: Float[Array, "group state state"]
     ceiling: Scalar
     next_ceiling: Scalar
     singles: Budget
@@ -178,7 +178,7 @@ def make_tastes(economy: Primitives) -> Tastes:
 
 def couple_transition(
     economy: Primitives, age: Array, drift: Scalar
-) -> Float[Array, "couple couple"]:
+) -> Float[Array, "group state state"]:
     """Births and the random walk of match quality (section 3.3).
 
     `drift` is next year's change in mean quality. Nodes move with the mean, so the part of the
@@ -195,7 +195,7 @@ def couple_transition(
     row = jnp.clip(age + economy.first_age - BIRTH_AGES[0], 0, len(BIRTH_AGES) - 1)
     birth = economy.birth_probability[row].reshape(GROUPS, 1, 1)
     child = np.eye(2) + birth * np.array([[-1.0, 1.0], [0.0, 0.0]])
-    return jnp.kron((np.eye(GROUPS)[:, None, :, None] * child[:, :, None]).reshape(8, 8), walk)
+    return (child[:, :, None, :, None] * walk[:, None]).reshape(GROUPS, 2 * len(walk), -1)
 
 
 def calendar(economy: Primitives, entry: Int[Array, "..."]) -> Int[Array, "... age"]:

@@ -7,18 +7,34 @@ last axis, with assets before it.
 """
 
 import functools
-from typing import NamedTuple
+import operator
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxmarriage.numerics.interpolation import Bracket, locate_even
+from jaxmarriage.numerics.interpolation import Bracket, locate_even, materialise
 from jaxmarriage.numerics.quadrature import gauss_hermite
 
 SINGLE_TYPES = 8
 GROUPS = 4
 """Singles by (sex, education), or couples by both educations: the types that share a budget."""
+
+
+_IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+
+
+def total(terms: Iterable[Array]) -> Array:
+    """Add a few arrays one by one, which XLA fuses with its neighbours; a reduction it does not."""
+    return functools.reduce(operator.add, terms)
+
+
+def expect(weights: np.ndarray, values: Array) -> Array:
+    """Average over the leading axis."""
+    return total(weight * values[node] for node, weight in enumerate(weights))
 
 
 class Sizes(NamedTuple):
@@ -29,6 +45,29 @@ class Sizes(NamedTuple):
     wages: int
     meetings: int
     match: int
+
+
+class Stencil(NamedTuple):
+    """A sparse map from a grid to points: each point is a weighted sum of neighbouring nodes.
+
+    It moves whole rows, which on a CPU is several times faster than a small matrix product.
+    """
+
+    rows: Int[Array | np.ndarray, "neighbour point"]
+    weights: Float[Array | np.ndarray, "neighbour point"]
+
+    def read(self, table: Float[Array, "node column"]) -> Float[Array, "point column"]:
+        """Interpolate each column of a table at the points."""
+        terms = zip(self.rows, self.weights, strict=True)
+        return materialise(total(w[:, None] * table.at[row].get(**_IN_BOUNDS) for row, w in terms))
+
+    def spread(self, mass: Float[Array, "point column"], nodes: int) -> Float[Array, "node column"]:
+        """Share the mass at each point among its nodes: the transpose of `read`."""
+        shares = materialise(self.weights[..., None] * mass).reshape(-1, mass.shape[-1])
+        # XLA hands work to another thread when many operations are ready at once, which costs
+        # more than it saves here. Zeros that wait for the mass keep that queue short.
+        table = jnp.full((nodes, mass.shape[-1]), 0 * lax.stop_gradient(shares[0, 0]))
+        return table.at[self.rows.ravel()].add(shares, **_IN_BOUNDS)
 
 
 class Grids(NamedTuple):
@@ -51,11 +90,11 @@ class Grids(NamedTuple):
     assets: Float[np.ndarray, " asset"]
     shocks: Float[np.ndarray, " shock"]
     shock_weights: Float[np.ndarray, " shock"]
-    to_meeting: Float[np.ndarray, "meeting asset"]
-    to_pooled: Float[np.ndarray, "pair asset"]
-    meeting_shares: Float[np.ndarray, "asset meeting"]
-    pooled_shares: Float[np.ndarray, "pair asset"]
-    pair_state: Int[np.ndarray, "man woman"]
+    to_meeting: Stencil
+    to_pooled: Stencil
+    meeting_shares: Stencil
+    pooled_shares: Stencil
+    pair_state: Int[np.ndarray, " pair"]
 
 
 @functools.cache
@@ -71,11 +110,11 @@ def make_grids(sizes: Sizes) -> Grids:
         sizes,
         assets,
         *gauss_hermite(sizes.wages),
-        _cubic_matrix(meeting, sizes.assets),
-        _cubic_matrix(pooled, sizes.assets),
-        _linear_matrix(assets, meeting),
-        _linear_matrix(pooled, assets),
-        (state * 2 + np.maximum(child[:, None], child)).astype(np.int32),
+        _cubic(meeting, sizes.assets),
+        _cubic(pooled, sizes.assets),
+        _lottery(assets, meeting),
+        _lottery(pooled, assets),
+        (state * 2 + np.maximum(child[:, None], child)).ravel().astype(np.int32),
     )
 
 
@@ -92,14 +131,15 @@ def locate_assets(share: Float[Array, "..."], nodes: int) -> Bracket:
     return Bracket(below, (scaled - below * below) / (2 * below + 1))
 
 
-def _cubic_matrix(shares: np.ndarray, nodes: int) -> np.ndarray:
+def _cubic(shares: np.ndarray, nodes: int) -> Stencil:
     position = np.sqrt(shares) * (nodes - 1)
-    first = np.clip(position.astype(int) - 1, 0, nodes - 4)
-    matrix = np.zeros((len(shares), nodes))
-    for shift, weight in enumerate(cubic_weights(position - first)):
-        matrix[np.arange(len(shares)), first + shift] = weight
-    return matrix
+    first = np.clip(position.astype(np.int32) - 1, 0, nodes - 4)
+    return Stencil(
+        first + np.arange(4, dtype=np.int32)[:, None], np.stack(cubic_weights(position - first))
+    )
 
 
-def _linear_matrix(points: np.ndarray, grid: np.ndarray) -> np.ndarray:
-    return np.stack([np.interp(points, grid, unit) for unit in np.eye(len(grid))], axis=1)
+def _lottery(points: np.ndarray, grid: np.ndarray) -> Stencil:
+    below = np.clip(np.searchsorted(grid, points) - 1, 0, len(grid) - 2).astype(np.int32)
+    share = (points - grid[below]) / np.diff(grid)[below]
+    return Stencil(np.stack([below, below + 1]), np.stack([1 - share, share]))

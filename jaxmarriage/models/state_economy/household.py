@@ -7,10 +7,18 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxmarriage.models.state_economy.environment import Tastes, Year
-from jaxmarriage.models.state_economy.grids import GROUPS, SINGLE_TYPES, Grids, locate_assets
+from jaxmarriage.models.state_economy.grids import (
+    GROUPS,
+    SINGLE_TYPES,
+    Grids,
+    expect,
+    locate_assets,
+    total,
+)
 from jaxmarriage.numerics import elementary
 from jaxmarriage.numerics.interpolation import Bracket, materialise, take
 from jaxmarriage.numerics.ironing import ironed_saving
+from jaxmarriage.numerics.normal_tail import normal_tail
 
 _LOGARITHMIC = 1e-5
 """Within this distance of one, risk aversion takes a series around log utility."""
@@ -29,23 +37,24 @@ class Choices(NamedTuple):
     Attributes:
         saving: Next year's assets as a share of the ceiling; singles' types come first.
         utility: Each adult's utility from consumption.
-        work: The chance that a wife works, by her shock, her husband's, and their assets.
+        home: The chance that a wife stays home, by her shock, her husband's, and their assets.
     """
 
     saving: Float[Array, "household cash"]
     utility: Float[Array, "household cash"]
-    work: Float[Array, "shock shock asset couple"]
+    home: Float[Array, "shock shock asset couple"]
 
 
-def expect(weights: np.ndarray, values: Array) -> Array:
-    """Average over the leading axis, as a sum that XLA fuses with its neighbours."""
-    terms = [weight * values[node] for node, weight in enumerate(weights)]
-    return sum(terms[1:], terms[0])
+def mix(chances: Float[Array, "group to source"], table: Float[Array, "couple column"]) -> Array:
+    """Multiply each group's rows of a table by that group's matrix."""
+    table = materialise(table).reshape(GROUPS, chances.shape[-1], -1)
+    mixed = total(chances[:, :, k, None] * table[:, None, k] for k in range(chances.shape[-1]))
+    return materialise(mixed).reshape(-1, table.shape[-1])
 
 
 def utility(consumption: Array, risk_aversion: Array) -> Array:
     """c^(1−σ)/(1−σ) of consumption per equivalent adult, or log c at σ = 1 (section 3.3)."""
-    curvature, level = 1 - risk_aversion, elementary.log(consumption)
+    curvature, level = 1 - risk_aversion, materialise(elementary.log(consumption))
     near = jnp.abs(curvature) < _LOGARITHMIC
     power = jnp.exp(curvature * level) * (1 / jnp.where(near, 1.0, curvature))
     return jnp.where(near, level * (1 + curvature * level / 2), power)
@@ -75,8 +84,10 @@ def decide(
     """
     weight = tastes.husband_weight
     his, hers = following.married
-    joint, gap = jnp.stack([weight * his + (1 - weight) * hers, his - hers]) @ year.transition.T
-    continuation = tastes.discount_factor * jnp.concatenate([following.single, joint], axis=1).T
+    both = jnp.concatenate([weight * his + (1 - weight) * hers, his - hers])
+    joint, gap = jnp.split(mix(year.transition, both.T), 2, axis=1)
+    continuation = tastes.discount_factor * jnp.concatenate([following.single.T, joint])
+    continuation = materialise(continuation)
     cash, top = cash_and_ceiling(year)
     top, scale = top / tastes.gross_return, tastes.scale[:, None]
     # In units of consumption per equivalent adult, every type has the same utility.
@@ -87,10 +98,11 @@ def decide(
     place = materialise(locate_assets(saving, len(grids.assets)))
     value = flow + _curved(grids.assets, continuation, place)
     couple_place = Bracket(*(part[SINGLE_TYPES:] for part in place))
-    value, gap = materialise((value, tastes.discount_factor * couple_place.at(gap.T)))
-    single = expect(grids.shock_weights, year.singles.read(value[:SINGLE_TYPES]))
-    married, work = _work(grids, tastes, year, value[SINGLE_TYPES:], gap)
-    return single - tastes.single_work_cost, married, Choices(saving, flow, work)
+    value, gap = materialise((value, tastes.discount_factor * couple_place.at(gap)))
+    single = year.singles.read(value[:SINGLE_TYPES])
+    single = expect(grids.shock_weights, single.reshape(-1, 2, len(grids.assets), SINGLE_TYPES))
+    married, home = _work(grids, tastes, year, value[SINGLE_TYPES:], gap)
+    return materialise(single - tastes.single_work_cost), married, Choices(saving, flow, home)
 
 
 def _curved(assets: np.ndarray, values: Float[Array, "household asset"], place: Bracket) -> Array:
@@ -113,15 +125,15 @@ def _work(
 
     Spouses consume alike, so the weighted value and the gap between his and hers carry both.
     """
-    joint, gap = materialise((year.couples.read(joint), year.couples.read(gap)))
+    shape = (-1, grids.sizes.wages, grids.sizes.assets, len(joint))
+    joint, gap = (year.couples.read(table).reshape(shape) for table in (joint, gap))
     gain = (joint[1:] - joint[0] - tastes.wife_work_cost) * (1 / tastes.work_spread)
-    work, density = elementary.normal_cdf_and_density(gain)
-    option = tastes.work_spread * (gain * work + density)
-    widening = work * (gap[1:] - gap[0] + tastes.work_cost)
+    home, option = normal_tail(gain)
+    widening = (1 - home) * (gap[1:] - gap[0] + tastes.work_cost)
     weights, weight = grids.shock_weights, tastes.husband_weight
-    joint = expect(weights, joint[0] + expect(weights, option))
+    joint = expect(weights, joint[0] + tastes.work_spread * expect(weights, option))
     gap = expect(weights, gap[0] + expect(weights, widening))
     joint, gap = materialise(
         (joint + year.quality - weight * tastes.work_cost, gap - tastes.work_cost)
     )
-    return jnp.stack([joint + (1 - weight) * gap, joint - weight * gap]), work
+    return materialise(joint + jnp.stack([1 - weight, -weight])[:, None, None] * gap), home

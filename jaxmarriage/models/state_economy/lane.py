@@ -20,8 +20,8 @@ from jaxmarriage.models.state_economy.primitives import Primitives
 from jaxmarriage.models.state_economy.tally import Subtotals, Tally, subtotal, tally
 from jaxmarriage.models.state_economy.values import Policy, backward, scan_ages
 from jaxmarriage.numerics.anderson import anderson
-from jaxmarriage.numerics.elementary import normal_cdf_and_density
 from jaxmarriage.numerics.implicit_outputs import implicit_outputs
+from jaxmarriage.numerics.normal_tail import normal_tail
 
 Pools = Float[Array, "age meeting single"]
 
@@ -69,11 +69,11 @@ class Outcome(NamedTuple):
     people: People
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def run(sizes: Sizes, lane: Lane, pools: Pools) -> tuple[Pools, Outcome]:
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def run(sizes: Sizes, differentiable: bool, lane: Lane, pools: Pools) -> tuple[Pools, Outcome]:
     """The pools that arise when people expect `pools` (Appendix D.2, steps 2 and 3)."""
     grids, tastes = make_grids(sizes), lane.tastes
-    policy = backward(grids, tastes, lane.life, pools, lane.first_age)
+    policy = backward(grids, tastes, lane.life, pools, lane.first_age, differentiable)
     at_entry = policy.values.single[0]
     entrants = distribution.enter(tastes, lane.initial_assets, at_entry)
     fresh = People(entrants, jnp.zeros_like(lane.start.couple))
@@ -91,13 +91,11 @@ def run(sizes: Sizes, lane: Lane, pools: Pools) -> tuple[Pools, Outcome]:
 
     begun = jnp.arange(len(pools)) >= lane.first_age
     _, (image, people, subtotals) = scan_ages(
-        step, start, (lane.life, policy, begun), lane.first_age
+        step, start, (lane.life, policy, begun), lane.first_age, differentiable
     )
     gain = distribution.college_gain(at_entry)
-    attend, density = normal_cdf_and_density(
-        (gain - tastes.college_cost_mean) / tastes.college_cost_sd
-    )
-    cost = tastes.college_cost_mean * attend - tastes.college_cost_sd * density
+    stay_out, surplus = normal_tail((gain - tastes.college_cost_mean) / tastes.college_cost_sd)
+    cost = (1 - stay_out) * gain - tastes.college_cost_sd * surplus
     record = Record(tally(subtotals), lane.initial_assets @ gain, lane.initial_assets @ cost)
     return image, Outcome(record, people)
 
@@ -109,7 +107,7 @@ def settle(
     lane = jax.lax.stop_gradient(lane)
 
     def step(pools: Pools) -> tuple[Pools, tuple]:
-        image, outcome = run(economy.grids.sizes, lane, pools)
+        image, outcome = run(economy.grids.sizes, False, lane, pools)
         return image, ((image, outcome), jnp.abs(image - pools).max((1, 2)))
 
     _, status, (found, residual) = anderson(
@@ -126,7 +124,7 @@ def settle(
 def differentiable(economy: Primitives, lane: Lane, found: tuple[Pools, Outcome]) -> Outcome:
     """The outcome that `settle` found, with the derivatives of the equilibrium."""
     return implicit_outputs(
-        functools.partial(run, economy.grids.sizes),
+        functools.partial(run, economy.grids.sizes, True),
         lane,
         found,
         tolerance=economy.tolerance / _TYPICAL_MASS,

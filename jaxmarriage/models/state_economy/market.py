@@ -9,9 +9,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxmarriage.models.state_economy.environment import Tastes
-from jaxmarriage.models.state_economy.grids import Grids
-from jaxmarriage.numerics.elementary import normal_cdf_and_density
-from jaxmarriage.numerics.interpolation import materialise
+from jaxmarriage.models.state_economy.grids import Grids, total
+from jaxmarriage.numerics.interpolation import materialise, take
+from jaxmarriage.numerics.normal_tail import normal_tail
 
 Pool = Float[Array, "meeting single"]
 """The singles at the start of a year, by meeting node and type."""
@@ -53,21 +53,21 @@ def partners(rates: Float[Array, "education education"], pool: Pool) -> tuple[Ar
     return jnp.where(education[:, None], by_her[1], by_her[0]), by_sex(pool)
 
 
-def wedding_shares(tastes: Tastes, threshold: Float[Array, "man woman"]) -> list[Array]:
+def wedding_shares(tastes: Tastes, threshold: Float[Array, " pair"]) -> Float[Array, "match pair"]:
     """The chance that a pair marries and starts at each match node.
 
     The density of quality is linear between nodes. It is integrated exactly above `threshold`,
     which counts nodes from the lowest, and split linearly between neighbours.
     """
-    density = tastes.match_density
-    shares = [jnp.zeros_like(threshold) for _ in range(len(density))]
-    for node in range(len(density) - 1):
-        length = jnp.clip(node + 1 - threshold, 0.0, 1.0)
-        slope = density[node] - density[node + 1]
-        lower = length**2 * (density[node + 1] / 2 + slope / 3 * length)
-        shares[node] += lower
-        shares[node + 1] += length * (density[node + 1] + slope / 2 * length) - lower
-    return shares
+    density = tastes.match_density[:, None]
+    node = np.arange(len(density))[:, None]
+    above, below = (node < node[-1]) * 1.0, (node > 0) * 1.0
+    higher, lower = jnp.roll(density, -1, axis=0), jnp.roll(density, 1, axis=0)
+    # How much of the cell above each node, and of the cell below it, lies over the threshold.
+    up, down = (jnp.clip(node + shift - threshold, 0.0, 1.0) for shift in (1, 0))
+    from_above = up**2 * (higher / 2 + (density - higher) / 3 * up)
+    from_below = down * (density + down * (lower / 2 - density - (lower - density) / 3 * down))
+    return materialise(above * from_above + below * from_below)
 
 
 def marry(
@@ -77,35 +77,44 @@ def marry(
     married: Float[Array, "sex asset couple"],
     rates: Float[Array, "education education"],
     pool: Pool,
-) -> tuple[Float[Array, "asset single"], Float[Array, "man woman"]]:
-    """Singles' values V before meetings, and the quality above which a pair both gain (§3.6)."""
-    nodes = grids.sizes.match
-    pooled = (grids.to_pooled @ married).reshape(2, -1, nodes).swapaxes(1, 2)
-    alone = by_sex(grids.to_meeting @ single)
-    together = pooled.at[:, :, grids.pair_state].get(mode="promise_in_bounds")
-    gains = materialise((together[0] - alone[0][:, None], together[1] - alone[1]))
+) -> tuple[Float[Array, "asset single"], Float[Array, "match pair"]]:
+    """Singles' values V before meetings, and the `wedding_shares` of pairs who both gain (§3.6)."""
+    nodes, alone = grids.sizes.match, by_sex(grids.to_meeting.read(single))
+    cells = grids.pair_state * nodes + np.arange(nodes, dtype=np.int32)[:, None]
+    types = np.indices((alone.shape[1],) * 2, np.int32).reshape(2, -1)
+    gains = [
+        materialise(take(grids.to_pooled.read(married[sex]).ravel(), cells) - own)
+        for sex, own in enumerate(materialise([take(alone[sex], types[sex]) for sex in (0, 1)]))
+    ]
 
     def indifference(gain: Array) -> Array:
         rises = [jnp.maximum(gain[k + 1] - gain[k], 1e-12) for k in range(nodes - 1)]
-        return expect_sum([jnp.clip(-gain[k] / rise, 0.0, 1.0) for k, rise in enumerate(rises)])
+        return total(jnp.clip(-gain[k] / rise, 0.0, 1.0) for k, rise in enumerate(rises))
 
     threshold = materialise(jnp.maximum(*map(indifference, gains)))
     shares = wedding_shares(tastes, threshold)
+    his, hers = materialise([total(shares[k] * gain[k] for k in range(nodes)) for gain in gains])
+    return single + per_single(grids, rates, pool, his, hers), shares
+
+
+def per_single(
+    grids: Grids,
+    rates: Float[Array, "education education"],
+    pool: Pool,
+    his: Float[Array, " pair"],
+    hers: Float[Array, " pair"],
+) -> Float[Array, "asset single"]:
+    """What a man and a woman get from a meeting, summed over the partners they may meet."""
     rates, (men, women) = partners(rates, pool)
-    his, hers = (rates * expect_sum([s * gain[k] for k, s in enumerate(shares)]) for gain in gains)
-    return single + grids.meeting_shares @ by_node(jnp.stack([his @ women, men @ hers])), threshold
-
-
-def expect_sum(terms: list[Array]) -> Array:
-    return sum(terms[1:], terms[0])
+    his, hers = (rates * x.reshape(rates.shape) for x in (his, hers))
+    return grids.meeting_shares.read(by_node(jnp.stack([his @ women, men @ hers])))
 
 
 def outside_options(divorced: Float[Array, "asset single"], nodes: int) -> Array:
     """Each spouse's value just after a divorce, by sex, assets and couple type."""
-    table = divorced.reshape(-1, 2, 2, 2, 1)
-    shape = (len(table), 2, 2, 2, nodes)
-    sides = (table[:, 0, :, None], table[:, 1, None])
-    return jnp.stack([jnp.broadcast_to(side, shape).reshape(len(table), -1) for side in sides])
+    his, hers, child, _ = np.indices((2, 2, 2, nodes), np.int32).reshape(4, 1, -1)
+    rows = divorced.shape[1] * np.arange(len(divorced), dtype=np.int32)[:, None]
+    return take(divorced.ravel(), rows + np.stack([2 * his + child, 4 + 2 * hers + child]))
 
 
 def divorce(
@@ -121,5 +130,7 @@ def divorce(
     outside = outside_options(divorced, len(tastes.match_density))
     staying = materialise(married - outside + tastes.divorce_cost[:, None])
     decisive = jnp.where(unilateral, jnp.minimum(*staying), jnp.maximum(*staying))
-    parting, density = normal_cdf_and_density(decisive * (-1 / tastes.divorce_spread))
-    return married - parting * staying + tastes.divorce_spread * density, parting
+    score = decisive * (1 / tastes.divorce_spread)
+    parting, option = normal_tail(score)
+    taste = tastes.divorce_spread * (option - (1 - parting) * score)
+    return married - parting * staying + taste, parting

@@ -13,6 +13,7 @@ from jaxmarriage.models.state_economy.fertility import BIRTH_AGES
 from jaxmarriage.models.state_economy.presets import PRESETS
 from jaxmarriage.models.state_economy.primitives import Primitives
 from jaxmarriage.models.state_economy.schedule import entry_years
+from jaxmarriage.models.state_economy.simulation import simulate
 from jaxmarriage.models.state_economy.steady_state import SteadyState
 
 _PATHS = (
@@ -181,3 +182,9 @@ class StateEconomy(Primitives):
 
     def _solve(self, guess: equilibrium.Guess) -> Solution:
         return equilibrium.solve_transition(self, guess)
+
+    def _simulate(  # pyright: ignore[reportIncompatibleMethodOverride]
+        self, solution: Solution, key: PRNGKeyArray, n: int, cohorts: Sequence[int] | None = None
+    ) -> Panel:
+        """Whole lives of the `cohorts`, named by year of entry; by default all in the moments."""
+        return simulate(solution, key, n, cohorts)

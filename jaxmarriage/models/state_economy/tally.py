@@ -8,8 +8,8 @@ from jaxtyping import Array, Float
 
 from jaxmarriage.models.state_economy.distribution import Flows
 from jaxmarriage.models.state_economy.environment import Year
-from jaxmarriage.models.state_economy.grids import SINGLE_TYPES, Grids
-from jaxmarriage.models.state_economy.household import cash_and_ceiling, expect
+from jaxmarriage.models.state_economy.grids import SINGLE_TYPES, Grids, expect
+from jaxmarriage.models.state_economy.household import cash_and_ceiling
 from jaxmarriage.models.state_economy.values import Policy
 
 
@@ -72,8 +72,8 @@ def subtotal(
         2 * assets * flows.couple,
         *(flows.start.couple * value for value in policy.values.married),
         *(
-            weight * flows.couple * expect(grids.shock_weights, work)
-            for weight, work in zip(grids.shock_weights, choices.work, strict=True)
+            weight * flows.couple * (1 - expect(grids.shock_weights, home))
+            for weight, home in zip(grids.shock_weights, choices.home, strict=True)
         ),
     ]
     cash, top = cash_and_ceiling(year)

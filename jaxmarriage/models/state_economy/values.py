@@ -1,11 +1,12 @@
 """A cohort's backward pass: values and choices at every age, given its pool of singles."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from equinox.internal import unvmap_any
+from equinox.internal import unvmap_any, unvmap_max
 from jaxtyping import Array, Float, Int
 
 from jaxmarriage.models.state_economy import market
@@ -19,13 +20,13 @@ class Policy(NamedTuple):
 
     Attributes:
         values: V, before meetings and divorces.
-        threshold: The match quality, in nodes from the lowest, above which a pair marries.
+        weddings: The chance that a pair who meet marry, and start at each match node.
         parting: The chance of divorce.
         choices: Saving and work.
     """
 
     values: Values
-    threshold: Float[Array, "man woman"]
+    weddings: Float[Array, "match pair"]
     parting: Float[Array, "asset couple"]
     choices: Choices
 
@@ -35,15 +36,29 @@ def scan_ages(
     carry: Any,
     inputs: Any,
     first_age: Int[Array, ""],
+    differentiable: bool,
     reverse: bool = False,
 ) -> tuple[Any, Any]:
-    """`lax.scan` over ages, which does no work, and gives zeros, before `first_age`."""
+    """`lax.scan` over ages, which does no work, and gives zeros, before `first_age`.
 
-    def lived(carry: Any, age: Array) -> tuple[Any, Any]:
-        return step(carry, jax.tree.map(lambda x: x[age], inputs))
+    Reverse mode needs a loop of fixed length. Otherwise a shorter loop spares many copies.
+    """
 
-    ages = jnp.arange(len(jax.tree.leaves(inputs)[0]), dtype=jnp.int32)
-    shapes = jax.eval_shape(lived, carry, ages[0])[1]
+    step = jax.jit(step, inline=True)
+    shapes = jax.eval_shape(step, carry, jax.tree.map(lambda x: x[0], inputs))[1]
+    count = len(jax.tree.leaves(inputs)[0])
+    ages = jnp.arange(count, dtype=jnp.int32)
+    if not differentiable:
+
+        def visit(done: Array, state: tuple[Any, Any]) -> tuple[Any, Any]:
+            age = (count - 1 - done if reverse else first + done).astype(jnp.uint32)
+            carry, outputs = step(state[0], jax.tree.map(lambda x: x[age], inputs))
+            put = functools.partial(jax.lax.dynamic_update_index_in_dim, index=age, axis=0)
+            return carry, jax.tree.map(put, state[1], outputs)
+
+        first = count - unvmap_max(count - first_age)
+        blank = jax.tree.map(lambda x: jnp.zeros((count, *x.shape), x.dtype), shapes)
+        return jax.lax.fori_loop(0, count - first, visit, (carry, blank))
 
     def skipped(carry: Any, _: Array) -> tuple[Any, Any]:
         return carry, jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
@@ -61,16 +76,17 @@ def backward(
     life: Year,
     pool: Float[Array, "age meeting single"],
     first_age: Int[Array, ""],
+    differentiable: bool = False,
 ) -> Policy:
     """Solve from the last age back to `first_age`."""
 
     def step(following: Values, inputs: tuple[Year, Array, Array]) -> tuple[Values, Policy]:
         year, rates, singles = inputs
         single, married, choices = decide(grids, tastes, year, following)
-        searching, threshold = market.marry(grids, tastes, single[0], married, rates, singles)
+        searching, weddings = market.marry(grids, tastes, single[0], married, rates, singles)
         staying, parting = market.divorce(tastes, year.unilateral, single[1], married)
         values = Values(searching, staying)
-        return values, Policy(values, threshold, parting, choices)
+        return values, Policy(values, weddings, parting, choices)
 
     nodes, couples = grids.sizes.assets, life.quality.shape[-1]
     final = Values(
@@ -79,4 +95,4 @@ def backward(
     )
     pool = jnp.where(pool < 0, 0.0, pool)
     rates = jax.vmap(market.meeting_rates, (None, 0))(tastes, pool)
-    return scan_ages(step, final, (life, rates, pool), first_age, reverse=True)[1]
+    return scan_ages(step, final, (life, rates, pool), first_age, differentiable, reverse=True)[1]
