@@ -115,10 +115,13 @@ def default_free(model: Model) -> tuple[str, ...]:
     return tuple(getattr(model, "default_free", tuple)())
 
 
-def write_fit(fit: "jm.Fit", folder: Path, **report_options: Any) -> None:
-    """Save a fit and its tables, print its summary and diagnosis, and write its report."""
+def write_fit(fit: "jm.Fit", folder: Path, *, exact: bool = False, **report_options: Any) -> None:
+    """Save a fit and its tables, print its summary and diagnosis, and write its report.
+
+    The `exact` Hessian can take longer to compile than the whole estimation did to run.
+    """
     _write_estimates(fit, folder)
-    diagnosis = jm.diagnose(fit)
+    diagnosis = jm.diagnose(fit, exact=exact)
     print()
     _print_and_keep(diagnosis.summary(), folder / "diagnosis.txt")
     jm.write_report(fit, folder / "report.html", diagnosis=diagnosis, **report_options)
