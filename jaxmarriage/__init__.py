@@ -12,8 +12,8 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "core": """Constraint ConvergenceError DataError EstimationError InputError JaxMarriageError Model
-        ModelWarning Panel Part PrecisionError Preset Sample Solution Status StorageError load
+    "core": """Constraint ConvergenceError DataError EstimationError InputError JaxMarriageError
+        Model ModelWarning Panel Part PrecisionError Preset Sample Solution Status StorageError load
         parameter save setting""",
     "numerics.fixed_point": "fixed_point",
     "numerics.roots": "find_root",
@@ -43,9 +43,18 @@ _MODULES = {
     home.rpartition(".")[2]: home
     for home in (
         *(home for home in _HOMES if home.startswith("models.")),
-        *("data", "data.shi_figures", "data.us_states", "estimation", "numerics", "report"),
+        *(
+            "data",
+            "data.shi_figures",
+            "data.us_marriage",
+            "data.us_states",
+            "estimation",
+            "numerics",
+            "report",
+        ),
     )
 }
+__all__ = sorted([*_NAMES, *_MODULES])  # pyright: ignore[reportUnsupportedDunderAll]
 
 
 def __getattr__(name: str) -> Any:
@@ -58,7 +67,7 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted([*_NAMES, *_MODULES])
+    return __all__
 
 
 def _started_as_command() -> bool:

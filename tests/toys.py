@@ -69,3 +69,15 @@ class Couple(jm.Model):
     def moments(self):
         patience = jnp.stack([self.husband.patience, self.wife.patience])
         return {"value": patience[:, None] ** jnp.arange(1, self.durations + 1) * self.cost}
+
+
+class Linear(jm.Model):
+    """Moments `design @ slopes + loading * level`, so that estimation is least squares."""
+
+    slopes: jax.Array = jm.parameter([1.0, 1.0])
+    level: jax.Array = jm.parameter(0.0)
+    design: jax.Array = jm.parameter([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0], [1.0, -2.0]])
+    loading: jax.Array = jm.parameter([1.0, 1.0, 2.0, -1.0])
+
+    def moments(self):
+        return {"y": self.design @ self.slopes + self.loading * self.level}

@@ -37,7 +37,10 @@ class Domain:
         if position is None and any(len(set(end.tolist())) != 1 for end in ends):
             return "by cell"
         lower, upper = (end[position or 0] for end in ends)
-        return f"{'(' if self.lower_open else '['}{lower:g}, {upper:g}{')' if self.upper_open else ']'}"
+        return (
+            f"{'(' if self.lower_open else '['}{lower:g}, "
+            f"{upper:g}{')' if self.upper_open else ']'}"
+        )
 
 
 @dataclass(frozen=True, eq=False)

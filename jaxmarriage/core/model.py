@@ -96,6 +96,14 @@ class Model(Part):
         """The cold start. With one, cold and warm solves share a compiled program."""
         return None
 
+    def default_free(self) -> Sequence[str]:
+        """The parameters to estimate when none are named."""
+        return ()
+
+    def for_targets(self, names: Sequence[str]) -> Self:
+        """This model, set to compute the named moments if its settings choose among them."""
+        return self
+
     def refined(self) -> Self:
         """The same economy on finer grids: each setting named `*nodes` is doubled."""
         sizes = declared(self, SettingSpec).items()

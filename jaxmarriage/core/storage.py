@@ -69,7 +69,8 @@ def load(path: str | PathLike[str], *own: Any) -> Any:
         NotImplementedError,
     ) as error:
         raise StorageError(
-            f"{path} is damaged, or was not written by jaxmarriage ({error}). Restore it from a copy."
+            f"{path} is damaged, or was not written by jaxmarriage "
+            f"({error}). Restore it from a copy."
         ) from error
 
 

@@ -97,7 +97,8 @@ def opened(
 
 def _refusal(folder: Path, reason: str) -> StorageError:
     return StorageError(
-        f"The checkpoint {folder} {reason}. It was left as it is. To start afresh, give another path."
+        f"The checkpoint {folder} {reason}. It was left as it is. "
+        "To start afresh, give another path."
     )
 
 

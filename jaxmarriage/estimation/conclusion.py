@@ -140,14 +140,17 @@ def _cautions(fit: Fit) -> list[str]:
     notes = []
     if fit.unidentified:
         notes.append(
-            f"Not identified: {listing(fit.unidentified)}. Other values fit as well; see jm.diagnose(fit)."
+            f"Not identified: {listing(fit.unidentified)}. Other values "
+            "fit as well; see jm.diagnose(fit)."
         )
     if fit.at_bounds:
         notes.append(
-            f"At a bound: {listing(fit.at_bounds)}. It has no standard error, and the others' take it as fixed."
+            f"At a bound: {listing(fit.at_bounds)}. It has no standard "
+            "error, and the others' take it as fixed."
         )
     if "chains" in fit.details and not np.all(fit.chains.r_hat < 1.1):
         notes.append(
-            f"The chains disagree (R-hat {np.max(fit.chains.r_hat):.2f}). Run them longer or hotter."
+            f"The chains disagree (R-hat {np.max(fit.chains.r_hat):.2f}). "
+            "Run them longer or hotter."
         )
     return notes

@@ -60,7 +60,10 @@ def derivative_mismatch(search: Search, x: Vector) -> str:
             break
     if first is not None and doubtful.any():
         i = int(np.argmax(doubtful * np.abs(first - exact) / (size + floor)))
-        return f"the derivative of {names[i]} is {exact[i]:.3g}, but a finite difference gives {first[i]:.3g}"
+        return (
+            f"the derivative of {names[i]} is {exact[i]:.3g}, but a "
+            f"finite difference gives {first[i]:.3g}"
+        )
     return _hidden_steps(search, x, level, size == 0, direction)
 
 
@@ -72,7 +75,10 @@ def _hidden_steps(
     if flat.any():
         far = search.outputs(np.clip(x + 0.05 * direction, free.lower, free.upper))
         for i in np.flatnonzero(flat & (np.abs(far - level) > 1e-7 * (np.abs(level) + 1e-3)))[:1]:
-            return f"{_names(search)[i]} has a derivative of 0, yet moves from {level[i]:.6g} to {far[i]:.6g} nearby"
+            return (
+                f"{_names(search)[i]} has a derivative of 0, yet moves from "
+                f"{level[i]:.6g} to {far[i]:.6g} nearby"
+            )
     return ""
 
 

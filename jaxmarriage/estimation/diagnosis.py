@@ -275,8 +275,8 @@ def _unfitted(model: Model, targets: Any, free: Any, weights: Any) -> Fit:
             if targets is None
             else own.select(*([targets] if isinstance(targets, str) else targets))
         )
-    if free is None and not hasattr(model, "default_free"):
-        free = list(model.parameters())
+    if free is None:
+        free = model.default_free() or list(model.parameters())
     search = Search(Problem.unchecked(model, targets, free, weights))
     check_start(search)
     start = search.problem.start

@@ -17,7 +17,7 @@ Function = Callable[[Float[Array, " input"]], Float[Array, " output"]]
 def jacobian(
     function: Function, x: Float[Array, " input"], memory_budget: float, mode: str = "auto"
 ) -> Float[Array, "output input"]:
-    """The Jacobian by columns, or by rows where outputs are few. A row costs about three columns."""
+    """By columns, or by rows where outputs are few. A row costs about three columns."""
     outputs = jax.eval_shape(function, x).size
     chunk_size = max(1, int(memory_budget // max(1, working_bytes(function, x))))
     if mode == "reverse" or (mode == "auto" and 3 * outputs < x.size):

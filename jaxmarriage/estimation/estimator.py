@@ -195,7 +195,8 @@ def _is_smooth(search: Search, optimiser: Optimiser) -> bool:
     if mismatch and optimiser.uses_derivatives:
         raise EstimationError(
             f"At the start, {mismatch}. Moments that count simulated events, or that cut at a "
-            'threshold, have no useful derivative. Use the derivative-free optimiser="nelder-mead", '
+            "threshold, have no useful derivative. Use the "
+            'derivative-free optimiser="nelder-mead", '
             "or smooth the moments. If the start merely sits on a kink, move it or pass "
             "check_derivatives=False."
         )

@@ -64,10 +64,8 @@ def free_parameters(model: Model, free: Any, normalised: bool = False) -> tuple[
 
     A whole table leaves out its normalised cells, unless `normalised` allows them.
     """
-    if free is None and hasattr(model, "default_free"):
-        free = getattr(model, "default_free")()  # noqa: B009
-    free = [free] if isinstance(free, str) else free
-    if free is None or len(free) == 0:
+    free = model.default_free() if free is None else [free] if isinstance(free, str) else free
+    if len(free) == 0:
         raise InputError(f"Name the parameters to free. {suggest('', model.parameters())}")
     pairs = free.items() if isinstance(free, Mapping) else ((key, None) for key in free)
     requests = [((key,) if isinstance(key, str) else tuple(key), bounds) for key, bounds in pairs]

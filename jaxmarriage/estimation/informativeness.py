@@ -20,7 +20,7 @@ def informativeness(
     scale: Vector,
     held: np.ndarray,
 ) -> Matrix:
-    """One measure by parameter and moment; infinite where dropping a moment loses identification."""
+    """One measure by parameter and moment; infinite where a removal loses identification."""
     if measure.endswith("fundamental"):
         weight_root = root(covariance, inverse=True)
 

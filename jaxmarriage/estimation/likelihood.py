@@ -69,7 +69,8 @@ class Likelihood(Criterion):
         shape = shapes(_log_likelihood, model, sample.data).shape
         if len(shape) != 1:
             raise InputError(
-                f"log_likelihood returned shape {shape}. Return one value for each row, not their sum."
+                f"log_likelihood returned shape {shape}. Return one "
+                "value for each row, not their sum."
             )
         index = np.arange(shape[0]) if sample.index is None else np.asarray(sample.index)
         weights = (
@@ -115,7 +116,10 @@ class Likelihood(Criterion):
         return scores.T @ ((members.T @ members) @ scores) * count / (count - 1)
 
     def __repr__(self) -> str:
-        return f"Likelihood({type(self.model).__name__}, {len(self.index)} people, free={list(self.names)})"
+        return (
+            f"Likelihood({type(self.model).__name__}, {len(self.index)} "
+            f"people, free={list(self.names)})"
+        )
 
 
 def _log_likelihood(model: Model, data: PyTree) -> Array:

@@ -68,7 +68,8 @@ def predict(
         )
     if not good.all():
         _warn(
-            f"{np.sum(~good)} of {draws} draws have no valid solution, and are left out of the band."
+            f"{np.sum(~good)} of {draws} draws have no valid "
+            "solution, and are left out of the band."
         )
     band = np.quantile(results[good], [(1 - level) / 2, (1 + level) / 2], axis=0)
     table = np.column_stack([values, results[good].std(axis=0, ddof=1), *band])

@@ -1,6 +1,6 @@
 """The method of moments as pure functions, for `jm.estimate` or anyone's optimiser."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -121,7 +121,9 @@ class Problem(Criterion):
         if not isinstance(model, Model):
             raise InputError(f"model must be an instance of jm.Model, not {model!r}.")
         targets = targets if isinstance(targets, Targets) else Targets(targets)
-        model, chosen = free_parameters(_spanning(model, targets), free)
+        model, chosen = free_parameters(
+            spanning(model, [name for name, _, _ in targets.origins]), free
+        )
         given = targets.names
         targets, places = targets.locate(moment_layouts(model))
         if hasattr(weights, "columns"):
@@ -142,10 +144,11 @@ def _all_moments(model: Model) -> dict[str, Array]:
     return model._attempt().named_moments
 
 
-def _spanning(model: Model, targets: Targets) -> Model:
-    """Add a scenario axis for each parameter that the targets' names use as one."""
+def spanning(model: Model, names: Sequence[str]) -> Model:
+    """The model that has these moments, with scenarios for each parameter used as an axis."""
+    model = model.for_targets(names)
     found: dict[str, dict[str, None]] = {}
-    for name, _, _ in targets.origins:
+    for name in names:
         for axis, label in split_name(name)[1]:
             found.setdefault(axis, {})[label] = None
     for axis, labels in found.items():
@@ -154,5 +157,5 @@ def _spanning(model: Model, targets: Targets) -> Model:
                 values = [float(label) for label in labels]
             except ValueError as error:
                 raise InputError(f"A target's {axis} is not a number: {error}.") from None
-            model = Scenarios(model, **{axis: values})  # pyright: ignore[reportArgumentType]
+            model = Scenarios(model, **{axis: sorted(values)})  # pyright: ignore[reportArgumentType]
     return model

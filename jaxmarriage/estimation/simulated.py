@@ -71,6 +71,12 @@ class Simulated(Model):
     def replace(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         return assign(self, {"model": self.model.replace(changes, **more)})
 
+    def default_free(self) -> Sequence[str]:
+        return self.model.default_free()
+
+    def for_targets(self, names: Sequence[str]) -> Self:
+        return assign(self, {"model": self.model.for_targets(names)})
+
     def refined(self) -> Self:
         return assign(self, {"model": self.model.refined()})
 

@@ -83,7 +83,10 @@ def summary(fit: "Fit") -> str:
     while hasattr(model, "model"):
         model = model.model
     if isinstance(problem, Problem):
-        method = f"the method of moments: {len(problem.targets)} moment{'s' * (len(problem.targets) > 1)}, {problem.weights} weights"
+        method = (
+            f"the method of moments: {len(problem.targets)} moment{'s' * (len(problem.targets) > 1)}, "
+            f"{problem.weights} weights"
+        )
         result = f"Objective {fit.objective:.6g}"
     else:
         method = f"maximum likelihood: {len(problem.index)} observations, {problem.errors} errors"
@@ -108,7 +111,10 @@ def remarks(fit: "Fit") -> list[str]:
     if test is None:
         return list(fit.notes)
     verdict = " The data reject the model at 1%." if test.p_value < 0.01 else ""
-    figures = f"{test.statistic:.5g} on {test.degrees_of_freedom} degrees of freedom, p = {test.p_value:.3g}"
+    figures = (
+        f"{test.statistic:.5g} on {test.degrees_of_freedom} degrees "
+        f"of freedom, p = {test.p_value:.3g}"
+    )
     return [f"J test: {figures}.{verdict}", *fit.notes]
 
 

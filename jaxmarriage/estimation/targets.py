@@ -220,7 +220,8 @@ class Targets:
             whole = len(shape) > 1 and cells.size == np.prod(layout.shape)
             if cells.size != np.prod(shape) or (whole and shape != layout.shape):
                 raise InputError(
-                    f"The target {name} has shape {shape}, but names {cells.size} cells of a moment "
+                    f"The target {name} has shape {shape}, but names "
+                    f"{cells.size} cells of a moment "
                     f"of shape {layout.shape}. Name each cell, as in {layout.cell(0)!r}, or give "
                     "the whole array."
                 )

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _BLOCK = 50
-"""Iterations in one compiled block. Proposals adapt, and checkpoints are written, between blocks."""
+"""Iterations in one compiled block. Between two, proposals adapt and checkpoints are written."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,7 +63,8 @@ def summary(diagnosis: "Diagnosis") -> str:
         exact = values["exact_scale_free"].to_numpy()
         if exact[0] < -1e-4 * exact[-1]:
             closing.append(
-                "The exact Hessian has a negative eigenvalue, so this may be a saddle. Try other starts."
+                "The exact Hessian has a negative eigenvalue, so this "
+                "may be a saddle. Try other starts."
             )
     for word, names in table.groupby("verdict", sort=False).groups.items():
         closing.append(f"{str(word).capitalize()}: {listing(names, 40)}.")

@@ -42,7 +42,8 @@ def _named(kind: str, targets: Targets) -> Matrix:
     if kind == "relative":
         if np.any(targets.values == 0):
             raise InputError(
-                f"Relative weights divide by the targets, and {listing(names[targets.values == 0])} "
+                "Relative weights divide by the targets, and "
+                f"{listing(names[targets.values == 0])} "
                 "is 0. Drop it, or choose other weights."
             )
         return np.diag(1 / np.abs(targets.values))

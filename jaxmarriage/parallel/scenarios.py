@@ -63,7 +63,8 @@ class Scenarios(Model):
         self.names = tuple(int(x) if isinstance(x, float) and x.is_integer() else x for x in labels)
         if not self.names or len({label_text(x) for x in self.names}) < len(self.names):
             raise InputError(
-                f"The scenarios' labels {self.names} are empty or repeat. Pass distinct labels=[...]."
+                f"The scenarios' labels {self.names} are empty or "
+                "repeat. Pass distinct labels=[...]."
             )
         if self.axis in model.labels():
             raise InputError(f"The model already has an axis {self.axis!r}. Pass another axis=.")
@@ -117,6 +118,15 @@ class Scenarios(Model):
         changed = Model.replace(changed, {name: x for name, x in own.items() if name not in whole})
         changed.validate()
         return changed
+
+    def default_free(self) -> Sequence[str]:
+        return self.model.default_free()
+
+    def for_targets(self, names: Sequence[str]) -> Self:
+        return assign(self, {"model": self.model.for_targets(names)})
+
+    def refined(self) -> Self:
+        return assign(self, {"model": self.model.refined()})
 
     def initial_guess(self) -> PyTree:
         size = len(self.names)

@@ -1,0 +1,95 @@
+"""Imports point down the list of rooms, never up and never between two models."""
+
+import ast
+import subprocess
+import sys
+
+import pytest
+
+import jaxmarriage as jm
+from tests.conftest import ROOT
+
+BELOW = {
+    "core": set(),
+    "numerics": {"core"},
+    "parallel": {"core"},
+    "data": {"core"},
+    "estimation": {"core", "numerics", "parallel", "data"},
+    "models": {"core", "numerics", "parallel", "data"},
+    "report": {"core", "numerics", "parallel", "data", "estimation", "models"},
+    "cli": {"core", "numerics", "parallel", "data", "estimation", "models", "report"},
+}
+FOR_MODELS = {"event_study", "regression", "least_squares", "Targets"}
+
+
+def imported(source):
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports are absolute"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def breaches(place, source):
+    room, found = place[0], []
+    for package, *path in imported(source):
+        if package != "jaxmarriage":
+            continue
+        if room == "models" and path[:1] == ["models"]:
+            allowed = path[1] == place[1]
+        elif room == "models" and path[:1] == ["estimation"]:
+            allowed = path[1] in FOR_MODELS
+        else:
+            top = not path or path[0] not in BELOW
+            allowed = room in ("cli", "report") if top else path[0] in {room, *BELOW[room]}
+        found += [] if allowed else [".".join(path)]
+    return found
+
+
+def test_the_package_imports_only_downwards():
+    files = [f.relative_to(ROOT / "jaxmarriage") for f in (ROOT / "jaxmarriage").glob("*/**/*.py")]
+    assert {file.parts[0] for file in files} == set(BELOW)
+    found = {str(f): breaches(f.parts, (ROOT / "jaxmarriage" / f).read_text()) for f in files}
+    assert not {file: names for file, names in found.items() if names}
+
+
+@pytest.mark.parametrize(
+    ("place", "source"),
+    [
+        (("core",), "def f():\n    from jaxmarriage.numerics import roots"),
+        (("estimation",), "import jaxmarriage.models.state_economy"),
+        (("numerics",), "import jaxmarriage"),
+        (("models", "state_economy"), "from jaxmarriage.models import search_matching"),
+        (("models", "state_economy"), "from jaxmarriage.estimation.fit import Fit"),
+    ],
+)
+def test_the_rule_catches_a_breach(place, source):
+    assert breaches(place, source)
+
+
+def test_experiments_use_only_public_names():
+    for file in (ROOT / "experiments").rglob("*.py"):
+        for package, *path in imported(file.read_text()):
+            if package == "jaxmarriage" and path:
+                public = path[-1] in jm.__all__ or (path[0] == "report" and len(path) == 2)
+                assert public, f"{file} imports {path}"
+
+
+def test_every_public_name_resolves():
+    assert all(getattr(jm, name) is not None for name in jm.__all__)
+
+
+def test_importing_switches_on_float64_and_nothing_else():
+    script = """
+import os, sys, warnings, jax
+config, environment = dict(jax.config.values), dict(os.environ)
+import jaxmarriage as jm
+jm.ContinuousTime, jm.StateEconomy, jm.estimate
+assert {k for k, v in config.items() if jax.config.values[k] != v} == {"jax_enable_x64"}
+assert dict(os.environ) == environment
+assert not jax.live_arrays()
+assert not {"pandas", "matplotlib", "optax", "blackjax", "scipy.optimize"} & set(sys.modules)
+"""
+    child = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert child.returncode == 0, child.stderr
