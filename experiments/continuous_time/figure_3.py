@@ -13,7 +13,7 @@ import pandas as pd
 import jaxmarriage as jm
 from jaxmarriage import report
 
-LINEAR, QUADRATIC = (100, 1_000, 10_000, 30_000, 100_000), (100, 300, 1_000, 2_000, 4_000)
+LINEAR, QUADRATIC = (300, 3_000, 20_000, 100_000), (300, 1_000, 2_000, 4_000)
 methods = {
     "Continuous, exact": (jm.ContinuousTime(), LINEAR),
     "Continuous, paper": (jm.ContinuousTime.preset("paper"), LINEAR),

@@ -23,11 +23,11 @@ _LOG_WEIGHT = np.log1p(np.exp(-_S)) - _T**2 / 2
 def _passage(a: float, edge: float, mean: float, sd: float) -> tuple[float, float]:
     """Return −ψ_a′/ψ_a at `edge`, and the mean of ψ_a(x)/ψ_a(edge) over draws above it."""
     kernel = a * _LOG_T + _LOG_WEIGHT
-    at_edge = logsumexp(kernel - edge * _T)
     z = (mean - edge) / sd
     transform = -mean * _T + (sd * _T) ** 2 / 2 + log_ndtr(z - sd * _T) - log_ndtr(z)
-    slope = np.exp(np.subtract(logsumexp(kernel + _LOG_T - edge * _T), at_edge))
-    return float(slope), float(np.exp(np.subtract(logsumexp(kernel + transform), at_edge)))
+    terms = np.stack([-edge * _T, _LOG_T - edge * _T, transform])
+    at_edge, slope, average = np.asarray(logsumexp(kernel + terms, axis=1))
+    return math.exp(slope - at_edge), math.exp(average - at_edge)
 
 
 def closed_form(

@@ -31,7 +31,7 @@ def _against_closed_form(years: Any, result: Any) -> str:
 
 def solve(nodes: int | None = None) -> Work:
     model = _model(year=2000) if nodes is None else _model(year=2000, nodes=nodes)
-    return Work(lambda: model.solve(), check=partial(_against_closed_form, [2000]))
+    return Work(lambda: model.solve().moments(), check=partial(_against_closed_form, [2000]))
 
 
 def solve_baseline() -> Work:

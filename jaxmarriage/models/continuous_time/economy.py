@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
 from jaxmarriage.core import Constraint, InputError, Model, Solution, Status, parameter, setting
 from jaxmarriage.core.names import split_name
@@ -226,7 +226,7 @@ class Economy(Model):
         """Return survival and the hazard of divorce at `durations`."""
         raise NotImplementedError
 
-    def _solve(self, guess: Float[ArrayLike, ""]) -> Solution:
+    def _solve(self, guess: Float[Array, ""]) -> Solution:
         if jnp.shape(guess):
             raise InputError(
                 f"guess has shape {jnp.shape(guess)}, not (). Pass an earlier solution's guess."

@@ -25,6 +25,7 @@ from jaxmarriage.numerics.roots import find_root
 from jaxmarriage.numerics.tridiagonal import solve_tridiagonal
 
 _MOMENTS = ("married", "prob_divorce", "prob_marriage", "threshold", "utility_gap")
+_GRID_WARNING, _GRID_FAILURE = 1e-3, 1e-2
 
 
 class Transition(Model):
@@ -76,6 +77,18 @@ class Transition(Model):
         name = "wage above subsistence"
         return {f"{name} along the path": ends.constraints()[name]}
 
+    def explain_failure(self, solution: Solution) -> str:
+        return " ".join(self.warnings(solution)) or "Check that `economy` solves at both ends."
+
+    def warnings(self, solution: Solution) -> Sequence[str]:
+        error = float(solution.grid_error)
+        if not error > _GRID_WARNING:
+            return ()
+        return (
+            f"The grid misses the first steady state's married share by {error:.1g}. "
+            f"Raise nodes from {self.nodes} to {4 * self.nodes} or more.",
+        )
+
     def _in_year(self, year: Float[Array, "..."]) -> ContinuousTime:
         return self.economy._assign({"year": year})
 
@@ -87,7 +100,8 @@ class Transition(Model):
         )
         gaps = households.utility[:, 1] - households.utility[:, 0]
         market = self.economy._market(households.utility[0])
-        frame = _Frame.around(market, gaps, self.nodes, self.economy)
+        exact, solved = self.economy._equilibrium(market, -market.gap)
+        frame = _Frame.around(market, exact.threshold, gaps, self)
         pace = float(self.steps_per_year)
 
         # At pace zero a step finds a steady state.
@@ -126,9 +140,12 @@ class Transition(Model):
             path,
             gaps[shown],
         )
+        error = jax.lax.stop_gradient(jnp.abs(jnp.sum(before) - exact.married))
+        sound = Status.direct(jnp.isfinite(outflow).all() & (error < _GRID_FAILURE))
         return Solution(
-            Status.combine(allocated, steady, statuses, Status.direct(jnp.isfinite(outflow).all())),
+            Status.combine(allocated, solved, steady, statuses, sound),
             dict(zip(_MOMENTS, moments, strict=True)),
+            diagnostics={"grid_error": error},
             quality=path[:, None] + frame.offsets,
             density=couples / frame.widths,
             divorces_on_news=jnp.sum(before - after),
@@ -145,10 +162,10 @@ class _Frame(NamedTuple):
 
     @classmethod
     def around(
-        cls, market: Market, gaps: Float[Array, " dates"], nodes: int, economy: ContinuousTime
+        cls, market: Market, edge: Float[Array, ""], gaps: Float[Array, " dates"], model: Transition
     ) -> "_Frame":
         """Lay the nodes from the first steady state, and reach high enough for every date."""
-        edge = economy._equilibrium(market, -market.gap)[0].threshold
+        nodes, economy = model.nodes, model.economy
         x = graded_offsets(market, edge, market.discount_rate, nodes)
         # The threshold falls by at most (ρ + η)/ρ for each unit that the gap rises.
         fall = (jnp.max(gaps) - gaps[0]) * (1 + market.mean_reversion / market.discount_rate)

@@ -118,7 +118,7 @@ def _observed(data: Mapping[str, float], name: str, axis: str, **at: float) -> d
 
 def _draw_points(axes: Axes, points: Mapping[float, float]) -> None:
     if points:
-        axes.plot(list(points), list(points.values()), label="Data", **(DATA | {"markersize": 5}))
+        axes.scatter(list(points), list(points.values()), 25, DATA["color"], label="Data", zorder=3)
         axes.legend(frameon=False)
 
 

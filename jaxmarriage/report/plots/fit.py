@@ -61,7 +61,7 @@ def _draw_series(axes: Axes, base: str, rows: pd.DataFrame) -> None:
     x, ordered = positions(labels)
     if not ordered and len(rows) > 12:
         axes.axline((data[0], data[0]), slope=1, color=COLOURS["grey"], linewidth=1)
-        axes.plot(data, model, label="One cell", **(_POINT | {"markersize": 3}))
+        axes.scatter(data, model, 10, MODEL["color"], label="One cell")
         axes.set(xlabel="Data", ylabel="Model")
         return
     order = np.argsort(x)

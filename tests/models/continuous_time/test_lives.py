@@ -85,3 +85,9 @@ def test_the_transition_balances_its_flows():
     np.testing.assert_allclose(np.gradient(married)[5:-5], net[5:-5], atol=2e-5)
     np.testing.assert_allclose(np.trapezoid(path.density, path.quality), married, atol=1e-10)
     assert path.divorces_on_news > 0
+
+
+def test_a_transition_on_too_coarse_a_grid_is_a_failure():
+    economy = jm.ContinuousTime(draw_mean=3.0, draw_variance=1e-5, meeting_rate=0.01)
+    with pytest.raises(jm.ConvergenceError):
+        Transition(economy=economy).solve()
