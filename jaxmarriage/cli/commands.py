@@ -62,7 +62,7 @@ def models(options: argparse.Namespace) -> Exit:
         print(
             "\n" + align([["preset", "purpose"], *([n, p.description] for n, p in presets.items())])
         )
-    if free := fitting.default_free(model):
+    if free := model.default_free():
         print(f"\nEstimated unless --free says otherwise: {', '.join(free)}")
     return Exit.DONE
 

@@ -13,7 +13,6 @@ from jaxmarriage.cli.output import CHECKPOINT, Job
 from jaxmarriage.cli.parser import Exit
 from jaxmarriage.cli.subjects import Subject
 from jaxmarriage.core import InputError, Model, atomic_write, listing, suggest
-from jaxmarriage.core.names import split_name
 
 
 def estimate(subject: Subject, options: argparse.Namespace) -> Job:
@@ -27,8 +26,7 @@ def estimate(subject: Subject, options: argparse.Namespace) -> Job:
             raise InputError("--covariance goes with --targets, and not with --panel.")
         model, data = subject.model, _read_panel(subject.model, options)
     else:
-        data = _read_targets(options)
-        model = for_targets(subject.model, data.names)
+        model, data = subject.model, _read_targets(options)
     free = _free(model, options)
     if not free:
         raise InputError(
@@ -71,7 +69,7 @@ def diagnose(subject: Subject, options: argparse.Namespace) -> Job:
         if options.covariance and not options.targets:
             raise InputError("--covariance goes with --targets. Give both.")
         targets = _read_targets(options) if options.targets else fit and fit.targets
-        model = for_targets(subject.model, targets.names) if targets else subject.model
+        model = subject.model
         free = fit.names if fit and not options.free else _free(model, options)
         arguments = [model, targets, free or None, options.weights]
     more = _keywords(jm.diagnose, options.option)
@@ -89,30 +87,8 @@ def diagnose(subject: Subject, options: argparse.Namespace) -> Job:
 
 
 def for_targets(model: Model, names: Iterable[str]) -> Model:
-    """Return the model that has these moments.
-
-    Where targets are labelled by a parameter, as in `married[year=1950]`, it is a `Scenarios`.
-    """
-    names = list(names)
-    if isinstance(model, jm.Scenarios):
-        return model
-    if adapt := getattr(model, "for_targets", None):
-        model = adapt(names)
-    pairs = [pair for name in names for pair in split_name(name)[1]]
-    scalars = [name for name, found in model.parameters().items() if not found.layout.shape]
-    for axis in dict.fromkeys(axis for axis, _ in pairs):
-        if axis in scalars and axis not in model.labels():
-            try:
-                values = sorted({float(label) for other, label in pairs if other == axis})
-            except ValueError as error:
-                raise InputError(f"A target's {axis} is not a number ({error}).") from None
-            model = jm.Scenarios(model, **{axis: values})
-    return model
-
-
-def default_free(model: Model) -> tuple[str, ...]:
-    """The parameters that a model offers for estimation."""
-    return tuple(getattr(model, "default_free", tuple)())
+    """Let a model add the cells that these moments name, such as a further duration."""
+    return model.for_targets(list(names))
 
 
 def write_fit(fit: "jm.Fit", folder: Path, *, exact: bool = False, **report_options: Any) -> None:
@@ -161,7 +137,7 @@ def _read_panel(model: Model, options: argparse.Namespace) -> Any:
 
 
 def _free(model: Model, options: argparse.Namespace) -> Any:
-    return settings.free(options.free) if options.free else list(default_free(model))
+    return settings.free(options.free) if options.free else list(model.default_free())
 
 
 def _optimiser(name: str | None, seed: int) -> Any:
