@@ -15,7 +15,14 @@ import jaxmarriage as jm
 from jaxmarriage import report
 
 FOLDER = "output/experiments/search_matching"
-FREE = ["meeting_rate", "marriage_cost", "marriage_shock_scale", "education_gain"]
+FREE = [
+    "meeting_rate",
+    "marriage_cost",
+    "marriage_shock_scale",
+    "education_gain",  # Three cells; the first is normalised.
+    "age_gain[age_term=husband_squared]",
+    "age_gain[age_term=wife_squared]",
+]
 KINDS = ["neither", "wife", "husband", "both"]
 DATA = {
     "couple_shares": [[0.513443, 0.125285], [0.123996, 0.237276]],

@@ -21,7 +21,7 @@ Operator = Callable[[Float[Array, " n"]], Float[Array, " n"]]
 Batch = Float[Array, "sides n"]
 
 _TOLERANCE = 1e-10  # On each side's residual, relative to its norm.
-_STAGNATION = 0.9
+_LITTLE_GAIN = 0.3
 
 
 class _State(NamedTuple):
@@ -29,7 +29,7 @@ class _State(NamedTuple):
     residuals: Batch
     directions: Float[Array, "memory n"]
     images: Float[Array, "memory n"]  # The directions' products with the matrix; orthonormal.
-    stagnant: Array
+    stagnant: Array  # The side on which the last step gained little, or -1.
     steps: Array
 
 
@@ -47,8 +47,8 @@ def shared_krylov(operator: Callable[[PyTree], PyTree], rhs: PyTree) -> PyTree:
 def _solve(operator: Operator, sides: Batch) -> Batch:
     """Generalised conjugate residuals, always extending the space along the worst residual.
 
-    After a step that gained little, the space is extended as Arnoldi's method would instead, which
-    cannot break down. Once the memory is full, a new direction replaces the oldest.
+    After a step that gained little, the space is extended as Arnoldi's method would instead,
+    until that side moves again. Once the memory is full, a new direction replaces the oldest.
     """
     count, size = sides.shape
     memory = min(size, 60 + 4 * count)
@@ -64,9 +64,10 @@ def _solve(operator: Operator, sides: Batch) -> Batch:
 
     def extend(state: _State) -> _State:
         error = errors(state)
-        worst, slot = jnp.argmax(error), state.steps % memory
+        stuck, slot = state.stagnant >= 0, state.steps % memory
+        worst = jnp.where(stuck, state.stagnant, jnp.argmax(error))
         latest = state.images[(state.steps - 1) % memory]
-        direction = jnp.where(state.stagnant, latest, state.residuals[worst] / error[worst])
+        direction = jnp.where(stuck, latest, state.residuals[worst] / error[worst])
         image = operator(direction)
         kept = jnp.arange(memory) != slot
         overlap = jnp.zeros(memory)
@@ -81,12 +82,12 @@ def _solve(operator: Operator, sides: Batch) -> Batch:
             residuals=state.residuals - gains[:, None] * image,
             directions=state.directions.at[slot].set(direction),
             images=state.images.at[slot].set(image),
-            stagnant=~state.stagnant & (gains[worst] ** 2 < (1 - _STAGNATION) * error[worst] ** 2),
+            stagnant=jnp.where(jnp.abs(gains[worst]) < _LITTLE_GAIN * error[worst], worst, -1),
             steps=state.steps + 1,
         )
 
     empty = jnp.zeros((memory, size))
-    start = _State(jnp.zeros_like(sides), sides, empty, empty, jnp.asarray(False), jnp.asarray(0))
+    start = _State(jnp.zeros_like(sides), sides, empty, empty, jnp.asarray(-1), jnp.asarray(0))
     final = jax.lax.while_loop(unfinished, extend, start)
     return jnp.where(
         finite & (errors(final)[:, None] <= _TOLERANCE), final.solutions * norms, jnp.nan

@@ -1,8 +1,8 @@
-"""Pushing a batch of tangents through a function one at a time.
+"""Pushing a batch of tangents through a linear map one at a time.
 
 `jax.jacfwd` adds an axis of tangents to every intermediate array. Where those arrays are large,
 the batch falls out of the cache and its memory grows with the number of parameters. Here the
-function is linearised once, and the batch is a loop over that linear map.
+batch is a loop instead.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,44 +12,24 @@ from typing import Any, TypeVar
 import jax
 import jax.core
 import jax.numpy as jnp
-from jax.custom_derivatives import SymbolicZero
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from jaxmarriage.numerics.closures import hoist
 
 T = TypeVar("T")
 
 
-def tangents_in_turn(function: Callable[[], T]) -> T:
-    """Return `function()`, a pytree of float arrays, with a forward Jacobian that loops.
+def in_turn(linear: Callable[..., T], *tangents: PyTree) -> T:
+    """Return `linear(*tangents)`, which `vmap` turns into a loop if only the tangents vary.
 
-    Derivatives are taken in whatever the function closes over. Their values do not change, in any
-    mode or order.
+    The function must be linear in its arguments. No value or derivative changes.
     """
-    traced = hoist(function)
-    return jax.tree.unflatten(traced.output, _call(traced.jaxpr, traced.constants))
+    traced = hoist(linear, *tangents)
+    outputs = _linear_map.bind(*traced.constants, *jax.tree.leaves(tangents), jaxpr=traced.jaxpr)
+    return jax.tree.unflatten(traced.output, outputs)
 
-
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _call(jaxpr: Any, inputs: list[Array]) -> list[Array]:
-    return jax.core.eval_jaxpr(jaxpr, inputs)
-
-
-def _call_jvp(jaxpr: Any, primals: tuple, tangents: tuple) -> tuple[list[Array], list[Array]]:
-    (inputs,), (changes,) = primals, tangents
-    moving = {i: x for i, x in enumerate(changes) if type(x) is not SymbolicZero}
-
-    def shifted(new: dict[int, Array]) -> list[Array]:
-        return jax.core.eval_jaxpr(jaxpr, [new.get(i, x) for i, x in enumerate(inputs)])
-
-    outputs, linear = jax.linearize(shifted, {i: inputs[i] for i in moving})
-    traced = hoist(linear, moving)
-    return outputs, _linear_map.bind(*traced.constants, *moving.values(), jaxpr=traced.jaxpr)
-
-
-_call.defjvp(_call_jvp, symbolic_zeros=True)
 
 # The operands are the map's coefficients, followed by the tangents in which it is linear.
 _linear_map = Primitive("linear_map")

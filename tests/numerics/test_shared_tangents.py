@@ -3,8 +3,8 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from jaxmarriage.numerics.large_root import outputs_at_root
 from jaxmarriage.numerics.shared_krylov import shared_krylov
-from jaxmarriage.numerics.tangents import tangents_in_turn
 
 RNG = np.random.default_rng(0)
 
@@ -55,11 +55,17 @@ def test_a_batch_of_matrices():
         lambda f: lambda x: jax.vmap(jax.jacfwd(f))(jnp.stack([x, 2 * x])),
     ],
 )
-def test_tangents_in_turn_change_no_derivative(derivative):
-    def plain(x):
-        return jnp.sin(jnp.outer(x, x)).sum(0), jnp.exp(x[0]), jnp.ones(2)
+def test_outputs_at_a_root_have_the_closed_forms_derivatives(derivative):
+    def outputs(x, root):
+        return jnp.sin(jnp.outer(x, root)).sum(0), jnp.exp(x[0]), jnp.ones(2)
 
-    x = jnp.array([0.3, -0.7, 1.1])
-    actual = jax.jit(derivative(lambda x: tangents_in_turn(lambda: plain(x))))(x)
-    expected = jax.jit(derivative(plain))(x)
-    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, atol=1e-14), actual, expected)
+    def implicit(x):
+        def function(root):
+            return root**2 - x * x.sum(), outputs(x, root)
+
+        return outputs_at_root(function, jnp.sqrt(x * x.sum()), jnp.array(True), shared_krylov)
+
+    x = jnp.array([0.3, 0.7, 1.1])
+    actual = jax.jit(derivative(implicit))(x)
+    expected = jax.jit(derivative(lambda x: outputs(x, jnp.sqrt(x * x.sum()))))(x)
+    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, atol=1e-9), actual, expected)

@@ -8,8 +8,7 @@ the tangents of a Jacobian can share one small Krylov space.
 """
 
 from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -27,10 +26,10 @@ from jaxmarriage.models.search_matching.market import (
 )
 from jaxmarriage.models.search_matching.values import Values, best_response
 from jaxmarriage.numerics.anderson import anderson
-from jaxmarriage.numerics.implicit import implicit_root
+from jaxmarriage.numerics.large_root import outputs_at_root
 from jaxmarriage.numerics.shared_krylov import shared_krylov
-from jaxmarriage.numerics.tangents import tangents_in_turn
 
+T = TypeVar("T")
 Unknowns = tuple[ByType, ByType, Scalar]
 """One sex's prospects B − ln w, and `_WEIGHT` times its single shares n/p and ln χ."""
 
@@ -38,13 +37,15 @@ Unknowns = tuple[ByType, ByType, Scalar]
 _WEIGHT = 10.0
 # With strongly directed search the map is far from linear, and a longer memory stalls more often.
 _MEMORY = 3
+_PATIENCE = 100
 
 
 class Response(NamedTuple):
-    """One sex's values and stocks, with the other's singles and the λ that it faced."""
+    """One sex's values and stocks, with the other's B and n and the λ that it faced."""
 
     values: Values
     stocks: Stocks
+    other_reservation: ByType
     other_singles: ByType
     rates: Float[Array, "age other_age"]
 
@@ -60,13 +61,13 @@ def respond(market: Market, other: Unknowns) -> Response:
     singles = jnp.maximum(single_share / _WEIGHT, 0) * market.other.population
     rates = meeting_rates(market, jnp.exp(log_normaliser / _WEIGHT))
     chances = meeting_chances(rates, market.other.on_market(singles))
-    values = best_response(market, market.other.log_wage + prospects, chances)
-    return Response(values, steady_state(market, values, chances), singles, rates)
+    reservation = market.other.log_wage + prospects
+    values = best_response(market, reservation, chances)
+    return Response(values, steady_state(market, values, chances), reservation, singles, rates)
 
 
-def _pass_over(market: Market, other: Unknowns) -> Unknowns:
-    """What the own side's response hands to the other side."""
-    response = respond(market, other)
+def _hand_over(market: Market, response: Response) -> Unknowns:
+    """What the other side takes as given, after the own side's response."""
     singles = jnp.maximum(response.stocks.singles, 0)
     searchers = market.own.on_market(singles), market.other.on_market(response.other_singles)
     normaliser = mean_closeness(market, *searchers)
@@ -74,28 +75,45 @@ def _pass_over(market: Market, other: Unknowns) -> Unknowns:
     return prospects, _WEIGHT * singles / market.own.population, _WEIGHT * jnp.log(normaliser)
 
 
-def _sweep(market: Market, flipped: Market, other: Unknowns) -> Unknowns:
-    return _pass_over(flipped, _pass_over(market, other))
+def _sweep(market: Market, flipped: Market, other: Unknowns) -> tuple[Unknowns, Response]:
+    response = respond(market, other)
+    return _hand_over(flipped, respond(flipped, _hand_over(market, response))), response
 
 
 def find_equilibrium(
-    build: Callable[[], Market], guess: Unknowns, tolerance: float, max_steps: int
-) -> tuple[Unknowns, Status]:
-    """Return the other side's unknowns in the steady state (the paper's Definition 1).
+    build: Callable[[], Market],
+    describe: Callable[[Market, Response], T],
+    guess: Unknowns,
+    tolerance: float,
+    max_steps: int,
+) -> tuple[T, Unknowns, Status]:
+    """Find the steady state (the paper's Definition 1).
 
-    The market is built anew under differentiation, so that h has one tangent at a time.
+    Args:
+        build: Returns the market. It runs anew under differentiation, so that h has only one
+            tangent at a time.
+        describe: Returns the float arrays that are wanted, from the own side's response.
+        guess: The other side's unknowns to start from.
+        tolerance: The largest change in them that a sweep may make at the end.
+        max_steps: The most sweeps.
+
+    Returns:
+        The description, with implicit derivatives; the unknowns, without; and the status.
     """
 
-    def residual(other: Unknowns) -> Unknowns:
-        def sweep() -> Unknowns:
-            market = build()
-            return _sweep(market, market.flipped(), other)
-
-        return jax.tree.map(jnp.subtract, other, tangents_in_turn(sweep))
+    def evaluate(other: Unknowns) -> tuple[Unknowns, T]:
+        market = build()
+        swept, response = _sweep(market, market.flipped(), other)
+        return jax.tree.map(jnp.subtract, other, swept), describe(market, response)
 
     market = stop_gradient(build())
-    sweep = partial(_sweep, market, market.flipped())
+    flipped = market.flipped()
     root, status = anderson(
-        sweep, guess, tolerance=tolerance, max_steps=max_steps, memory=_MEMORY, patience=100
+        lambda other: _sweep(market, flipped, other)[0],
+        guess,
+        tolerance=tolerance,
+        max_steps=max_steps,
+        memory=_MEMORY,
+        patience=_PATIENCE,
     )
-    return implicit_root(residual, root, status.converged, linear_solver=shared_krylov), status
+    return outputs_at_root(evaluate, root, status.converged, shared_krylov), root, status

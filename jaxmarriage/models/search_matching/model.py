@@ -1,6 +1,7 @@
 """`SearchMatching`: parameters, labels and verbs."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -24,7 +25,6 @@ from jaxmarriage.models.search_matching.equilibrium import Unknowns, cold_start,
 from jaxmarriage.models.search_matching.household import Couples, Partner, cobb_douglas_output
 from jaxmarriage.models.search_matching.market import Market, Side, age_closeness, to_cohorts
 from jaxmarriage.models.search_matching.population import Population
-from jaxmarriage.numerics.tangents import tangents_in_turn
 
 _EDUCATIONS = ("husband_education", "wife_education")
 
@@ -230,10 +230,9 @@ class SearchMatching(Model):
         )
 
     def _solve(self, guess: Unknowns) -> Solution:
-        women, status = find_equilibrium(self.market, guess, self.tolerance, self.max_steps)
-        groups = self.wage_groups or self.wage_bins
-        moments, arrays, diagnostics = tangents_in_turn(
-            lambda: results.describe(self.market(), women, groups)
+        describe = partial(results.describe, wage_groups=self.wage_groups or self.wage_bins)
+        (moments, arrays, diagnostics), women, status = find_equilibrium(
+            self.market, describe, guess, self.tolerance, self.max_steps
         )
         status = results.if_feasible(status, diagnostics)
         return Solution(status, moments, guess=women, diagnostics=diagnostics, **arrays)

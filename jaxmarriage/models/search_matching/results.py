@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxmarriage.core import Solution, Status
-from jaxmarriage.models.search_matching.equilibrium import Unknowns, respond
+from jaxmarriage.models.search_matching.equilibrium import Response
 from jaxmarriage.models.search_matching.household import private_share
 from jaxmarriage.models.search_matching.market import Market, to_types
 from jaxmarriage.models.search_matching.moments import market_moments
@@ -49,11 +49,11 @@ AXES: dict[str, tuple[str, ...]] = {
 }
 
 
-def describe(market: Market, women: Unknowns, wage_groups: int) -> tuple[Named, Named, Named]:
-    """Return the moments, arrays and diagnostics of the economy at the women's unknowns."""
-    values, stocks, single_women, rates = respond(market, women)
+def describe(market: Market, response: Response, wage_groups: int) -> tuple[Named, Named, Named]:
+    """Return the moments, arrays and diagnostics from the men's response in equilibrium."""
+    values, stocks, reservation_women, single_women, rates = response
     sides, singles = (market.own, market.other), (stocks.singles, single_women)
-    reservations = values.reservation, market.other.log_wage + women[0]
+    reservations = values.reservation, reservation_women
     searchers = [side.on_market(stock) for side, stock in zip(sides, singles, strict=True)]
     meeting = rates @ searchers[1].sum((1, 2)), searchers[0].sum((1, 2)) @ rates
 

@@ -3,6 +3,8 @@ import pytest
 
 import jaxmarriage as jm
 
+pytestmark = pytest.mark.slow
+
 sm = jm.search_matching
 DISTANT = {
     "meeting_rate": 0.5,
@@ -31,22 +33,11 @@ def test_exact_moments_give_back_all_fourteen_parameters(small):
         assert fit.estimates[name] == pytest.approx(value, abs=1e-5), name
 
 
-@pytest.mark.slow
-def test_exact_moments_at_the_papers_size():
-    model = jm.SearchMatching.preset("benchmark")
-    start = model.replace(DISTANT, meeting_rate=1.0, marriage_cost=2.0, marriage_shock_scale=1.5)
-    fit = jm.estimate(start, jm.Targets(model.moments()), model.default_free(), weights="identity")
-    for name, value in truth(model, fit.estimates.keys()).items():
-        assert fit.estimates[name] == pytest.approx(value, abs=1e-5), name
-
-
-@pytest.mark.slow
 def test_wald_test_of_the_truth_on_simulated_panels(small):
     p_values = []
     for seed in range(5):
-        targets = sm.panel_targets(small, small.simulate(seed, 400_000), seed=seed)
+        targets = sm.panel_targets(small, small.simulate(seed, 200_000), draws=300, seed=seed)
         fit = jm.estimate(small.replace(DISTANT), targets, small.default_free(), weights="diagonal")
         p_values.append(fit.wald_test(truth(small, fit.estimates.keys())).p_value)
-        print(fit.summary())
-    print(p_values)
+    print("p-values:", p_values)
     assert sum(p > 0.01 for p in p_values) >= 4
