@@ -36,7 +36,8 @@ def with_derivative(rule: Callable[[T, PyTree, PyTree], T], value: T, inputs: Py
     count = len(values)
 
     def flat_rule(operands: Sequence[Array], changes: dict[int, Array]) -> list[Array]:
-        given, moved = list(others), [None] * len(others)
+        given: list[Any] = list(others)
+        moved: list[Any] = [None] * len(others)
         for number, place in enumerate(places, start=count):
             given[place], moved[place] = operands[number], changes.get(number)
         current = jax.tree.unflatten(value_structure, operands[:count])

@@ -109,7 +109,7 @@ class SettingSpec:
 def _hashable(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic | jax.Array) and not is_traced(value):
         value = value.tolist()
-    if type(value) in (list, tuple, range):
+    if isinstance(value, list | tuple | range) and not hasattr(value, "_fields"):
         return tuple(_hashable(item) for item in value)
     if isinstance(value, dict):
         return tuple((key, _hashable(item)) for key, item in value.items())

@@ -184,7 +184,7 @@ def _simulate(solution: Solution, key: PRNGKeyArray, n: int, options: dict[str, 
     return assign(panel, {"columns": spoil(panel.columns, solution.converged, solution.model)})
 
 
-def _with_guess(method: Callable[..., Any]) -> Callable[[Any, PyTree], Any]:
+def _with_guess(method: Callable[..., Any]) -> Callable[..., Any]:
     if len(inspect.signature(method).parameters) > 1:
         return method
     return functools.wraps(method)(lambda model, guess: method(model))

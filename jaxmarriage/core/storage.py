@@ -150,7 +150,9 @@ class _Reader:
                 array = np.lib.format.read_array(member, allow_pickle=False)
                 member.read()  # reaching the end verifies the checksum
             if x["kind"].startswith("key:"):
-                return jax.random.wrap_key_data(array, impl=x["kind"].removeprefix("key:"))
+                return jax.random.wrap_key_data(
+                    jnp.asarray(array), impl=x["kind"].removeprefix("key:")
+                )
             return jnp.asarray(array) if x["kind"] == "jax" else array
         if "class" in x:
             return self._build(self._find(x["class"]), x["fields"])

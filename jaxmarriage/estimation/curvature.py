@@ -34,7 +34,9 @@ class Direction:
     ) -> "Direction":
         order = np.argsort(-np.abs(vector).round(9), kind="stable")
         vector = vector * np.sign(vector[order[0]])
-        large = [i for i in order if abs(vector[i]) >= (1e-3 if flat else 0.15) * vector[order[0]]]
+        large = [
+            int(i) for i in order if abs(vector[i]) >= (1e-3 if flat else 0.15) * vector[order[0]]
+        ]
         move = vector / lengths / (vector / lengths)[order[0]]
         return cls(
             ratio,

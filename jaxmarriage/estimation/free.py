@@ -79,7 +79,9 @@ def free_parameters(model: Model, free: Any, normalised: bool = False) -> tuple[
                 raise InputError(f"{parameter.layout.cell(cell)} is freed twice. Name it once.")
     return model, Free(
         tuple(entry.name for entry in entries),
-        *np.array([(entry.start, entry.lower, entry.upper) for entry in entries]).T,
+        np.array([entry.start for entry in entries]),
+        np.array([entry.lower for entry in entries]),
+        np.array([entry.upper for entry in entries]),
         tuple((name, tuple(moved), tuple(moved.values())) for name, moved in slots.items()),
     )
 

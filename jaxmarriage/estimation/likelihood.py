@@ -100,7 +100,8 @@ class Likelihood(Criterion):
 
     def information_root(self, scores: Matrix) -> Matrix:
         """`A` with `AᵀA` the outer product of the scores. Its rank is exact at any point."""
-        return np.linalg.qr(np.sqrt(np.asarray(self.outputs.counts))[:, None] * scores, mode="r")
+        weighted = np.sqrt(np.asarray(self.outputs.counts))[:, None] * scores
+        return np.asarray(np.linalg.qr(weighted, mode="r"))
 
     def score_covariance(self, scores: Matrix) -> Matrix:
         """The covariance of the total score, by person or by cluster."""

@@ -69,7 +69,7 @@ def checked_symmetric(matrix: Matrix, names: Sequence[str], what: str) -> Matrix
         )
     values, vectors = np.linalg.eigh(correlation)
     if values[0] < -_ROUNDING * values[-1]:
-        culprits = [names[i] for i in np.argsort(-np.abs(vectors[:, 0]))[:2]]
+        culprits = [names[int(i)] for i in np.argsort(-np.abs(vectors[:, 0]))[:2]]
         raise InputError(
             f"The {what} is not positive semi-definite: scaled to a unit diagonal it has the "
             f"eigenvalue {values[0]:.3g}, mostly in {' and '.join(culprits)}. Check their entries, "

@@ -108,7 +108,7 @@ class Problem(Criterion):
     ) -> Float[Array, "residual free"]:
         """The exact Jacobian of `residuals`."""
         slopes = compiled(criterion.jacobian, self.outputs, self._vector(x), None, memory_budget)
-        return self.loss.weight_root @ slopes
+        return jnp.matmul(self.loss.weight_root, slopes)
 
     def __repr__(self) -> str:
         return (

@@ -83,10 +83,8 @@ def summary(fit: "Fit") -> str:
     while hasattr(model, "model"):
         model = model.model
     if isinstance(problem, Problem):
-        method = (
-            f"the method of moments: {len(problem.targets)} moment{'s' * (len(problem.targets) > 1)}, "
-            f"{problem.weights} weights"
-        )
+        count = f"{len(problem.targets)} moment{'s' * (len(problem.targets) > 1)}"
+        method = f"the method of moments: {count}, {problem.weights} weights"
         result = f"Objective {fit.objective:.6g}"
     else:
         method = f"maximum likelihood: {len(problem.index)} observations, {problem.errors} errors"

@@ -209,7 +209,9 @@ def _run(
 
     def iterate(state: tuple, number: Array) -> tuple:
         keys = jax.random.split(jax.random.fold_in(key, number), len(points))
-        record = jax.vmap(ladder, (0, None, 0, 0, 0))(keys, number % 2, *state, proposal)
+        record = jax.vmap(ladder, (0, None, 0, 0, 0))(
+            keys, number % 2, state[0], state[1], proposal
+        )
         return record[:2], record
 
     x, value, accepted, swapped = jax.lax.scan(iterate, (points, values), jnp.arange(_BLOCK))[1]

@@ -1,6 +1,6 @@
 """A diagnosis in plain words."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -84,7 +84,7 @@ def _leading_moments(diagnosis: "Diagnosis") -> list[str]:
     else:
         weight = np.sum(problem.loss.weight_root**2, axis=0)
         variance = 1 / np.where(weight > 0, weight, np.inf)
-    influence = (fit.sensitivity**2 * variance).T
+    influence: Any = (fit.sensitivity**2 * variance).T
     if len(names) > _MOST_CELLS:
         influence = influence.groupby(np.array([split_name(name)[0] for name in names])).sum()
     shares = influence / influence.sum()

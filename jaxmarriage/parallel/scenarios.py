@@ -56,11 +56,11 @@ class Scenarios(Model):
                 "Scenarios needs a list of values, as in Scenarios(model, year=[1950, 2000])."
             )
         by_value = labels is None and column.ndim == 1 and not is_traced(column)
-        if labels is None:
-            labels = np.asarray(column).tolist() if by_value else range(len(column))
+        default = np.asarray(column).tolist() if by_value else range(len(jnp.atleast_1d(column)))
+        given = list(default if labels is None else labels)
         self.model = model
         self.axis = axis or (first if by_value else "scenario")
-        self.names = tuple(int(x) if isinstance(x, float) and x.is_integer() else x for x in labels)
+        self.names = tuple(int(x) if isinstance(x, float) and x.is_integer() else x for x in given)
         if not self.names or len({label_text(x) for x in self.names}) < len(self.names):
             raise InputError(
                 f"The scenarios' labels {self.names} are empty or "
