@@ -7,7 +7,15 @@ import pytest
 
 from jaxmarriage.numerics.egm import InverseMarginalUtility, egm, grid_search
 from jaxmarriage.numerics.envelope import upper_envelope
-from jaxmarriage.numerics.interpolation import centred_slope, count_below, interpolate, locate
+from jaxmarriage.numerics.interpolation import (
+    centred_slope,
+    count_below,
+    deposit,
+    interpolate,
+    locate,
+    locate_fixed,
+    read,
+)
 
 SAVINGS = np.linspace(0.0, 8.0, 400)
 CASH = np.linspace(0.3, 9.0, 120)
@@ -47,6 +55,26 @@ def test_interpolation_extrapolates_and_spreading_is_its_transpose():
     np.testing.assert_allclose(jax.jit(interpolate)(grid, values, x), [[-2.0, 1.0, 2.5, 4.0]])
     spread = jax.jit(lambda: locate(grid, x).clamped().spread(mass, 3))()
     np.testing.assert_allclose(spread, [[0.2, 0.25, 0.55]])
+
+
+def test_a_fixed_grid_is_located_as_by_search():
+    grid = 3 * np.linspace(0, 1, 50) ** 2 - 1
+    x = np.concatenate([grid, np.random.default_rng(0).uniform(-2, 4, 2000), [1e30]])
+    fixed, searched = jax.jit(lambda x: (locate_fixed(grid, x), locate(grid, x)))(x)
+    np.testing.assert_allclose(fixed.below + fixed.weight, searched.below + searched.weight)
+
+
+def test_reading_is_exact_for_a_bilinear_table_and_depositing_is_its_transpose():
+    grid, x, y = np.array([0.0, 1.0, 3.0]), np.array([0.5, 2.0]), np.array([2.5, 0.1])
+    table, mass = jnp.array([0 * np.outer(grid, grid), np.outer(grid, 1 + grid)]), np.array([2, 3])
+
+    def both():
+        places = (1, locate(grid, x), locate(grid, y))
+        return read(table, *places), deposit(0 * table, mass, *places)
+
+    values, masses = jax.jit(both)()
+    np.testing.assert_allclose(values, x * (1 + y))
+    np.testing.assert_allclose([masses.sum(), (masses * table).sum()], [5, mass @ values])
 
 
 def test_centred_slope_is_exact_for_a_parabola_on_an_uneven_grid():

@@ -109,7 +109,9 @@ def limited(surplus: Surplus, power: Float[Array, "incoming ..."]) -> Agreement:
     low = jnp.where(brink.margin >= 0, surplus.power_low, brink.power)
     high = jnp.where(brink.margin >= 0, surplus.power_high, brink.power)
     low, high, brink = materialise((low, high, brink))
-    return brink._replace(power=jnp.where(power < low, low, jnp.where(power > high, high, power)))
+    # Unlike `clip`, this passes the whole derivative of a bound that ties with the incoming power.
+    agreed = jnp.where(power <= low, low, jnp.where(power >= high, high, power))
+    return brink._replace(power=agreed)
 
 
 def full(surplus: Surplus, power: Float[Array, "incoming ..."]) -> Agreement:

@@ -207,7 +207,7 @@ def environment(model: "LimitedCommitment") -> Environment:
 
 def hook_constraints(model: "LimitedCommitment") -> dict[str, Constraint]:
     """The conditions that the solver needs of a subclass's hooks."""
-    given = environment(model)
+    start, given = start_state(model), environment(model)
     cash = given.cash
     moved = (given.divided, given.brought, given.pooled)
     lowest = jnp.min(jnp.stack([x.min() for x in moved]))
@@ -230,7 +230,7 @@ def hook_constraints(model: "LimitedCommitment") -> dict[str, Constraint]:
         ),
     }
     for hook, rows in {
-        "start_states": start_state(model),
+        "start_states": start,
         "transition": given.transition,
         "partner_states": given.pairing,
         "partner_assets": given.partner_weight.swapaxes(-1, -2),

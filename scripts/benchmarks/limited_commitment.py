@@ -1,0 +1,56 @@
+"""Limited commitment: Model 1 beside the authors' C++, and its growth in each grid.
+
+The target is in CPU time. The solves are therefore held to one core, as the authors' program
+is, so that wall time and CPU time agree. Ours also moves the cohort's mass and computes moments
+and Euler errors; theirs only solves.
+"""
+
+import os
+from functools import partial
+from typing import Any
+
+from baselines.limited_commitment import authors_program
+from benchmarks import Benchmark, Work
+
+
+def solve(preset: str = "benchmark", one_core: bool = True, **changes: Any) -> Work:
+    if one_core and hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    import jaxmarriage as jm
+
+    def check(solution: jm.Solution) -> str:
+        married = float(solution.married[-1])
+        if abs(married - 0.519) > 0.015:
+            raise ValueError(f"{married:.3f} are married in the last period, not about 0.519.")
+        return f"married at the end {married:.4f}, Euler error {solution.euler_error.max():.0e}"
+
+    return Work(jm.LimitedCommitment.preset(preset, **changes).solve, check=check)
+
+
+def gradient() -> Work:
+    import jax
+
+    import jaxmarriage as jm
+
+    model = jm.LimitedCommitment.preset("benchmark")
+    slope = jax.jit(jax.grad(lambda m: m.moments()["divorce_rate"].mean()))
+    return Work(partial(slope, model), note="reverse mode, in every parameter")
+
+
+all_cores = partial(solve, one_core=False)
+
+BENCHMARKS = [
+    Benchmark("solve, one core", solve, authors_program, speedup=10, memory_gb=1),
+    Benchmark("solve, all cores", all_cores),
+    *(
+        Benchmark(name, partial(solve, **sizes), solve, cost=15, slow=name != "10× assets")
+        for name, sizes in {
+            "10× assets": {"asset_nodes": 500, "savings_nodes": 1000},
+            "10× power": {"power_nodes": 211},
+            "10× love": {"love_nodes": 411},
+        }.items()
+    ),
+    Benchmark("gradient", gradient, all_cores, slow=True),
+    Benchmark("default grids", partial(solve, "model_1", one_core=False), slow=True),
+    Benchmark("grid search", partial(solve, method="grid_search"), solve, slow=True),
+]
