@@ -52,7 +52,7 @@ fits = {"estimate": fit} | {
 }
 durations = pd.RangeIndex(1, 11, name="duration")
 costs = pd.DataFrame({label: each.model.divorce_cost for label, each in fits.items()}, durations)
-costs.insert(1, "standard error", np.asarray(fit.standard_errors["divorce_cost"]))
+costs.insert(1, "standard error", fit.standard_errors.filter(like="divorce_cost").to_numpy())
 costs["Denmark, Table 4"] = np.append(jm.DynamicMatching().divorce_cost[:9], np.nan)
 print(costs.round(2).to_string())
 for label, each in fits.items():

@@ -22,16 +22,25 @@ _DENOMINATOR = (
 
 
 @jax.custom_jvp
+def tail_probability(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """Φ(−x), as ϕ(x) times a rational function. It keeps its relative accuracy however small."""
+    sign = jnp.where(x > 0, 1.0, -1.0)
+    size = jnp.minimum(sign * x, 40.0)
+    tail = normal_density(x) * _polynomial(_NUMERATOR, size) / _polynomial(_DENOMINATOR, size)
+    return jnp.where(x > 0, 0.0, 1.0) + sign * tail
+
+
+tail_probability.defjvps(lambda change, _, x: -normal_density(x) * change)
+
+
+@jax.custom_jvp
 def normal_tail(x: Float[Array, "*shape"]) -> tuple[Float[Array, "*shape"], Float[Array, "*shape"]]:
     """`P(x + Z < 0)` and `E max(x + Z, 0)` for a standard normal Z.
 
-    The probability keeps its relative accuracy however small it is. The pair costs about half as
-    much as `ndtr` and `expected_positive_part`.
+    The two share one exponential, so they cost less than `ndtr` and `expected_positive_part`.
     """
-    size, density = jnp.minimum(jnp.where(x > 0, x, -x), 40.0), normal_density(x)
-    tail = density * _polynomial(_NUMERATOR, size) / _polynomial(_DENOMINATOR, size)
-    probability = jnp.where(x > 0, tail, 1 - tail)
-    return probability, x * (1 - probability) + density
+    probability = tail_probability(x)
+    return probability, x * (1 - probability) + normal_density(x)
 
 
 @normal_tail.defjvp

@@ -5,6 +5,7 @@ from jaxmarriage.models.dynamic_matching.identification import (
     Identified,
     identify,
     identify_surplus,
+    order_latent_types,
 )
 from jaxmarriage.models.dynamic_matching.model import DynamicMatching
 from jaxmarriage.models.dynamic_matching.population import Population
@@ -24,5 +25,6 @@ __all__ = [
     "counterfactual",
     "identify",
     "identify_surplus",
+    "order_latent_types",
     "with_cohort",
 ]

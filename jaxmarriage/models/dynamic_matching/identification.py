@@ -128,6 +128,31 @@ def identify(model: "DynamicMatching", probabilities: ChoiceProbabilities) -> Id
     return _with_reasons(found | _split_net_flow(model, found["net_flow"]))
 
 
+def order_latent_types(model: "DynamicMatching") -> "DynamicMatching":
+    """The model with each sex's latent types relabelled so that η rises from zero.
+
+    The likelihood cannot tell the labels apart. Type 0's flow stays zero, so its old value moves
+    into `education_output`; no probability changes. Estimate again from the result for standard
+    errors under the new labels.
+    """
+    if any(
+        x is not None for x in (model.output, model.husband_share, model.men.flow, model.women.flow)
+    ):
+        raise InputError(
+            "Latent types cannot be relabelled when output, husband_share or a flow is given as an "
+            "array over types. Reorder those arrays instead."
+        )
+    changes = {"education_output": model.education_output}
+    for sex in SEXES:
+        population = getattr(model, sex)
+        flow = np.append(0.0, population.latent_flow)
+        lowest, *rest = np.argsort(flow, kind="stable")
+        changes["education_output"] -= flow[lowest]
+        changes[f"{sex}.latent_flow"] = flow[rest] - flow[lowest]
+        changes[f"{sex}.latent_share"] = np.asarray(population.latent_distribution())[rest]
+    return model.replace(changes)
+
+
 def _surplus(
     men: np.ndarray, women: np.ndarray, single_men: np.ndarray, single_women: np.ndarray
 ) -> dict[str, np.ndarray]:

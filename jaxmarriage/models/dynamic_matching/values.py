@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PyTree
 
 from jaxmarriage.models.dynamic_matching.primitives import Primitives
-from jaxmarriage.numerics.normal_tail import normal_tail
+from jaxmarriage.numerics.normal_tail import tail_probability
+from jaxmarriage.numerics.special import normal_density
 
 Market = Callable[[Float[Array, "man woman"], Any], tuple[Float[Array, " people"], Any]]
 """One period's market: from the surplus and that period's inputs to the gains G and any output."""
@@ -50,16 +51,16 @@ def solve_values(
         The values, and the outputs of `market` stacked by period.
     """
     discount, cost, sd = primitives.discount_factor, primitives.divorce_cost, primitives.quality_sd
-    shape = primitives.output.shape
+    shape, couples = primitives.output.shape, primitives.output.size
 
     def year_on(by_duration: Array) -> Array:
         return jnp.concat([by_duration[1:], by_duration[-1:]])
 
     # Arrays by duration hold the couples on one axis, and X and g in units of σ, for speed.
-    cost_saved, scale = ((cost - discount * year_on(cost)) / sd)[:, None], 1 / sd
+    cost_saved = ((cost - discount * year_on(cost)) / sd)[:, None]
 
     def period(later: tuple[Array, ...], inputs: tuple[Array, PyTree]) -> tuple[Any, Any]:
-        single_later, divorced_later, option_later = later
+        single_later, divorced_later, option_later, scratch = later
         single = inputs[0] + discount * single_later
         divorced = single[primitives.after_divorce()]
 
@@ -67,22 +68,24 @@ def solve_values(
             return primitives.output + primitives.couple_sum(discount * divorced_later - value)
 
         surplus = gain_over(single) + discount * (sd * option_later[0].reshape(shape) - cost[0])
-        staying = jnp.ravel(scale * gain_over(divorced)) + cost_saved
-        staying += discount * year_on(option_later)
-        probability, option = normal_tail(staying)
-        gain, outputs = market(surplus, inputs[1])
-        return (single + gain, divorced, option), (
-            single,
-            gain,
-            surplus,
-            staying,
-            probability,
-            outputs,
+        staying = (
+            jnp.ravel(gain_over(divorced) / sd) + cost_saved + discount * year_on(option_later)
         )
+        # XLA keeps an update in place on one thread. Otherwise it shares this small step among
+        # threads, and the hand-over takes longer than the step.
+        scratch = jax.lax.dynamic_update_slice(scratch, tail_probability(staying), (0, 0))
+        probability = scratch[:-1]
+        option = staying * (1 - probability) + normal_density(staying)
+        gain, outputs = market(surplus, inputs[1])
+        record = single, gain, surplus, staying, probability, outputs
+        return (single + gain, divorced, option, scratch), record
 
     # After the last period O = −s, and g = s makes the couple's value zero.
-    nothing = jnp.zeros_like(primitives.entrants)
-    terminal = nothing, nothing, jnp.zeros_like(primitives.output).ravel() + scale * cost[:, None]
+    nobody, scratch = (
+        jnp.zeros_like(primitives.entrants),
+        jnp.zeros_like(primitives.output, shape=(len(cost) + 1, couples)),
+    )
+    terminal = nobody, nobody, scratch[1:] + cost[:, None] / sd, scratch
     inputs = primitives.single_flow, market_inputs
     *values, staying, probability, outputs = jax.lax.scan(period, terminal, inputs, reverse=True)[1]
     unfolded = (x.reshape(*x.shape[:2], *shape) for x in (sd * staying, probability))

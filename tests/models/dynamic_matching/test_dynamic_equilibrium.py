@@ -138,7 +138,7 @@ def test_solve_and_gradient_lower_for_cuda(clearing):
 @pytest.mark.slow
 def test_a_sweep_matches_single_solves_and_isolates_a_bad_member(clearing):
     swept = jax.vmap(lambda r: summary(clearing.replace(discount_factor=r)))(jnp.array([0.8, 1.5]))
-    assert swept[0] == pytest.approx(summary(clearing.replace(discount_factor=0.8)), rel=1e-9)
+    np.testing.assert_allclose(swept[0], summary(clearing.replace(discount_factor=0.8)), rtol=1e-9)
     assert np.isnan(swept[1])
 
 

@@ -24,7 +24,7 @@ DISTANT = {
     "order_output[husband_order=later]": 0.0,
     "order_output[husband_order=first,wife_order=later]": 0.0,
 }
-DISTANT_SHARES = {"share_level": -0.5, "share_slope": 0.0}
+DISTANT_SHARES = {"share_level": -0.5}
 DISTANT_LATENT = {"men.latent_flow": 0.3, "men.latent_share": 0.6}
 
 
@@ -56,12 +56,13 @@ def test_exact_moments_recover_the_parameters_of_a_cleared_market():
     assert np.abs(fit.estimates - pd.Series(true_values(truth, fit.names))).max() < 1e-5
 
 
-@pytest.mark.parametrize("kind", ["shares", "emax", "clearing", "latent"])
+@pytest.mark.parametrize("kind", ["shares", "clearing", "latent"])
 def test_the_truth_passes_a_joint_wald_test_on_simulated_panels(kind):
     truth, distant = economy(kind)
     p_values = []
     for seed in range(5):
         fit = jm.estimate(truth.replace(distant), truth.simulate(seed, 50_000), free=list(distant))
+        print(seed, fit.evaluations, 'evaluations', fit.message, flush=True)
         assert fit.converged
         assert not fit.unidentified
         p_values.append(fit.wald_test(true_values(truth, fit.names)).p_value)

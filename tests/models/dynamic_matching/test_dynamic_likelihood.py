@@ -65,6 +65,13 @@ def test_the_table_equals_the_period_by_period_filter(latent):
     np.testing.assert_allclose(by_person(model, frame(paths)), expected, rtol=1e-11)
 
 
+def test_ordering_latent_types_changes_labels_and_no_probability(latent):
+    model, panel = latent.replace({"men.latent_flow": -0.4}), frame(all_paths(5, 2))
+    ordered = jm.dynamic_matching.order_latent_types(model)
+    assert (ordered.men.latent_flow[0], ordered.men.latent_share[0]) == (0.4, 0.56)
+    np.testing.assert_allclose(by_person(ordered, panel), by_person(model, panel), rtol=1e-11)
+
+
 def test_a_divorce_too_rare_for_floats_has_a_finite_log_likelihood(latent):
     values = by_person(latent.replace(divorce_cost=60.0), frame(all_paths(5, 2)))
     assert np.isfinite(values).all()
