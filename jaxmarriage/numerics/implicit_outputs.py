@@ -11,6 +11,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, PyTree
 
 from jaxmarriage.core import with_derivative
@@ -18,6 +19,7 @@ from jaxmarriage.numerics.anderson import anderson
 
 Map = Callable[[PyTree, Array], tuple[Array, PyTree]]
 Pair = tuple[Array, PyTree]
+Operator = Callable[[Array], Array]
 
 
 def implicit_outputs(function: Map, inputs: PyTree, found: Pair, **options: Any) -> Pair:
@@ -47,28 +49,22 @@ def _change(
     moving = jax.tree.map(lambda change: change is not None, changes, is_leaf=lambda x: x is None)
     live, fixed = eqx.partition(inputs, moving)
     _, linear = jax.linearize(lambda p, x: function(eqx.combine(p, fixed), x), live, found[0])
-    still = jax.tree.map(jnp.zeros_like, (live, *found))
+    still = jax.tree.map(jnp.zeros_like, (live, found[0]))
     feedback = _only_point(linear, still[0], still[1])
+    # One flat vector, because a linear solve cannot be transposed if any of its leaves is constant.
+    direct, unravel = ravel_pytree(linear(changes, still[1]))
+    count = found[0].size
 
-    def operator(pair: Pair) -> Pair:
-        return jax.tree.map(jnp.subtract, pair, feedback(pair[0]))
+    def operator(pair: Array) -> Array:
+        return pair - ravel_pytree(feedback(unravel(pair)[0]))[0]
 
-    def solve(operator: Callable[[Pair], Pair], rhs: Pair) -> Pair:
-        def step(x: Array, unit: Pair) -> Pair:
-            image, outputs = jax.tree.map(jnp.subtract, unit, operator((x, still[2])))
-            return x + image, outputs
+    def solve(operator: Operator, rhs: Array) -> Array:
+        return _iterate(operator, rhs, count, False, options)
 
-        return _iterate(step, rhs, jnp.max(jnp.abs(rhs[0])), options)
+    def solve_transposed(operator: Operator, rhs: Array) -> Array:
+        return _iterate(operator, rhs, count, True, options)
 
-    def solve_transposed(operator: Callable[[Pair], Pair], rhs: Pair) -> Pair:
-        def step(x: Array, unit: Pair) -> Pair:
-            return x + unit[0] - operator((x, unit[1]))[0], None
-
-        size = jnp.max(jnp.stack([jnp.max(jnp.abs(x)) for x in jax.tree.leaves(rhs)]))
-        return _iterate(step, rhs, size, options)[0], rhs[1]
-
-    direct = linear(changes, still[1])
-    return jax.lax.custom_linear_solve(operator, direct, solve, solve_transposed)
+    return unravel(jax.lax.custom_linear_solve(operator, direct, solve, solve_transposed))
 
 
 def _only_point(
@@ -78,15 +74,19 @@ def _only_point(
     return lambda x: jax.jvp(lambda y: linear(inputs, y), (like,), (x,))[1]
 
 
-def _iterate(step: Callable[[Array, Pair], Pair], rhs: Pair, size: Array, options: dict) -> Pair:
-    """Solve a linear fixed point for a right-hand side that is scaled to size one."""
+def _iterate(operator: Operator, rhs: Array, count: int, transposed: bool, options: dict) -> Array:
+    """Solve for the first `count` entries by iteration; the outputs follow from them in one step.
+
+    In the transposed system the outputs' entries are known, and drive the point's.
+    """
+    size = jnp.max(jnp.abs(rhs if transposed else rhs[:count]))
     scale = jnp.where(size > 0, size, 1.0)
-    unit = jax.tree.map(lambda x: x / scale, rhs)
+    unit = rhs / scale
 
-    def with_image(x: Array) -> tuple[Array, Pair]:
-        pair = step(x, unit)
-        return pair[0], pair
+    def step(point: Array) -> tuple[Array, Array]:
+        pair = jnp.concatenate([point, unit[count:]])
+        pair = pair + unit - operator(pair)
+        return pair[:count], pair
 
-    _, status, pair = anderson(with_image, unit[0], has_aux=True, **options)
-    factor = jnp.where(status.converged, scale, jnp.nan)
-    return jax.tree.map(lambda x: x * factor, pair)
+    _, status, pair = anderson(step, unit[:count], has_aux=True, **options)
+    return pair * jnp.where(status.converged, scale, jnp.nan)

@@ -60,7 +60,7 @@ def ironed_saving(
         weights = np.concatenate([widths[:1] / 100, widths, widths[-1:] / 100])
         return _pool_folds(level, saved, every, weights, risk_aversion)
 
-    folded = unvmap_any(jnp.any(level[:, 1:] < level[:, :-1]))
+    folded = unvmap_any(~jnp.all(level[:, 1:] >= level[:, :-1]))
     level = jax.lax.cond(folded, jax.checkpoint(iron), lambda: level)  # pyright: ignore[reportPrivateImportUsage]
     saving = locate(level + limit * (nodes / STEEPEST), cash).clamped().at(jnp.asarray(nodes))
     return materialise(jnp.minimum(saving, 0.999 * cash / limit))
@@ -123,4 +123,6 @@ def _pool_folds(
     start = (jax.lax.stop_gradient(level), jnp.ones(level.shape, bool))
     _, opens = jax.lax.while_loop(lambda state: jnp.any(falls(*state)), merge, start)
     alone = opens & jnp.pad(opens[:, 1:], ((0, 0), (0, 1)), constant_values=True)
-    return jnp.where(alone, level, block_cash(opens, saved, marginal, risk_aversion))
+    ironed = jnp.where(alone, level, block_cash(opens, saved, marginal, risk_aversion))
+    # A search would step over a node that overflowed, so it must spoil its whole row.
+    return jnp.where(jnp.isnan(ironed).any(axis=1, keepdims=True), jnp.nan, ironed)

@@ -29,25 +29,23 @@ class Budget(NamedTuple):
     @classmethod
     def at_points(cls, cash: Float[Array, "*point group"], nodes: int) -> "Budget":
         """Span positive levels of cash with `nodes` nodes for each group."""
+        cash = materialise(cash)
         root = jnp.sqrt(jnp.sqrt(cash))
         flat = root.reshape(-1, GROUPS)
         least, step = flat.min(0), (flat.max(0) - flat.min(0)) / (nodes - 1)
-        position = (root - least) / step
+        least, step = materialise((least, step))
+        position = materialise((root - least) / step)
         below = locate_even(position, nodes).below
         first = jnp.clip(below - 1, 0, nodes - 4)
         left, right = ((least + step * (below + shift)) ** 4 for shift in (0, 1))
         rows = nodes * jnp.arange(GROUPS, dtype=jnp.int32)
-        share = ((cash - left) / (right - left)).ravel()
+        places = (first + rows, position - first, below + rows, (cash - left) / (right - left))
+        first, offset, below, share = (x.ravel() for x in materialise(places))
+        neighbours = jnp.arange(4, dtype=jnp.int32)[:, None]
         return cls(
             (least[:, None] + step[:, None] * jnp.arange(nodes)) ** 4,
-            Stencil(
-                (first + rows).ravel() + jnp.arange(4, dtype=jnp.int32)[:, None],
-                jnp.stack(cubic_weights((position - first).ravel())),
-            ),
-            Stencil(
-                (below + rows).ravel() + jnp.arange(2, dtype=jnp.int32)[:, None],
-                jnp.stack([1 - share, share]),
-            ),
+            Stencil(first + neighbours, cubic_weights(offset)),
+            Stencil(below + neighbours[:2], jnp.where(neighbours[:2] == 0, 1 - share, share)),
         )
 
     def read(self, table: Float[Array, "type cash"]) -> Float[Array, "point type"]:

@@ -52,9 +52,12 @@ def check_settings(economy: Primitives) -> None:
             raise InputError(
                 f"{name} has shape {value.shape}. Give one value for each {unit}: {shape[0]}."
             )
+    if not isinstance(economy.reform_capacity, int | None):
+        raise InputError(f"reform_capacity = {economy.reform_capacity!r} must be a whole number.")
     if economy.tax is not None and not callable(economy.tax):
         raise InputError(
-            f"tax = {economy.tax!r} is not a function. Give tax(earnings, spouse_earnings, married, year)."
+            f"tax = {economy.tax!r} is not a function. "
+            "Give tax(earnings, spouse_earnings, married, year)."
         )
     needed, available = memory_needed(economy), _memory_available()
     if needed > available:
@@ -117,12 +120,13 @@ def constraints(economy: Primitives) -> dict[str, Constraint]:
     found = {
         "reform within the horizon": Constraint(
             inside | (reform == jnp.inf),
-            f"Give whole years, with the reform and its announcement in {first}–{last}, or inf for never.",
+            f"Give whole years, with the reform and its announcement in {first}–{last}, "
+            "or inf for never.",
             {"state": np.array(economy.places), "reform_year": reform, "reform_notice": notice},
         ),
         "room for the reforms": Constraint(
             chunks.max() <= chunk_capacity(economy),
-            "Raise reform_capacity: each distinct reform takes one unit, and more if it is announced.",
+            "Raise reform_capacity: each distinct reform takes one unit, or more if announced.",
         ),
         "somebody lives somewhere": Constraint(
             economy.population.sum() > 0, "Give some state a positive population."
@@ -171,14 +175,15 @@ def explain_failure(economy: Primitives, solution: Solution) -> str:
             else "Check the parameters."
         )
         return (
-            f"The marriage market did not clear in {economy.places[int(state)]}, for the cohort that "
-            f"enters in {entry_years(economy)[int(cohort)]}, at age {economy.first_age + int(age)}: "
-            f"its residual is {residual:.3g}. {remedy}"
+            f"The marriage market did not clear in {economy.places[int(state)]}, for the cohort "
+            f"that enters in {entry_years(economy)[int(cohort)]}, "
+            f"at age {economy.first_age + int(age)}: its residual is {residual:.3g}. {remedy}"
         )
     by_year = np.nan_to_num(np.asarray(solution.price_residual), nan=np.inf)
     return (
-        f"The labour market did not clear in {economy.steady_year + by_year.argmax()}: the log premium "
-        f"is off by {by_year.max():.3g}. Raise max_steps, or approach the change in smaller steps with guess=."
+        f"The labour market did not clear in {economy.steady_year + by_year.argmax()}: the log "
+        f"premium is off by {by_year.max():.3g}. Raise max_steps, "
+        "or approach the change in smaller steps with guess=."
     )
 
 
@@ -190,8 +195,9 @@ def ceiling_warnings(economy: Primitives, solution: Solution) -> list[str]:
     place = np.unravel_index(shares.argmax(), shares.shape)
     year = f" in {economy.steady_year + place[1]}" if shares.ndim == 3 else ""
     return [
-        f"{shares.max():.0%} of {('singles', 'couples')[place[0]]} aged {economy.first_age + place[-1]}"
-        f"{year} save up to the asset ceiling, so the results depend on it. Raise asset_ceiling_slope."
+        f"{shares.max():.0%} of {('singles', 'couples')[place[0]]} "
+        f"aged {economy.first_age + place[-1]}{year} save up to the asset ceiling, so the "
+        "results depend on it. Raise asset_ceiling_slope."
     ]
 
 
@@ -204,6 +210,7 @@ def horizon_warnings(economy: Primitives, solution: Solution) -> list[str]:
     if drift <= _PRICE_DRIFT and economy.last_year >= end:
         return []
     return [
-        f"The horizon may be too short: in {economy.last_year} the premium moves by {drift:.2%} a "
-        f"year, and the forces move until {end:.0f}. Prices are held fixed after it. Raise last_year."
+        f"The horizon may be too short: in {economy.last_year} the premium moves by {drift:.2%} "
+        f"a year, and the forces move until {end:.0f}. Prices are held fixed beyond the horizon. "
+        "Raise last_year."
     ]

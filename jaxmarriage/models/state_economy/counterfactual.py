@@ -1,12 +1,13 @@
-"""Experiments that hold the demand for skills fixed and clear the labour market (Shi, section 5)."""
+"""Experiments that fix the demand for skills and clear the labour market (Shi, section 5)."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeVar
 
+import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxmarriage.core import InputError, Solution, suggest
+from jaxmarriage.core import InputError, Solution, is_traced, suggest
 from jaxmarriage.models.state_economy.moments import SEXES
 from jaxmarriage.models.state_economy.primitives import Primitives
 
@@ -18,12 +19,19 @@ FORCES = ("quality_mean", "skill_demand", "gender_ratio", "wage_variance", "law"
 _NO_MEETINGS = -1e3
 
 
+def _baseline(economy: Primitives, given: Solution | None) -> Solution:
+    if given is None:
+        return economy.solve()
+    if not is_traced((economy, given.model)) and not eqx.tree_equal(economy, given.model):
+        raise InputError("baseline is not this economy's solution. Leave it out, and it is solved.")
+    return given
+
+
 def general_equilibrium(economy: Economy, baseline: Solution | None = None) -> Economy:
     """The same economy with its demand shifter fixed, so that prices respond to any change."""
     if economy.skill_demand is not None:
         return economy
-    baseline = economy.solve() if baseline is None else baseline
-    return economy.replace(skill_demand=baseline.skill_demand)
+    return economy.replace(skill_demand=_baseline(economy, baseline).skill_demand)
 
 
 def apply_changes(economy: Economy, changes: Mapping[str, Any]) -> Economy:
@@ -65,7 +73,7 @@ def only_forces(economy: Economy, *forces: str, **shares: ArrayLike) -> Economy:
 
 def decompose(economy: Primitives, baseline: Solution | None = None) -> dict[str, Solution]:
     """The baseline, and the transition under each of the five forces alone (Figures 16–24)."""
-    baseline = economy.solve() if baseline is None else baseline
+    baseline = _baseline(economy, baseline)
     cleared = general_equilibrium(economy, baseline)
     return {"baseline": baseline, **{name: only_forces(cleared, name).solve() for name in FORCES}}
 

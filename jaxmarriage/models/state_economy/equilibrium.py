@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -134,6 +135,7 @@ def solve_transition(economy: Primitives, guess: Guess) -> EconomySolution:
         )
         paths = with_premium(paths, jnp.exp(price))
         status = Status.combine(markets.status, cleared)
+        status = eqx.tree_at(lambda x: x.steps, status, cleared.steps)
 
     lane = schedules(economy)[1]
     residual, failed = _flat(markets.residual), ~_flat(markets.status.converged)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, Float, Int
 
 from jaxmarriage.numerics.interpolation import Bracket, locate_even, materialise
 from jaxmarriage.numerics.quadrature import gauss_hermite
@@ -118,10 +118,11 @@ def make_grids(sizes: Sizes) -> Grids:
     )
 
 
-def cubic_weights(offset: Float[ArrayLike, "..."]) -> tuple:
-    """Lagrange weights on the nodes 0, 1, 2 and 3 for a point at `offset`."""
-    a, b, c, d = (offset - node for node in range(4))  # pyright: ignore[reportOperatorIssue]
-    return -b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6
+def cubic_weights(offset: Any) -> Any:
+    """Lagrange weights on the nodes 0 to 3, along a new first axis, for points at `offset`."""
+    others = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])[..., None]
+    a, b, c = (offset - others[:, k] for k in range(3))
+    return a * b * c * np.array([[-1 / 6], [1 / 2], [-1 / 2], [1 / 6]])
 
 
 def locate_assets(share: Float[Array, "..."], nodes: int) -> Bracket:
@@ -134,9 +135,7 @@ def locate_assets(share: Float[Array, "..."], nodes: int) -> Bracket:
 def _cubic(shares: np.ndarray, nodes: int) -> Stencil:
     position = np.sqrt(shares) * (nodes - 1)
     first = np.clip(position.astype(np.int32) - 1, 0, nodes - 4)
-    return Stencil(
-        first + np.arange(4, dtype=np.int32)[:, None], np.stack(cubic_weights(position - first))
-    )
+    return Stencil(first + np.arange(4, dtype=np.int32)[:, None], cubic_weights(position - first))
 
 
 def _lottery(points: np.ndarray, grid: np.ndarray) -> Stencil:

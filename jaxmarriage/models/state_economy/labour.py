@@ -92,7 +92,7 @@ def accounts(economy: Primitives, forces: Paths, tally: Tally, demand: Array) ->
 
 
 Market = Callable[[Any, Float[Array, " year"], PyTree], tuple[Array, PyTree, PyTree]]
-"""`market(model, log_premium, inner)` gives firms' log premium, float results, and a new `inner`."""
+"""`market(model, log_premium, inner)` gives firms' log premium, results and a new `inner`."""
 
 
 def clear_market(

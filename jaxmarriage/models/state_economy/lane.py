@@ -63,10 +63,10 @@ class Record(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """A lane's record, and its people at the start of each age, from which branches begin."""
+    """A lane's people at the start of each age, from which branches begin, and its record."""
 
-    record: Record
     people: People
+    record: Record
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
@@ -97,7 +97,7 @@ def run(sizes: Sizes, differentiable: bool, lane: Lane, pools: Pools) -> tuple[P
     stay_out, surplus = normal_tail((gain - tastes.college_cost_mean) / tastes.college_cost_sd)
     cost = (1 - stay_out) * gain - tastes.college_cost_sd * surplus
     record = Record(tally(subtotals), lane.initial_assets @ gain, lane.initial_assets @ cost)
-    return image, Outcome(record, people)
+    return image, Outcome(people, record)
 
 
 def settle(

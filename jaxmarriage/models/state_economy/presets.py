@@ -23,12 +23,8 @@ _TABLE_2 = {
 }
 _CHOSEN = (*_STAND_INS, *_TABLE_2)
 
-_SMALL = {
-    "states": ("CA", "NY", "OH", "TX"),
-    "asset_nodes": 10,
-    "cash_nodes": 16,
-    "meeting_nodes": 4,
-}
+_COARSE = {"asset_nodes": 10, "cash_nodes": 16, "meeting_nodes": 4}
+_SMALL = {**_COARSE, "states": ("CA", "NY", "OH", "TX")}
 
 PRESETS = {
     "start": Preset(
@@ -41,6 +37,7 @@ PRESETS = {
         _STAND_INS,
     ),
     "small": Preset("Four states on coarse grids, for first tries", _SMALL, _CHOSEN),
+    "coarse": Preset("All states on coarse grids, for searches", _COARSE, _CHOSEN),
     "benchmark": Preset("All 51 jurisdictions at the paper's size", stand_ins=_CHOSEN),
     "fine": Preset(
         "Grids on which the numerical error is negligible",

@@ -83,7 +83,7 @@ def calendars(economy: Primitives) -> Calendar:
 
 
 def _candidates(economy: Primitives, calendar: Calendar) -> tuple[Array, Array, Array, Array]:
-    """Years of entry by (block, lane); need and first age by (block, kind, lane); each state's kind."""
+    """Entry by (block, lane); need and first age by (block, kind, lane); each state's kind."""
     reform, news = calendar
     batch, years = economy.cohort_batch, entry_years(economy)
     later = years[1] + np.arange(math.ceil((len(years) - 1) / batch) * batch)

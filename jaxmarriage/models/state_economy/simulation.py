@@ -98,7 +98,9 @@ def _live(
     (year, policy, pool, wages), grids = given, economy.grids
     nodes, matches, sex = economy.asset_nodes, economy.match_nodes, person.sex
     was_married = person.status == MARRIED
-    parts = was_married & (luck[4] < policy.parting[person.asset_node, person.as_couple(matches)[1]])
+    parts = was_married & (
+        luck[4] < policy.parting[person.asset_node, person.as_couple(matches)[1]]
+    )
     stays = person._replace(status=jnp.where(parts, DIVORCED, MARRIED))
     person = _where(was_married, stays, _meet(economy, tastes, policy, pool, person, luck))
     married, asset = person.status == MARRIED, person.asset_node
@@ -110,7 +112,10 @@ def _live(
     option = jnp.where(wife_works, 1 + hers, 0)
     together = ((option * economy.wage_nodes + his) * nodes + asset) * GROUPS + group
     alone = ((2 * shocks[0] + parts) * nodes + asset) * GROUPS + 2 * sex + person.education
-    rows = (_lottery(year.couples.lottery, together, luck[8]), _lottery(year.singles.lottery, alone, luck[8]))
+    rows = (
+        _lottery(year.couples.lottery, together, luck[8]),
+        _lottery(year.singles.lottery, alone, luck[8]),
+    )
     cash_node = jnp.where(married, *rows) % economy.cash_nodes
     kind = jnp.where(married, SINGLE_TYPES + couple, 4 * sex + 2 * person.education + person.child)
     saving = policy.choices.saving[kind, cash_node]
@@ -128,7 +133,8 @@ def _live(
         "employed": works,
         "earnings": works * wages[shocks[0], sex, person.education],
         "household_assets": holding * year.ceiling * jnp.asarray(grids.assets)[asset],
-        "household_consumption": cash[kind, cash_node] - top[kind, 0] * saving / tastes.gross_return,
+        "household_consumption": cash[kind, cash_node]
+        - top[kind, 0] * saving / tastes.gross_return,
     }
     place = locate_assets(saving, nodes)
     family = _draw(year.transition[group, couple % (2 * matches), :-1], luck[9])
@@ -150,7 +156,9 @@ def _cohort(
     lanes = lanes[:, entry - entry_years(economy)[0]]
     pools = solution.guess.warm.pools.reshape(-1, *solution.guess.warm.pools.shape[3:])
     keys = jax.random.split(key, 4)
-    state = jax.random.choice(keys[0], len(lanes), (size,), p=economy.population / economy.population.sum())
+    state = jax.random.choice(
+        keys[0], len(lanes), (size,), p=economy.population / economy.population.sum()
+    )
     sex = jax.random.bernoulli(keys[1], shape=(size,)).astype(int)
     first_luck = jax.random.uniform(keys[2], (size,))
     luck = jax.random.uniform(keys[3], (economy.ages, size, 11))
@@ -160,13 +168,17 @@ def _cohort(
 
     def follow(lane: Array, people: _Person, seen: dict | None) -> tuple[_Person, dict]:
         chunk, first_age = lane // economy.cohort_batch, chunks.first_age.ravel()[lane]
-        life = environment.make_life(economy, paths, chunks.entry.ravel()[lane], chunks.reform.ravel()[chunk])
+        life = environment.make_life(
+            economy, paths, chunks.entry.ravel()[lane], chunks.reform.ravel()[chunk]
+        )
         policy = backward(economy.grids, tastes, life, pools[lane], first_age)
         inside = (lanes[state] == lane).T
         assets = entrants_assets(economy)[lane // chunks.entry[0].size % tree_count(economy)]
         entrants = enter(tastes, assets, policy.values.single[0])[0].reshape(-1, 2, 2, 2)[..., 0]
         kind = jax.vmap(lambda s, u: _draw(entrants[:, s].ravel()[:-1], u))(sex, first_luck)
-        people = _where(inside[0], people._replace(education=kind % 2, asset_node=kind // 2), people)
+        people = _where(
+            inside[0], people._replace(education=kind % 2, asset_node=kind // 2), people
+        )
 
         def step(people: _Person, inputs: tuple) -> tuple[_Person, dict]:
             given, luck, inside, before = inputs
@@ -204,7 +216,9 @@ def simulate(solution: Solution, key: PRNGKeyArray, n: int, cohorts: Sequence[in
     known = entry_years(economy)
     years = np.arange(first - economy.ages + 1, last + 1) if cohorts is None else np.ravel(cohorts)
     if not years.size or not np.isin(years, known).all():
-        raise InputError(f"cohorts = {cohorts!r} must be years of entry from {known[0]} to {known[-1]}.")
+        raise InputError(
+            f"cohorts = {cohorts!r} must be years of entry from {known[0]} to {known[-1]}."
+        )
     paths = environment.with_premium(environment.force_paths(economy), solution.skill_premium)
     size = math.ceil(n / len(years))
     columns = jax.lax.map(

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxmarriage.core import Model, Solution, Status, compiled, parameter
+from jaxmarriage.core import Constraint, Model, Solution, Status, compiled, parameter
 from jaxmarriage.models.state_economy import checks, labour, moments
 from jaxmarriage.models.state_economy import lane as lanes
 from jaxmarriage.models.state_economy.environment import Paths, make_life, make_tastes
@@ -48,6 +48,9 @@ class SteadyState(Model):
         axes = {name: ("age",) for name in self.economy.axes() if name.startswith("age_")}
         by_group = {f"assets_{name}_by_age": ("age_group",) for name in moments.HOUSEHOLDS}
         return {**axes, **by_group, "labour_supply": ("education",)}
+
+    def constraints(self) -> dict[str, Constraint]:
+        return {"one law or the other": Constraint(self.unilateral % 1 == 0, "Give 0 or 1.")}
 
     def normalisations(self) -> dict[str, str]:
         return {"unilateral": "it is a choice between two laws"}

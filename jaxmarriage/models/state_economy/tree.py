@@ -4,6 +4,7 @@ Each lane starts from a guess that is extrapolated from its older neighbours. Me
 with the number of lanes beyond their results, in reverse mode either.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -18,7 +19,13 @@ from jaxmarriage.models.state_economy.environment import Paths, Tastes, make_lif
 from jaxmarriage.models.state_economy.grids import SINGLE_TYPES
 from jaxmarriage.models.state_economy.lane import Lane, Pools, Record
 from jaxmarriage.models.state_economy.primitives import Primitives
-from jaxmarriage.models.state_economy.schedule import FIRST_BRANCH, TRUNK, Chunks, tree_count
+from jaxmarriage.models.state_economy.schedule import (
+    FIRST_BRANCH,
+    TRUNK,
+    Chunks,
+    entry_years,
+    tree_count,
+)
 
 
 class Warm(NamedTuple):
@@ -37,12 +44,17 @@ class Grown(NamedTuple):
     residual: Float[Array, "... chunk lane age"]
 
 
-class _Recent(NamedTuple):
-    """The latest trunk chunk, and for each kind, how its last two lanes differed from their bases."""
+class _Parents(NamedTuple):
+    """The people, at every age, from whom later lanes begin."""
 
     steady: People
     trunk: People
-    trunk_pools: Float[Array, "lane age meeting single"]
+
+
+class _Trend(NamedTuple):
+    """The latest trunk chunk's pools, and each kind's last two pools less their bases."""
+
+    trunk: Float[Array, "lane age meeting single"]
     changes: Float[Array, "kind 2 age meeting single"]
 
 
@@ -72,14 +84,6 @@ def _each(function: Any, *batch: Any) -> Any:
     if len(jax.tree.leaves(batch)[0]) > 1:
         return jax.vmap(function)(*batch)
     return jax.tree.map(lambda x: x[None], function(*jax.tree.map(lambda x: x[0], batch)))
-
-
-def _if_needed(needed: Array, function: Any, *arguments: Any) -> Any:
-    """Call `function` if any lane needs it, in any member of a sweep; otherwise give zeros."""
-    function = jax.jit(function, inline=True)
-    shapes = jax.eval_shape(function, *arguments)
-    blank = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
-    return jax.lax.cond(unvmap_any(needed.any()), function, lambda *_: blank, *arguments)
 
 
 def _extrapolate(changes: Float[Array, "2 age meeting single"], lanes: int) -> Array:
@@ -125,52 +129,51 @@ def grow(
 
         return _each(one, chunk.entry, chunk.first_age, start, found)
 
-    def step(recent: _Recent, inputs: tuple[Array, Chunks]) -> tuple[_Recent, Grown]:
-        number, chunk = inputs
-        on_trunk, branch = chunk.kind == TRUNK, chunk.kind >= FIRST_BRANCH
+    @functools.partial(jax.jit, inline=True)
+    def solve(parents: _Parents, chunk: Chunks, guess: Array) -> tuple[_Parents, tuple]:
+        on_trunk, first = chunk.kind == TRUNK, chunk.entry[0] == entry_years(economy)[0]
         start = jax.tree.map(
-            lambda trunk, steady: jnp.where(
+            lambda steady, trunk: jnp.where(
                 on_trunk, steady[chunk.first_age], trunk[jnp.arange(batch), chunk.first_age]
             ),
-            recent.trunk,
-            recent.steady,
+            *parents,
         )
+        found, status, residual = settle(chunk, stop_gradient(start), guess)
+        people, record = jax.checkpoint(attach, prevent_cse=False)(chunk, start, found)  # pyright: ignore[reportPrivateImportUsage]
+        parents = _Parents(
+            jax.tree.map(lambda x, y: jnp.where(first & on_trunk, x[0], y), people, parents.steady),
+            jax.tree.map(lambda x, y: jnp.where(on_trunk, x, y), people, parents.trunk),
+        )
+        return parents, (record, found[0], status, residual)
+
+    def step(carry: tuple[_Parents, _Trend], chunk: Chunks) -> tuple[tuple, Grown]:
+        parents, trend = carry
+        branch, changes = chunk.kind >= FIRST_BRANCH, trend.changes[chunk.kind]
         earlier = warm.name == chunk.name
-        base = jnp.where(branch, recent.trunk_pools, 0.0)
+        base = jnp.where(branch, trend.trunk, 0.0)
         base = jnp.where(earlier.any(), warm.pools[jnp.argmax(earlier)], base)
-        guess = base + _extrapolate(recent.changes[chunk.kind], batch)
-        found, status, residual = _if_needed(
-            chunk.needed, settle, chunk, stop_gradient(start), guess
+        guess = base + _extrapolate(changes, batch)
+        shapes = jax.eval_shape(solve, parents, chunk, guess)[1]
+        blank = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
+        parents, (record, pools, status, residual) = jax.lax.cond(
+            unvmap_any(chunk.needed.any()), solve, lambda *x: (x[0], blank), parents, chunk, guess
         )
-        outcome = jax.checkpoint(  # pyright: ignore[reportPrivateImportUsage]
-            lambda *x: _if_needed(chunk.needed, attach, *x), prevent_cse=False
-        )(chunk, start, found)
 
         # Ages before a lane's first keep their guess, and a failed lane does not mislead the next.
         solved = (ages >= chunk.first_age[:, None]) & status.converged[:, None]
-        pools = jnp.where(solved[..., None, None], found[0], jnp.where(branch, base, guess))
-        history = jnp.concatenate([recent.changes[chunk.kind], pools - base])
-        opening = (number == 0) | ~recent.changes[chunk.kind].any()
-        history = jnp.where(opening, history[-1], history[-2:])
-        recent = _Recent(
-            jax.tree.map(
-                lambda x, y: jnp.where(number == 0, x[0], y), outcome.people, recent.steady
-            ),
-            jax.tree.map(lambda x, y: jnp.where(on_trunk, x, y), outcome.people, recent.trunk),
-            jnp.where(on_trunk, pools, recent.trunk_pools),
-            recent.changes.at[chunk.kind].set(history),
+        pools = jnp.where(solved[..., None, None], pools, jnp.where(branch, base, guess))
+        history = jnp.concatenate([changes, pools - base])
+        history = jnp.where(changes.any(), history[-2:], history[-1])
+        trend = _Trend(
+            jnp.where(chunk.kind == TRUNK, pools, trend.trunk),
+            trend.changes.at[chunk.kind].set(history),
         )
-        status = jax.tree.map(
-            lambda x, idle: jnp.where(chunk.needed, x, idle), status, Status.direct()
-        )
-        return recent, Grown(outcome.record, Warm(chunk.name, pools), status, residual)
+        status = jax.tree.map(lambda x, y: jnp.where(chunk.needed, x, y), status, Status.direct())
+        residual = jnp.where(chunk.needed[:, None], residual, 0.0)
+        return (parents, trend), Grown(record, Warm(chunk.name, pools), status, residual)
 
     empty = jnp.zeros_like(warm.pools[0])
     kinds = FIRST_BRANCH + len(economy.places) // tree_count(economy)
-    recent = _Recent(
-        nobody(economy, economy.ages),
-        nobody(economy, batch, economy.ages),
-        empty,
-        jnp.zeros((kinds, 2, *empty.shape[1:])),
-    )
-    return jax.lax.scan(step, recent, (jnp.arange(len(chunks.kind)), chunks))[1]
+    parents = _Parents(nobody(economy, economy.ages), nobody(economy, batch, economy.ages))
+    trend = _Trend(empty, jnp.zeros((kinds, 2, *empty.shape[1:])))
+    return jax.lax.scan(step, (parents, trend), chunks)[1]
