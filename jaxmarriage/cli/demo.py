@@ -1,11 +1,16 @@
-"""The main job: estimate the continuous-time model on US figures, and write its report."""
+"""The main job: estimate the continuous-time model, solve the 50-state economy, and report."""
 
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
+import jax
+
 import jaxmarriage as jm
-from jaxmarriage.cli.fitting import for_targets, write_fit
+from jaxmarriage.cli.fitting import write_fit
 from jaxmarriage.data import us_marriage
 from jaxmarriage.estimation.tables import paragraph
+from jaxmarriage.report import Section
 
 FREE = ("quality_mean", "quality_variance", "mean_reversion", "meeting_rate")
 
@@ -20,11 +25,25 @@ NOTES = (
 def run_demo(output: Path, *, progress: bool = True) -> None:
     """Estimate, print the estimates and the diagnosis, and write the results to `output`."""
     targets = jm.Targets(us_marriage.moments(), covariance=us_marriage.covariance())
-    model = for_targets(jm.ContinuousTime(), targets.names)
     print(f"Estimating {len(FREE)} parameters of the continuous-time model on US figures.\n")
     print(*map(paragraph, NOTES), sep="\n\n")
     print("\nCompiling and searching; a first run spends most of its time compiling.\n", flush=True)
-    fit = jm.estimate(model, targets, FREE, "optimal", progress=progress)
-    write_fit(fit, output, title="Marriage and divorce in the United States", notes=NOTES)
+    fit = jm.estimate(jm.ContinuousTime(), targets, FREE, "optimal", progress=progress)
+    title = "Marriage and divorce in the United States"
+    write_fit(fit, output, title=title, notes=NOTES, sections=_economy_sections(output))
     if not fit.converged:
         raise jm.EstimationError(f"The search did not converge: {fit.message}.")
+
+
+def _economy_sections(output: Path) -> Iterator[Section]:
+    """Solve the economy when the report asks for it, which is after the estimates are out."""
+    from jaxmarriage.report.plots.state_economy import fit_table, report_sections
+
+    print("\nCompiling and solving the 50-state economy at its starting values.", flush=True)
+    jax.clear_caches()  # The estimation's programs are no longer needed, and hold much memory.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", jm.ModelWarning)  # The sections show them as alerts.
+        solution = jm.StateEconomy.preset("start").solve()
+    jm.write_csv(fit_table(solution), output / "economy_fit.csv")
+    print(f"Solved to a residual of {float(solution.residual):.1g}. This is not an estimate.")
+    yield from report_sections(solution)

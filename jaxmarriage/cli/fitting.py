@@ -86,11 +86,6 @@ def diagnose(subject: Subject, options: argparse.Namespace) -> Job:
     return job
 
 
-def for_targets(model: Model, names: Iterable[str]) -> Model:
-    """Let a model add the cells that these moments name, such as a further duration."""
-    return model.for_targets(list(names))
-
-
 def write_fit(fit: "jm.Fit", folder: Path, *, exact: bool = False, **report_options: Any) -> None:
     """Save a fit and its tables, print its summary and diagnosis, and write its report.
 

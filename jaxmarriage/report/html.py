@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
@@ -33,7 +33,7 @@ def write_report(
     title: str | None = None,
     diagnosis: Diagnosis | None = None,
     notes: str | Sequence[str] = (),
-    sections: Sequence[Section] = (),
+    sections: Iterable[Section] = (),
 ) -> Path:
     """Write a report that has no scripts and loads nothing from the network.
 
