@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import io
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -70,7 +71,7 @@ def figure(
         rows: Rows of panels.
         columns: Columns of panels.
         title: A heading over all the panels.
-        note: Small print under them, such as the source. It is plain text, never mathematics.
+        note: Small print under them, such as the source. Like the title, it is plain text.
         panel_size: Width and height of each panel, in inches.
         **options: For `Figure.subplots`, such as `sharex=True` or `squeeze=False`.
 
@@ -83,9 +84,11 @@ def figure(
     for panel in canvas.axes:
         style_axes(panel)
     if title:
-        canvas.suptitle(title, fontsize=13, fontweight="bold", wrap=True)
+        lines = textwrap.fill(title, max(int(8.5 * size[0]), 1))
+        canvas.suptitle(lines, fontsize=13, fontweight="bold", parse_math=False)
     if note:
-        canvas.supxlabel(note, fontsize=8, color="#555555", wrap=True, parse_math=False)
+        lines = textwrap.fill(note, max(int(16 * size[0]), 1))
+        canvas.supxlabel(lines, fontsize=8, color="#555555", parse_math=False)
     return canvas, axes
 
 

@@ -6,7 +6,7 @@ from jaxmarriage import report
 
 def test_a_figure_is_styled_and_saved_without_touching_global_settings(tmp_path):
     before = dict(matplotlib.rcParams.copy())
-    canvas, axes = report.figure(1, 2, title="Title", note=r"In $1968, not $\unknown{")
+    canvas, axes = report.figure(1, 2, title=r"$\nope$", note=r"From $\nope$ to $10")
     lines = [panel.plot([0, 1], label="Model")[0] for panel in axes]
     report.shared_legend(canvas)
     path = report.save_figure(canvas, tmp_path / "new" / "figure", dpi=30)
