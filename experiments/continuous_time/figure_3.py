@@ -43,8 +43,8 @@ for panel, cost in zip(axes, ("seconds", "megabytes"), strict=True):
         slope = np.polyfit(np.log(rows["nodes"])[-3:], np.log(rows[cost])[-3:], 1)[0]
         panel.loglog(rows["nodes"], rows[cost], marker="o", label=f"{label}: slope {slope:.2f}")
         print(f"{label}, {cost}: slope {slope:.2f}")
-    panel.set(xlabel="Nodes", ylabel=cost.capitalize())
-    panel.legend(frameon=False, fontsize=8, loc="lower right")
+    panel.set(xlabel="Nodes", ylabel=cost.capitalize(), ylim=(None, 50 * table[cost].max()))
+    panel.legend(frameon=False, fontsize=8, loc="upper right")
 
 print(table.to_string(index=False))
 report.save_table(table, "output/experiments/continuous_time/figure_3.csv", index=False)

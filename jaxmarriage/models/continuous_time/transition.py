@@ -33,7 +33,8 @@ class Transition(Model):
 
     The first year's moments are those just after the news, which moves the threshold at once and
     ends the marriages below it. Those divorces are the array `divorces_on_news`, as a share of the
-    population. `density[year]` is given at the qualities `quality[year]`.
+    population. The hazard of divorce is infinite at that instant, so the first year's
+    `prob_divorce` uses the year's average flow. `density[year]` is given at the qualities `quality[year]`.
     """
 
     economy: ContinuousTime = eqx.field(default_factory=ContinuousTime)
@@ -129,8 +130,9 @@ class Transition(Model):
 
         _, couples = jax.lax.scan(later, after, (path[1:], speeds))
         shown = np.arange(self.last_year - self.first_year + 1) * self.steps_per_year
+        outflow = jax.vmap(frame.divorces)(couples, path[1:], speeds)
+        outflow = jnp.append(jnp.mean(outflow[: self.steps_per_year]), outflow)[shown]
         couples, path = jnp.concatenate([after[None], couples])[shown], path[shown]
-        outflow = jax.vmap(frame.divorces)(couples, path, jnp.append(speeds[0], speeds)[shown])
         married = jnp.sum(couples, axis=1)
         weddings = market.meeting_rate * market.acceptance(path)
         moments = (

@@ -69,13 +69,13 @@ def report_sections(solution: Solution, data: Mapping[str, float] | None = None)
         Section(
             "Marriage and divorce, 1950–2020",
             "Each year is a separate steady state, as in the paper. Only the wage and the price of "
-            "home goods change. Together they shrink the material gain from marriage.",
+            "home goods change, and they act through the material gain from marriage.",
             _separately(*paths),
         ),
         Section(
             "Hazards by duration",
-            f"Marriages in the steady state of {cohort:g}, leaving exit aside. The hazard is "
-            "highest at first, because many couples marry close to the divorce threshold.",
+            f"Marriages in the steady state of {cohort:g}, leaving exit aside. Early divorces are "
+            "of couples who married close to the threshold.",
             _separately(
                 partial(_draw_by_duration, solution=lasting, name="survival", points=points),
                 partial(_draw_by_duration, solution=lasting, name="hazard", points={}),

@@ -58,11 +58,9 @@ def test_the_gradient_in_every_parameter_matches_central_differences(build, step
     assert np.isnan(gradient(invalid)).all()
 
 
-@pytest.mark.parametrize(
-    "names",
-    [["meeting_rate"], pytest.param(["quality_mean", "mean_reversion", "subsistence"], marks=slow)],
-)
-def test_the_hessian_matches_central_differences(names):
+@slow
+def test_the_hessian_matches_central_differences():
+    names = ["quality_mean", "mean_reversion", "subsistence", "meeting_rate"]
     total, x = total_of_moments(off_default(jm.ContinuousTime()), names)
     expected = central(lambda y: central(total, y, 1e-3), x, 1e-3)
     np.testing.assert_allclose(jax.jit(jax.hessian(total))(x), expected, rtol=1e-4, atol=1e-5)

@@ -85,6 +85,7 @@ def test_the_transition_balances_its_flows():
     np.testing.assert_allclose(np.gradient(married)[5:-5], net[5:-5], atol=2e-5)
     np.testing.assert_allclose(np.trapezoid(path.density, path.quality), married, atol=1e-10)
     assert path.divorces_on_news > 0
+    assert married[1] - married[0] == pytest.approx(float(net[0]), abs=3e-4)
 
 
 def test_a_transition_on_too_coarse_a_grid_is_a_failure():
