@@ -25,10 +25,10 @@ def materialise(tree: Tree) -> Tree:
 
     On a CPU, XLA fuses a chain of cheap operations into everything that reads it, and drops
     optimisation barriers before it does so. It does not fuse across a conditional. This costs
-    one copy, and pays for indices and weights that several look-ups share.
+    at most a copy, and pays for indices and weights that several look-ups share.
     """
     always = jax.lax.optimization_barrier(jnp.array(True))
-    return jax.lax.cond(always, lambda x: x, lambda x: jax.tree.map(jnp.zeros_like, x), tree)
+    return jax.lax.cond(always, lambda x: x, jax.lax.optimization_barrier, tree)
 
 
 def take(values: Shaped[ArrayLike, "... n"], index: Int[Array, "... q"]) -> Shaped[Array, "... q"]:

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import jax
@@ -12,7 +13,7 @@ from jaxtyping import Array, Bool, Float
 from jaxmarriage.core import Status
 from jaxmarriage.models.limited_commitment.environment import Environment, tabulate
 from jaxmarriage.models.limited_commitment.grids import power_grid
-from jaxmarriage.models.limited_commitment.spouse import SEXES, Situation
+from jaxmarriage.models.limited_commitment.spouse import SEXES, Sex, Situation
 from jaxmarriage.numerics.egm import InverseMarginalUtility
 from jaxmarriage.numerics.elementary import log
 from jaxmarriage.numerics.interpolation import Bracket, centred_slope, locate_even, materialise
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 _SMALLEST_WEIGHT = 1e-10
 # A good that is not worth buying keeps about this share, so that corners have finite logits.
 _SMALLEST_SHARE = 1e-14
+# Marginal utilities far above this count as positive.
+_TINY_MARGINAL = 1e-50
 # The logits that the fallback tries for each private good.
 _LATTICE = np.sinh(np.linspace(-3.5, 3.5, 21))
 # The logits at which one good takes nearly all spending.
@@ -117,46 +120,52 @@ def _split(
 
     def utilities(shares: Array) -> Array:
         private, public = spending * jnp.where(present, shares[:2], shares[2]), spending * shares[2]
-        married, single = (
-            jnp.stack([model.utility(s, private[i], public, seen(s)) for i, s in enumerate(SEXES)])
-            for seen in (lambda _: couple, couple.alone)
-        )
-        return jnp.where(present, jnp.where(present.all(), married, single), 0.0)
 
-    def objective(shares: Array) -> Array:
-        return (weights * utilities(shares)).sum()
+        def each(seen: Callable[[Sex], Situation]) -> Array:
+            places = enumerate(SEXES)
+            return jnp.stack([model.utility(s, private[i], public, seen(s)) for i, s in places])
 
-    start, marginals = jnp.zeros(2), jax.grad(objective)
-    unit = jax.lax.stop_gradient(abs(marginals(shares(start))).max() * weights.min() / 100 + 1e-100)
+        utility = each(lambda _: couple)
+        if model._own_utility():
+            utility = jnp.where(present.all(), utility, each(couple.alone))
+        return jnp.where(present, utility, 0.0)
+
+    def objective(shares: Array) -> tuple[Array, Array]:
+        utility = utilities(shares)
+        return (weights * utility).sum(), utility
+
+    def attained(logits: Array) -> Array:
+        return jax.lax.stop_gradient(objective(shares(logits))[0])
+
+    evaluate = jax.value_and_grad(objective, has_aux=True)
 
     def residual(logits: Array) -> Array:
         # Scale each share by an increasing function of its marginal utility; at the optimum
         # nothing moves. This function is proportional for all but tiny marginals, which makes
         # the residual nearly linear under power utility, and stays positive past satiation.
         share = shares(logits)
-        scaled = share * _positive(marginals(share) / unit)
+        scaled = share * _positive(evaluate(share)[1] / _TINY_MARGINAL)
         scaled += _SMALLEST_SHARE * scaled.sum()
         return logits - jnp.where(present, jnp.log(scaled[:2] / scaled[2]), 0.0)
 
     if model.method == "grid_search":
         lattice = jnp.asarray(list(itertools.product(_LATTICE, _LATTICE)))
-        tried = jax.lax.map(lambda x: jax.lax.stop_gradient(objective(shares(x))), lattice)
+        tried = jax.lax.map(attained, lattice)
         start = lattice[jnp.argmax(jnp.where(jnp.isnan(tried), -jnp.inf, tried))]
         rivals = start[None]
     else:
-        rivals = _NEAR_CORNERS
+        start, rivals = jnp.zeros(2), _NEAR_CORNERS
 
     logits, status = find_root(residual, start, tolerance=1e-9, max_steps=60)
     # A stationary point need not be a maximum, unless utility is concave.
-    compared = jax.lax.stop_gradient(jnp.concatenate([logits[None], rivals]))
-    reached = jax.vmap(lambda x: objective(shares(x)))(compared)
+    reached = jax.vmap(attained)(jnp.concatenate([logits[None], rivals]))
     best = status.converged & ~jnp.any(reached[1:] > reached[0] + 1e-10 * abs(reached[0]))
     if model.method == "grid_search":
         logits, best = jnp.where(best, logits, start), True
     share = shares(logits)
-    utility = utilities(share)
+    (_, utility), marginals = evaluate(share)
     solved = best & jnp.isfinite(utility).all()
-    marginal = (share * marginals(share)).sum() / spending
+    marginal = (share * marginals).sum() / spending
     size = jnp.where(status.converged | ~solved, status.residual, 0.0)
     return _Split(share[:2], utility, marginal, Status(solved, size, status.steps))
 

@@ -154,6 +154,10 @@ class LimitedCommitment(Model):
             return bargaining.fixed(surplus, self.wedding_power)
         return surplus.equal_gains
 
+    def _own_utility(self) -> bool:
+        """Whether a subclass overrides `utility`, which may then depend on marital status."""
+        return type(self).utility is not LimitedCommitment.utility
+
     def spouse(self, sex: Sex) -> Spouse:
         """The tastes and income of that sex."""
         return self.woman if sex == "women" else self.man

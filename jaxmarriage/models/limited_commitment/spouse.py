@@ -2,6 +2,7 @@
 
 from typing import Literal, NamedTuple
 
+import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jaxmarriage.core import Constraint, Part, parameter
@@ -38,11 +39,14 @@ class Spouse(Part):
 
     def utility(self, private: Float[Array, ""], public: Float[Array, ""]) -> Float[Array, ""]:
         """Equation 9, with φ for the inner exponents, which the paper misprints as ρ."""
-        bundle = (
-            self.private_weight * private**self.substitution
-            + self.public_weight * public**self.substitution
-        )
-        return bundle ** (1 - self.risk_aversion) / (1 - self.risk_aversion)
+
+        def power(base: Array, exponent: Array) -> Array:
+            # The derivatives of `**` each raise to a new power; these reuse the value.
+            return jnp.exp(exponent * jnp.log(base))
+
+        bundle = self.private_weight * power(private, self.substitution)
+        bundle += self.public_weight * power(public, self.substitution)
+        return power(bundle, 1 - self.risk_aversion) / (1 - self.risk_aversion)
 
 
 class Situation(NamedTuple):
