@@ -110,6 +110,7 @@ def needs_guard(text: str) -> bool:
         or is_missing(text)
         or is_number(text)
         or text.casefold() in ("true", "false")
+        or text[:4].casefold() == "sep="  # Excel's way to declare the separator.
     )
 
 

@@ -71,7 +71,7 @@ def split_rows(lines: Sequence[str], separator: str) -> Iterator[tuple[Row, int]
         if number == 1 and _DECLARED.match(lines[0]):
             row = []
         elif separator == "," and "[" in lines[used]:
-            row = _join_cell_names(row, lines[used])
+            row = _join_cell_names(row, "".join(lines[used : used + reader.line_num]))
         used += reader.line_num
         yield Row(number, row), used
 
@@ -81,11 +81,15 @@ def _join_cell_names(row: list[str], line: str) -> list[str]:
     joined: list[str] = []
     for cell in row:
         opened = joined and re.search(r"\[[^][]*=[^][]*$", joined[-1][-1000:])
-        if opened and re.fullmatch(r"\w+ ?=[^[]*", cell) and f'{joined[-1]}"' not in line:
+        if opened and re.fullmatch(r"\w+ ?=[^[]*", cell) and not _ends_quoted(joined[-1], line):
             joined[-1] += f",{cell}"
         else:
             joined.append(cell)
     return joined
+
+
+def _ends_quoted(cell: str, line: str) -> bool:
+    return cell.replace('"', '""') + '"' in line
 
 
 def read_text(text: str, options: ReadOptions, expected: Collection[str]) -> RawTable:

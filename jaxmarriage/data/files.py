@@ -164,5 +164,7 @@ def _wide_encoding(data: bytes) -> str | None:
     head = data[:1000]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
-        return "utf-16-be" if even > odd else "utf-16-le"
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+        if re.search(r"[,;|\s]", head.decode(encoding, errors="ignore"), re.A):
+            return encoding
     return None

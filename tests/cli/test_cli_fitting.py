@@ -113,7 +113,7 @@ def test_continuous_time_is_estimated_on_its_own_moments(run):
     jm.write_csv(pd.read_csv("truth/sweep.csv").iloc[:, :4], "own.csv")
     truth = jm.ContinuousTime.preset("small")
     assert (
-        run(f"estimate {line} --targets own.csv --set meeting_rate={truth.meeting_rate * 1.2}").code
+        run(f"estimate {line} --targets own.csv --set quality_mean={truth.quality_mean * 1.2}").code
         == 0
     )
     found = estimates().iloc[:, 0]
