@@ -35,6 +35,8 @@ class Outputs(eqx.Module):
 class Loss(eqx.Module):
     """Turns outputs into the objective. This one is for outputs that are the objective."""
 
+    __getattribute__ = object.__getattribute__  # as in `Part`
+
     def __call__(self, outputs: Any) -> Any:
         return outputs[0]
 
