@@ -34,7 +34,7 @@ class Transition(Model):
     The first year's moments are those just after the news, which moves the threshold at once and
     ends the marriages below it. Those divorces are the array `divorces_on_news`, as a share of the
     population. The hazard of divorce is infinite at that instant, so the first year's
-    `prob_divorce` uses the year's average flow. `density[year]` is given at the qualities `quality[year]`.
+    `prob_divorce` uses the year's average flow. `density[year]` is at the nodes `quality[year]`.
     """
 
     economy: ContinuousTime = eqx.field(default_factory=ContinuousTime)
