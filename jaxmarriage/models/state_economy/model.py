@@ -171,6 +171,11 @@ class StateEconomy(Primitives):
         parts = ("old", "new", "shape_a", "shape_b")
         return (*_ESTIMATED, *(f"{force}.{part}" for force in Paths._fields for part in parts))
 
+    def refined(self) -> Self:
+        """The same economy on doubled grids. The match nodes are part of the model, and stay."""
+        names = ("asset_nodes", "cash_nodes", "wage_nodes", "meeting_nodes")
+        return self.replace({name: 2 * getattr(self, name) for name in names})
+
     def initial_guess(self) -> equilibrium.Guess:
         return equilibrium.cold_start(self)
 

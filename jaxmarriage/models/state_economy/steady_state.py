@@ -1,7 +1,7 @@
 """The economy at rest: one lane for each distribution of initial assets."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -54,6 +54,9 @@ class SteadyState(Model):
 
     def normalisations(self) -> dict[str, str]:
         return {"unilateral": "it is a choice between two laws"}
+
+    def refined(self) -> Self:
+        return self.replace(economy=self.economy.refined())
 
     def initial_guess(self) -> tuple[Array, Array]:
         economy = self.economy

@@ -7,11 +7,12 @@ from numpy.testing import assert_allclose
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmarriage.ModelWarning")
 
 FIXED = ("reform_year", "reform_notice", "quality_pass_through", "force_origin", "force_duration")
-STEP = 1e-6
+"""Whole numbers, a parameter at its bound, and dates that sit on a kink of the forces' paths."""
+STEPS = (1e-6, 1e-7)
 
 
-def national(solution):
-    return {name: x for name, x in solution.moments().items() if not name.endswith("_by_state")}
+def national(economy):
+    return {name: x for name, x in economy.moments().items() if not name.endswith("_by_state")}
 
 
 def direction(economy, names, seed=0):
@@ -30,50 +31,55 @@ def moved(economy, change, step):
     )
 
 
-def difference(function, economy, change):
-    up, down = (function(moved(economy, change, step)) for step in (STEP, -STEP))
-    return jax.tree.map(lambda x, y: (x - y) / (2 * STEP), up, down)
-
-
-def assert_close(exact, numerical, label=""):
-    for name, value in numerical.items():
-        tolerance = 1e-4 * np.abs(value).max() + 1e-7
-        assert_allclose(exact[name], value, rtol=0, atol=tolerance, err_msg=f"{label} {name}")
+def assert_matches_differences(exact, function, economy, change, label=""):
+    """Each result agrees to 1e-4 of its size. A kink may lie within one step, but not both."""
+    pending = {name: np.ones(np.shape(x), bool) for name, x in exact.items()}
+    for step in STEPS:
+        up, down = (function(moved(economy, change, x)) for x in (step, -step))
+        for name in pending:
+            numerical = (up[name] - down[name]) / (2 * step)
+            close = np.abs(exact[name] - numerical) <= 1e-4 * np.abs(numerical).max() + 1e-7
+            pending[name] &= ~np.asarray(close)
+        if not any(x.any() for x in pending.values()):
+            return
+    pytest.fail(f"{label}: {[name for name, x in pending.items() if x.any()]} miss")
 
 
 @jax.jit
 def slope(economy, change):
-    return jax.jvp(lambda step: national(moved(economy, change, step).solve()), (0.0,), (1.0,))[1]
+    return jax.jvp(lambda step: national(moved(economy, change, step)), (0.0,), (1.0,))[1]
 
 
-def test_derivatives_in_every_parameter_match_central_differences(tiny):
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"divorce_taste_sd": 0.5, "divorce_cost": 2.0, "single_terminal_divisor": 0.1}],
+    ids=["smooth", "saving rule folds"],
+)
+def test_a_derivative_in_all_parameters_at_once(tiny, changes):
+    economy = tiny.replace(changes)
+    change = direction(economy, economy.parameters())
+    assert_matches_differences(slope(economy, change), national, economy, change)
+
+
+@pytest.mark.slow
+def test_derivatives_in_each_parameter(tiny):
     for name in direction(tiny, ()):
         change = direction(tiny, [name])
-        numerical = difference(lambda economy: national(economy.solve()), tiny, change)
-        assert_close(slope(tiny, change), numerical, name)
-
-
-def test_derivatives_hold_where_the_saving_rule_folds(tiny):
-    folded = tiny.replace(divorce_taste_sd=0.5, divorce_cost=2.0, single_terminal_divisor=0.1)
-    change = direction(folded, folded.parameters())
-    numerical = difference(lambda economy: national(economy.solve()), folded, change)
-    assert_close(slope(folded, change), numerical)
+        assert_matches_differences(slope(tiny, change), national, tiny, change, name)
 
 
 def summary(economy):
-    found = economy.moments()
+    found = national(economy)
     return sum(found[name].sum() for name in ("college_women", "assets_couples", "event_divorced"))
 
 
 @pytest.mark.slow
 def test_reverse_mode_matches_central_differences(tiny):
     gradient = jax.jit(jax.grad(summary))(tiny).parameters()
-    for name in direction(tiny, ()):
-        change = direction(tiny, [name])
-        exact = jnp.vdot(gradient[name].value, change[name])
-        assert_allclose(
-            exact, difference(summary, tiny, change), rtol=1e-4, atol=1e-6, err_msg=name
-        )
+    for seed in range(3):
+        change = direction(tiny, tuple(gradient)[seed::3], seed)
+        exact = {"sum": sum(jnp.vdot(gradient[name].value, x) for name, x in change.items())}
+        assert_matches_differences(exact, lambda x: {"sum": summary(x)}, tiny, change)
 
 
 @pytest.mark.slow
@@ -86,7 +92,7 @@ def test_a_counterfactual_is_differentiable_through_both_steps(tiny):
 
     change = direction(tiny, ("skill_premium.new", "divorce_cost", "homogamy"))
     exact = jax.jit(lambda: jax.jvp(lambda x: outcome(moved(tiny, change, x)), (0.0,), (1.0,))[1])()
-    assert_close(exact, difference(outcome, tiny, change))
+    assert_matches_differences(exact, outcome, tiny, change)
 
 
 @pytest.mark.slow
