@@ -33,8 +33,24 @@ def gradient() -> Work:
     import jaxmarriage as jm
 
     model = jm.LimitedCommitment.preset("benchmark")
-    slope = jax.jit(jax.grad(lambda m: m.moments()["divorce_rate"].mean()))
-    return Work(partial(slope, model), note="reverse mode, in every parameter")
+
+    @jax.jit
+    @jax.value_and_grad
+    def summary(model: jm.LimitedCommitment) -> jax.Array:
+        moments = model.moments()
+        return moments["divorce_rate"].mean() + moments["mean_power"].mean()
+
+    def check(result: tuple[jax.Array, jm.LimitedCommitment]) -> str:
+        errors = []
+        for name in model.default_free():
+            up, down = (model.replace({name: getattr(model, name) + h}) for h in (1e-6, -1e-6))
+            difference = (summary(up)[0] - summary(down)[0]) / 2e-6
+            errors.append(abs(float(getattr(result[1], name) / difference) - 1))
+        if not all(error < 1e-3 for error in errors):
+            raise ValueError(f"The gradient is off central differences by {errors}.")
+        return f"within {max(errors):.0e} of central differences"
+
+    return Work(partial(summary, model), note="reverse mode, in every parameter", check=check)
 
 
 all_cores = partial(solve, one_core=False)
@@ -50,7 +66,7 @@ BENCHMARKS = [
             "10× love": {"love_nodes": 411},
         }.items()
     ),
-    Benchmark("gradient", gradient, all_cores, slow=True),
+    Benchmark("gradient", gradient, slow=True),
     Benchmark("default grids", partial(solve, "model_1", one_core=False), slow=True),
     Benchmark("grid search", partial(solve, method="grid_search"), solve, slow=True),
 ]
