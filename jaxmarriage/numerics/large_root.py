@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -50,7 +50,7 @@ def _change(solver: LinearSolver, values: tuple, inputs: tuple, changes: tuple) 
         i: jnp.where(converged, x, 0.0) for i, x in enumerate(changes[0].constants) if x is not None
     }
 
-    def shifted(new: dict[int, Array], unknowns: PyTree) -> PyTree:
+    def shifted(new: dict[int, Any], unknowns: PyTree) -> PyTree:
         constants = [new.get(i, x) for i, x in enumerate(function.constants)]
         return Hoisted(constants, function.jaxpr, function.output)(unknowns)
 

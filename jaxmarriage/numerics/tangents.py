@@ -68,7 +68,7 @@ def _transpose(cotangents: Sequence[Any], *operands: Any, jaxpr: Any) -> list[Ar
     unknown = {i: x.aval for i, x in enumerate(operands) if ad.is_undefined_primal(x)}
     used = {i: x for i, x in enumerate(cotangents) if type(x) is not ad.Zero}
 
-    def linear(new: dict[int, Array]) -> dict[int, Array]:
+    def linear(new: dict[int, Any]) -> dict[int, Array]:
         outputs = _apply(*(new.get(i, x) for i, x in enumerate(operands)), jaxpr=jaxpr)
         return {i: outputs[i] for i in used}
 

@@ -250,12 +250,12 @@ def _checked(model: SearchMatching, observed: Any, names: Sequence[str]) -> dict
 
 
 @eqx.filter_jit
-def _accounts(model: SearchMatching, data: dict[str, Array]) -> tuple[Any, ...]:
+def _accounts(model: SearchMatching, data: dict[str, Values]) -> tuple[Any, ...]:
     """The market, the couple types, both sexes' n⁺, m⁺, and the age gaps."""
-    market = model.market()
+    market, masses = model.market(), jax.tree.map(jnp.asarray, data)
     men, women = market.own, market.other
-    searchers = men.on_market(data["singles_men"]), women.on_market(data["singles_women"])
-    aged = jax.vmap(age_couples, (0, None, 0))(men.departure, women, to_cohorts(data["couples"]))
+    searchers = men.on_market(masses["singles_men"]), women.on_market(masses["singles_women"])
+    aged = jax.vmap(age_couples, (0, None, 0))(men.departure, women, to_cohorts(masses["couples"]))
     intact = to_types(market, jnp.roll(aged, 1, axis=0))
     return market, model.couple_types(), searchers, intact, age_gaps(men, women)
 

@@ -23,7 +23,7 @@ def by_education(couples: ByCouple, levels: int) -> Float[Array, "education educ
     """Sum over both spouses' ages and wages."""
     ages, others, kinds = couples.shape
     his = np.repeat(np.eye(levels), kinds // levels, axis=0)
-    hers = np.tile(his, (others // kinds, 1))
+    hers = jnp.asarray(np.tile(his, (others // kinds, 1)))
     return (hers.T @ (jnp.ones(ages) @ couples.reshape(ages, -1)).reshape(others, kinds) @ his).T
 
 

@@ -1,5 +1,7 @@
 """Named calibrations. The paper prints no wage process, so every wage here is a stand-in."""
 
+from typing import Any
+
 import numpy as np
 
 from jaxmarriage.core import Preset
@@ -33,11 +35,16 @@ def paper_women() -> Population:
     return _paper_population(college_share=0.3217, entry_log_wage=2.2, growth=0.05)
 
 
+def _population(**values: Any) -> Population:
+    """The constructor converts any numbers, although its fields are annotated as JAX arrays."""
+    return Population(**values)
+
+
 def _paper_population(college_share: float, entry_log_wage: float, growth: float) -> Population:
     """Fifteen equal cohorts of total mass one. Wages peak at the last age."""
     age, college = np.ogrid[:15, :2]
     profile = growth * (1 + college) * (age - age**2 / 28)
-    return Population(
+    return _population(
         entrants=np.array([1 - college_share, college_share]) / 15,
         log_wage_mean=np.round(entry_log_wage + 0.15 * college + profile, 4),
         log_wage_sd=0.5 + 0.01 * age + 0 * college,
@@ -49,7 +56,7 @@ def _short_lives(
     entrants: tuple[float, float], log_wage: float, growth: float, sd: float, correlation: float
 ) -> Population:
     age, college = np.ogrid[:4, :2]
-    return Population(
+    return _population(
         periods=4,
         entrants=entrants,
         log_wage_mean=log_wage + 0.35 * college + growth * (1 + college / 2) * age,

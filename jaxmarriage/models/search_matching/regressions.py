@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Mapping
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import ArrayLike, Bool, Float
 
 from jaxmarriage.core import EstimationError
 from jaxmarriage.models.search_matching.household import Couples
@@ -66,11 +66,11 @@ def fit_meetings(
     fit = least_squares(
         residuals,
         start,
-        jacobian,
+        jacobian,  # pyright: ignore[reportArgumentType]
         (lower, np.inf),
         ftol=1e-15,
         xtol=1e-15,
-        gtol=None,
+        gtol=None,  # pyright: ignore[reportArgumentType]
         max_nfev=2000,
     )
     if not fit.success:
@@ -96,7 +96,7 @@ def fit_production(
     """
     usable = np.isfinite(output) & (weight > 0)
 
-    def column(values: Values) -> Vector:
+    def column(values: ArrayLike) -> Vector:
         return np.broadcast_to(values, output.shape)[usable]
 
     levels, hours = output.shape[2], np.ravel(couples.hours)

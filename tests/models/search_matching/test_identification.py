@@ -88,7 +88,12 @@ def test_bad_observations_are_named(rich, solved):
 
 
 @pytest.mark.slow
-def test_primitives_come_back_at_the_papers_size():
+def test_at_the_papers_medians_certain_marriages_hide_the_husbands_age_terms():
     model = jm.SearchMatching.preset("benchmark")
-    for name, value in sm.identify(ignorant(model), model.solve()).parameters.items():
-        np.testing.assert_allclose(value, getattr(model, name), atol=1e-8, rtol=0, err_msg=name)
+    found = sm.identify(ignorant(model), model.solve())
+    assert "every meeting ends in marriage" in found.reasons["surplus"][-1, 0, 0, 0, 0, 0]
+    for name, value in found.parameters.items():
+        expected = np.array(getattr(model, name))
+        if name == "age_gain":
+            expected[:2] = np.nan
+        np.testing.assert_allclose(value, expected, atol=1e-8, rtol=0, err_msg=name)
