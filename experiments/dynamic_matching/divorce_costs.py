@@ -4,8 +4,8 @@ The data are the 2002 National Survey of Family Growth; the 2011–13 wave is dr
 Output by education and women's single flows are estimated with the costs.
 
 These data cannot identify:
-- the husband's share, since no man's choice is seen. It is set to one half, and the level of the
-  costs moves with it, as the refits show;
+- the husband's share, except by functional form, since no man's choice is seen. It is set to one
+  half, and the level of the costs moves with it, as the refits show;
 - men's single flows, or output by marriage order, since no later marriage is dated and no
   husband's past is recorded. They are zero and Table 3;
 - the effect of the husband's education on divorce, since it is blank after a divorce. It is

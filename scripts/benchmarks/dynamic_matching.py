@@ -53,13 +53,13 @@ def likelihood(people: int, preset: str = "paper_size_shares") -> Work:
 
     model = jm.DynamicMatching.preset(preset)
     sample = model.sample(model.simulate(0, people))
-    counts = jax.numpy.asarray(np.bincount(sample.index), float)
+    counts = jax.numpy.asarray(np.bincount(sample.index, minlength=len(sample.data.terms)), float)
     total = jax.jit(jax.value_and_grad(lambda m, data, counts: counts @ m.log_likelihood(data)))
 
     def check(result: Any) -> str:
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(result)):
             raise ValueError("The likelihood or its gradient is not finite.")
-        return f"{len(counts):,} distinct histories of {model.periods} periods"
+        return f"{np.count_nonzero(counts):,} distinct histories of {model.periods} periods"
 
     return Work(partial(total, model, sample.data, counts), check=check)
 

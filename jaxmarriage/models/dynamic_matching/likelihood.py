@@ -19,6 +19,8 @@ from jaxmarriage.models.dynamic_matching.market import Choices
 from jaxmarriage.models.dynamic_matching.panels import Marriages, People
 from jaxmarriage.models.dynamic_matching.primitives import LOG_ZERO, Types
 
+_LARGEST_BLOCK = 8192
+
 
 class TableLayout(NamedTuple):
     """The rows of the table: a row of zeros, then each sex's endings and marriages."""
@@ -58,7 +60,11 @@ class Histories(eqx.Module):
 def collapse_histories(
     people: People, marriages: Marriages, men: Types, women: Types
 ) -> tuple[Histories, Int[np.ndarray, " person"]]:
-    """The distinct histories, and which of them is each person's."""
+    """The distinct histories, and which of them is each person's.
+
+    Empty histories, which are nobody's and have probability one, round up their number, so that
+    samples of a similar size share one compiled program.
+    """
     import pandas as pd
 
     spouse = marriages.partner_education, marriages.partner_order
@@ -82,7 +88,10 @@ def collapse_histories(
     history = np.zeros(len(terms), np.int64)
     for column in terms.T:
         history = pd.factorize(history * (int(column.max()) + 1) + column)[0]
-    distinct = np.empty((history.max() + 1, terms.shape[1]), np.int32)
+    count = int(history.max()) + 1
+    block = min(2 ** count.bit_length(), _LARGEST_BLOCK)
+    distinct = np.zeros((-(-count // block) * block, terms.shape[1]), np.int32)
+    distinct[:, 0] = layout.row(0, 0, (np.zeros(1, int),) * 3)
     distinct[history] = terms
     return Histories(jnp.asarray(distinct), layout), history
 

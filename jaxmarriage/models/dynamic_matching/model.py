@@ -230,7 +230,7 @@ class DynamicMatching(Model):
         return Sample(histories, index, people.weight if weighted else None, clusters)
 
     def log_likelihood(self, data: likelihood.Histories) -> Float[Array, " history"]:
-        """The log-likelihood of each distinct history in `self.sample(panel).data`."""
+        """The log-likelihood of each row of `sample.data`; `sample.index` gives people's rows."""
         types = self.men.types, self.women.types
         if not isinstance(data, likelihood.Histories):
             raise InputError(

@@ -62,7 +62,6 @@ def test_the_truth_passes_a_joint_wald_test_on_simulated_panels(kind):
     p_values = []
     for seed in range(5):
         fit = jm.estimate(truth.replace(distant), truth.simulate(seed, 50_000), free=list(distant))
-        print(seed, fit.evaluations, 'evaluations', fit.message, flush=True)
         assert fit.converged
         assert not fit.unidentified
         p_values.append(fit.wald_test(true_values(truth, fit.names)).p_value)

@@ -111,7 +111,7 @@ def test_identical_histories_are_stored_once_with_weights_and_clusters(shares):
     panel["weight"] = panel.person_id + 1.0
     panel["partner_id"] = [None, 77, 77, None, 88, 88, None, None, None, 1, None, 77]
     sample = shares.sample(panel)
-    assert len(sample.data.terms) == 3
+    assert shares.log_likelihood(sample.data)[3:].tolist() == [0]
     assert sample.index.tolist() == [0, 0, 1, 2]
     assert sample.weights.tolist() == [1, 2, 3, 4]
     assert sample.clusters.tolist() == [0, 0, 1, 0]
