@@ -40,7 +40,7 @@ PAPER = {
 
 def with_wages(model: jm.SearchMatching, cells: pd.DataFrame) -> jm.SearchMatching:
     """Pool single years of age into the model's two-year periods."""
-    cells = cells[cells["age"].between(22, 51)]
+    cells = cells.query("22 <= age <= 51")
     sums = pd.DataFrame(
         {
             "n": cells["n"],
@@ -50,7 +50,7 @@ def with_wages(model: jm.SearchMatching, cells: pd.DataFrame) -> jm.SearchMatchi
     )
     pooled = sums.groupby([cells["sex"], cells["age"] // 2, cells["education"] == "high"]).sum()
     for sex, name in (("men", "male"), ("women", "female")):
-        n, first, second = np.asarray(pooled.loc[name]).T.reshape(3, 15, 2)
+        n, first, second = np.asarray(pd.DataFrame(pooled).loc[name]).T.reshape(3, 15, 2)
         mean, sd = first / n, np.sqrt(second / n - (first / n) ** 2)
         model = model.replace({f"{sex}.log_wage_mean": mean, f"{sex}.log_wage_sd": sd})
     return model

@@ -25,7 +25,9 @@ def _artanh_coefficients(terms: int) -> list[float]:
     taylor = 2 / (2 * np.arange(2 * terms) + 1)
     tail = Polynomial(np.where(np.arange(2 * terms) < terms, 0, taylor))
     shortened = tail.convert(domain=[0, _LARGEST_RATIO**2], kind=Chebyshev).truncate(terms)
-    return (taylor[:terms] + np.asarray(shortened.convert(kind=Polynomial).coef)).tolist()
+    return (
+        taylor[:terms] + np.asarray(shortened.convert(kind=Polynomial).coef, dtype=np.float64)
+    ).tolist()
 
 
 _SERIES = _artanh_coefficients(7)

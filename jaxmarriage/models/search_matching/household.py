@@ -124,7 +124,8 @@ def _split(room: Cells, gap: Cells, share: Scalar) -> Cells:
     def unequal_shares() -> Cells:
         # The root if softplus were max(0, ·), which is never below the true one.
         start = jnp.minimum(room / share, (room - gap) / (1 - share))
-        return jax.lax.while_loop(lambda state: state[1], newton, (start, tilt != 0, 0))[0]
+        first = start, tilt != 0, jnp.asarray(0)
+        return jax.lax.while_loop(lambda state: state[1], newton, first)[0]
 
     return jax.lax.cond(tilt == 0, equal_shares, unequal_shares)
 
