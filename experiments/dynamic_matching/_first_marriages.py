@@ -1,5 +1,7 @@
 """Women's first marriages in the National Survey of Family Growth, as an annual panel."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -32,7 +34,7 @@ def survey_lives(survey: pd.DataFrame) -> pd.DataFrame:
     return lives.loc[(survey["age"] >= 25) & dated].reset_index(drop=True)
 
 
-def simulated_lives(model: jm.DynamicMatching, like: pd.DataFrame, n: int) -> pd.DataFrame:
+def simulated_lives(model: jm.DynamicMatching, like: Any, n: int) -> pd.DataFrame:
     """Women of the model, with the education mix and the censoring of a survey's."""
     mix = like.groupby("education")["weight"].sum().reindex(EDUCATION).to_numpy()
     lives = model.replace({"women.entrants": mix, "men.entrants": 1e-9}).simulate(0, n)
@@ -52,7 +54,7 @@ def simulated_lives(model: jm.DynamicMatching, like: pd.DataFrame, n: int) -> pd
     return pd.DataFrame(columns)
 
 
-def as_panel(lives: pd.DataFrame) -> pd.DataFrame:
+def as_panel(lives: Any) -> pd.DataFrame:
     """One row for each woman and year, up to her first divorce."""
     rows = lives.loc[
         lives.index.repeat(np.fmin(lives["periods"], lives["divorce"] + 1).astype(int))
@@ -69,7 +71,7 @@ def as_panel(lives: pd.DataFrame) -> pd.DataFrame:
     return panel.reset_index(names="person_id")
 
 
-def weighted_mean(rows: pd.DataFrame, outcome: pd.Series, by: pd.Series) -> pd.DataFrame:
+def weighted_mean(rows: Any, outcome: Any, by: Any) -> pd.DataFrame:
     """A weighted share in each group, with a standard error that ignores the survey's clusters."""
     weight = rows["weight"]
     total = weight.groupby(by).sum()

@@ -52,6 +52,7 @@ class Economy:
         available, couples, new = self.entrants, np.zeros_like(hazard[0]), np.zeros_like(gain)
         for t, kernel in enumerate(attraction):
             a, b, y, half = available[:men], available[men:], self.fitted[t], kernel / 2
+            x = a
             for _ in range(self.most_rounds):
                 for _ in range(3):
                     k = half @ y + 1e-300

@@ -41,7 +41,7 @@ def cohort_flows(
 ) -> Flows:
     """Follow each sex through its own choices. Only market clearing makes the two agree."""
 
-    def period(stocks: tuple[Array, Array], inputs: tuple[Choices, Array]) -> tuple[Any, Flows]:
+    def period(stocks: tuple[Array, Array], inputs: tuple[Choices, Array]) -> tuple[Any, Any]:
         available, couples = stocks
         probability, hazard = inputs
         men, women = primitives.split(available)

@@ -142,7 +142,7 @@ def order_latent_types(model: "DynamicMatching") -> "DynamicMatching":
             "Latent types cannot be relabelled when output, husband_share or a flow is given as an "
             "array over types. Reorder those arrays instead."
         )
-    changes = {"education_output": model.education_output}
+    changes: dict[str, Any] = {"education_output": model.education_output}
     for sex in SEXES:
         population = getattr(model, sex)
         flow = np.append(0.0, population.latent_flow)

@@ -162,7 +162,7 @@ def _sex_table(
     """
     own, other = (layout.women, layout.men) if sex else (layout.men, layout.women)
     last, first = np.tril_indices(layout.periods)
-    waited = np.tri(layout.periods + 1, layout.periods, k=-1) @ stay_single[: layout.periods]
+    waited = jnp.tri(layout.periods + 1, layout.periods, k=-1) @ stay_single[: layout.periods]
     endings = waited.reshape(-1, *own.shape) + jnp.log(latent_shares)
 
     restart = waited[np.minimum(last + 2, layout.periods)][:, own.after_divorce()]

@@ -49,7 +49,7 @@ def choices_seeing_quality(
     points, weights = gauss_hermite(nodes)
     gain, choices = choices_given_shares(surplus + quality_sd * points[:, None, None], share)
     averaged = (logsumexp(log.T + jnp.log(weights), axis=-1).T for log in choices)
-    return weights @ gain, Choices(*averaged)
+    return jnp.dot(weights, gain), Choices(*averaged)
 
 
 def fit_margins(

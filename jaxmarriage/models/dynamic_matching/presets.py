@@ -4,6 +4,7 @@ The published numbers are from Bruze, Svarer and Weiss (2015), *The Dynamics of 
 Divorce*, as given in Jørgensen's slides *Marriage and Divorce Dynamics in Denmark*.
 """
 
+import jax.numpy as jnp
 import numpy as np
 
 from jaxmarriage.core import Preset
@@ -33,10 +34,10 @@ def stand_in_population(entrants: tuple[float, ...], flow_scale: float) -> Popul
     return Population(
         flow_starts=(0, 4, 7, 11, 14, 18),
         latent_types=2,
-        entrants=np.array(entrants),
-        single_flow=flow_scale * np.array(_MENS_SINGLE_FLOW),
-        latent_flow=0.03,
-        latent_share=0.3,
+        entrants=jnp.asarray(entrants),
+        single_flow=jnp.asarray(flow_scale * np.array(_MENS_SINGLE_FLOW)),
+        latent_flow=jnp.asarray([0.03]),
+        latent_share=jnp.asarray([0.3]),
     )
 
 
@@ -44,8 +45,8 @@ def _small_population(entrants: tuple[float, float], flow: tuple[float, float]) 
     return Population(
         education=("low", "high"),
         flow_starts=(0, 2, 4),
-        entrants=np.array(entrants),
-        single_flow=np.outer([1.0, 0.5, 0.0], flow),
+        entrants=jnp.asarray(entrants),
+        single_flow=jnp.asarray(np.outer([1.0, 0.5, 0.0], flow)),
     )
 
 

@@ -91,11 +91,13 @@ def choice_frequencies(
         waits, order = period < people.periods, people.order.copy()
         waits[person[(first <= period) & (period <= last + 1)]] = False
         order[person[first < period]] = 1
-        np.add.at(stays, (people.sex, period, 2 * people.education + order), people.weight * waits)
+        np.add.at(
+            stays[:, period], (people.sex, 2 * people.education + order), people.weight * waits
+        )
         decides = (first < period) & (period <= last + divorced)
-        cell = period, np.clip(period - first, 1, model.durations) - 1, husband, wife
-        np.add.at(at_risk, cell, weight * decides)
-        np.add.at(divorces, cell, weight * (decides & (period > last)))
+        cell = np.clip(period - first, 1, model.durations) - 1, husband, wife
+        np.add.at(at_risk[period], cell, weight * decides)
+        np.add.at(divorces[period], cell, weight * (decides & (period > last)))
 
     stay_men, stay_women = stays[0, :, : sizes[0]], stays[1, :, : sizes[1]]
     men, women = stay_men + weddings[0].sum(2), stay_women + weddings[1].sum(1)

@@ -92,7 +92,7 @@ def solve_clearing(
 
 def _named_arrays(
     primitives: Primitives, values: Values, choices: market.Choices, flows: Flows
-) -> dict[str, Float[Array, "..."]]:
+) -> dict[str, Any]:
     by_person = values.single, values.gain, flows.available, flows.singles, choices.single
     arrays = {
         f"{name}_{sex}": part
@@ -118,7 +118,7 @@ def explain_failure(solution: Solution, labels: Mapping[str, Sequence[Any]]) -> 
     if "excess_demand" not in solution.diagnostics:
         return "Its values overflow. Check the scale of output, flows and divorce costs."
     place = np.unravel_index(int(solution.status.worst), solution.excess_demand.shape)
-    period, husband, wife = (labels[axis][i] for axis, i in zip(COUPLE, place, strict=True))
+    period, husband, wife = (labels[axis][int(i)] for axis, i in zip(COUPLE, place, strict=True))
     where = (
         f"Men's and women's demands differ most in period {period}, for husbands of type "
         f"{husband} and wives of type {wife}."
