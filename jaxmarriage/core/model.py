@@ -133,13 +133,15 @@ class Model(Part):
         raise self._lacks("log_likelihood(self, data)", "maximum likelihood")
 
     def sample(self, panel: Any) -> Sample:
-        """Prepare observations for `log_likelihood`. By default they are passed as arrays."""
+        """Prepare observations for `log_likelihood`. By default, numeric columns as arrays."""
         if hasattr(panel, "columns") and hasattr(panel, "to_numpy"):
-            panel = {str(name): panel[name].to_numpy() for name in panel.columns}
+            numeric = panel.select_dtypes(["number", "bool"])
+            panel = {str(name): numeric[name].to_numpy() for name in numeric.columns}
         return Sample(jax.tree.map(jnp.asarray, panel))
 
     def _solve(self, guess: Any) -> Solution:
-        if type(self).log_likelihood is not Model.log_likelihood:
+        verbs = ("log_likelihood", "simulate", "_simulate")
+        if any(getattr(type(self), verb) is not getattr(Model, verb) for verb in verbs):
             return Solution(Status.direct())
         raise self._lacks("moments(self) or solve(self, guess)", "solving")
 

@@ -1,8 +1,10 @@
 """What surrounds every model's own equations: compilation, validation, retries and errors."""
 
+import contextlib
+import contextvars
 import functools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -20,6 +22,7 @@ from jaxmarriage.core.status import Status
 from jaxmarriage.core.tracing import compiled, is_traced, stop_gradient
 
 Equations = Callable[[Any, PyTree], Solution]
+_LOG: contextvars.ContextVar[list[Solution] | None] = contextvars.ContextVar("log", default=None)
 _FLOAT64 = np.dtype(np.float64)
 
 
@@ -60,6 +63,8 @@ def solve(equations: Equations, model: Any, guess: PyTree, throw: bool) -> Solut
     elif guess is not None and not solution.converged:
         solution = attempt(equations, model, None)
     object.__setattr__(solution, "model", model)
+    if not traced and (log := _LOG.get()) is not None:
+        log.append(solution)
     if throw and not traced:
         if not np.asarray(solution.status.converged):
             raise_failure(solution)
@@ -68,14 +73,28 @@ def solve(equations: Equations, model: Any, guess: PyTree, throw: bool) -> Solut
     return solution
 
 
+@contextlib.contextmanager
+def recording() -> Iterator[list[Solution]]:
+    """Collect the eager solutions of a block, to learn whose labels its arrays carry."""
+    log: list[Solution] = []
+    token = _LOG.set(log)
+    try:
+        yield log
+    finally:
+        _LOG.reset(token)
+
+
 def raise_failure(solution: Solution) -> None:
     """Raise the error that says why a concrete solve failed."""
     model, status = solution.model, solution.status
     model.validate()
+    residual, steps = float(status.residual), int(status.steps)
     ending = "stalled" if status.stalled else "stopped"
+    what = f"did not converge: it {ending} after {steps} steps with residual {residual:.3g}"
+    if residual <= getattr(model, "tolerance", 0.0):
+        what = f"has no valid solution, though its residual is {residual:.3g}"
     raise ConvergenceError(
-        f"{type(model).__name__} did not converge: it {ending} after {int(status.steps)} steps "
-        f"with residual {float(status.residual):.3g}. {model.explain_failure(solution)} "
+        f"{type(model).__name__} {what}. {model.explain_failure(solution)} "
         "To inspect the attempt, pass throw=False.",
         solution,
     )

@@ -77,8 +77,15 @@ def _by_moments(
         np.nan_to_num(problem.loss.residuals(moments)),
     )
     factor = weight_root @ jacobian
-    parts = _geometry(search, x, factor, residuals @ factor, 1e-5 * residuals @ residuals)
-    covariance, remarks = noise.moment_covariance(problem, x, first_stage, smooth)
+    limits = {"level": float(np.linalg.norm(weight_root @ np.nan_to_num(moments)))}
+    if not smooth:
+        limits["tolerance"] = _secant_noise(problem, x, factor)
+        notes.append(
+            f"Their noise hides any direction weaker than {limits['tolerance']:.2g} of a "
+            "parameter's own effect; more simulated lives would lower that."
+        )
+    parts = _geometry(search, x, factor, residuals @ factor, 1e-5 * residuals @ residuals, **limits)
+    covariance, stage, remarks = noise.moment_covariance(problem, x, first_stage, smooth)
     response = parts["geometry"].response(weight_root, jacobian)
     notes += remarks + _target_notes(problem)
     variance = None if covariance is None else response @ covariance @ response.T
@@ -86,6 +93,7 @@ def _by_moments(
         "moments": moments,
         "jacobian": jacobian,
         "moment_covariance": covariance,
+        "first_stage": stage,
         "variance": variance,
     }
 
@@ -108,15 +116,24 @@ def _by_likelihood(
 
 
 def _geometry(
-    search: Search, x: Vector, factor: Matrix, slope: Vector, negligible: float
+    search: Search, x: Vector, factor: Matrix, slope: Vector, negligible: float, **limits: float
 ) -> dict[str, Any]:
     free, curvature = search.problem.free, np.sum(factor**2, axis=0)
-    held = inference.at_bounds(free, x, slope, curvature)
-    return {
-        "information_root": factor,
-        "geometry": Geometry.of(factor, free.scale(x), held),
-        "stationary": inference.is_stationary(free, x, slope, curvature, negligible),
-    }
+    held, scale = inference.at_bounds(free, x, slope, curvature), free.scale(x)
+    geometry = Geometry.of(factor, scale, held, **limits)
+    stationary = inference.is_stationary(free, x, slope, curvature, negligible)
+    stationary = stationary and inference.has_no_valley(geometry, factor, slope, scale, negligible)
+    return {"information_root": factor, "geometry": geometry, "stationary": stationary}
+
+
+def _secant_noise(problem: Problem, x: Vector, factor: Matrix) -> float:
+    """The smallest singular value that differences can tell from zero, judged at a second step."""
+    other = problem.loss.weight_root @ noise.secant_jacobian(
+        problem.outputs, problem.free, x, 0.025
+    )
+    lengths = np.linalg.norm(factor, axis=0)
+    gaps = np.nan_to_num(other - factor) / np.where(lengths > 0, lengths, 1.0)
+    return max(inference.RANK_TOLERANCE, 2 * float(np.linalg.norm(gaps, 2)))
 
 
 def _target_notes(problem: Problem) -> list[str]:

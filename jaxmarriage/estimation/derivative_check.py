@@ -3,11 +3,12 @@
 import numpy as np
 
 from jaxmarriage.core import EstimationError, listing
-from jaxmarriage.core.parameters import assign
+from jaxmarriage.core.parameters import assign, members
 from jaxmarriage.core.solving import raise_failure
 from jaxmarriage.estimation.matrices import Vector
 from jaxmarriage.estimation.problem import Problem
 from jaxmarriage.estimation.search import Search
+from jaxmarriage.estimation.simulated import Simulated
 
 _STEPS = (1e-3, 1e-4, 1e-5)
 """Relative steps. A moment passes at any of them, since a kink may lie within the longer ones."""
@@ -64,7 +65,31 @@ def derivative_mismatch(search: Search, x: Vector) -> str:
             f"the derivative of {names[i]} is {exact[i]:.3g}, but a "
             f"finite difference gives {first[i]:.3g}"
         )
-    return _hidden_steps(search, x, level, size == 0, direction)
+    simulated = any(isinstance(part, Simulated) for _, part in members(search.problem.outputs))
+    missed = _missed_flips(search, x, direction, exact, size, floor) if simulated else ""
+    return missed or _hidden_steps(search, x, level, size == 0, direction)
+
+
+def _missed_flips(
+    search: Search, x: Vector, direction: Vector, exact: Vector, size: Vector, floor: Vector
+) -> str:
+    """Over a step long enough to flip simulated events, the slopes must add up to the change.
+
+    The earnings of the married, say, are smooth between flips, and so pass at a short step.
+    """
+    free = search.problem.free
+    room = np.min(np.minimum(x - free.lower, free.upper - x) / np.abs(direction))
+    step, levels, slopes = min(0.05, room / 2), [], []
+    for end in (x + step * direction, x - step * direction):
+        levels.append(search.outputs(end))
+        slopes.append(search.jacobian(end) @ direction)
+    change, simpson = (levels[0] - levels[1]) / (2 * step), (slopes[0] + 4 * exact + slopes[1]) / 6
+    for i in np.flatnonzero(np.abs(change - simpson) > 0.05 * size + floor)[:1]:
+        return (
+            f"the derivative of {_names(search)[i]} averages {simpson[i]:.3g} nearby, but a finite "
+            f"difference gives {change[i]:.3g}"
+        )
+    return ""
 
 
 def _hidden_steps(

@@ -98,6 +98,7 @@ class Diagnosis:
         """
         geometry = self._geometry
         lengths = geometry.lengths if scale_free else np.ones(len(self.names))
+        ratio = max(ratio, geometry.tolerance**2) if scale_free else ratio
         shares, vectors = curvature.weak_part(self._hessian(exact, scale_free), ratio)
         flat = 0 if exact else min(geometry.flat.shape[1], len(shares))
         if flat:
@@ -211,7 +212,10 @@ class Diagnosis:
     @functools.cached_property
     def _geometry(self) -> Geometry:
         """With no parameter held at a bound: a bound is not information from the data."""
-        return Geometry.of(self.fit.information_root, self.fit.problem.free.scale(self.fit.x))
+        fit, own = self.fit, self.fit.geometry
+        return Geometry.of(
+            fit.information_root, fit.problem.free.scale(fit.x), None, own.level, own.tolerance
+        )
 
     def _hessian(self, exact: bool, scale_free: bool) -> Matrix:
         factor, lengths = self.fit.information_root, self._geometry.lengths

@@ -120,9 +120,9 @@ def estimate(
             memory_budget=memory_budget,
         )
         check_start(search)
-        smooth = True
+        smooth = chosen.uses_derivatives
         try:
-            smooth = not check_derivatives or _is_smooth(search, chosen)
+            smooth = _is_smooth(search, chosen) if check_derivatives else smooth
             outcome = chosen.minimise(search, problem.start)
             if two_step and not outcome.failure:
                 assert isinstance(problem, Problem)
@@ -164,7 +164,8 @@ def _problem(
         or type(targets).__name__ == "Series"
     )
     has_likelihood = type(model).log_likelihood is not Model.log_likelihood
-    if isinstance(targets, Sample) or (has_likelihood and not named):
+    has_moments = type(model)._observe is not Model._observe
+    if isinstance(targets, Sample) or (has_likelihood and not (named and has_moments)):
         if not (weights is None and groups is None and first_stage is None):
             raise InputError(
                 "weights, group_weights and first_stage are for moments, not a likelihood."
@@ -206,6 +207,6 @@ def _is_smooth(search: Search, optimiser: Optimiser) -> bool:
 def _reweighted(
     problem: Problem, x: Vector, groups: Any, first_stage: Any, smooth: bool
 ) -> Problem:
-    covariance, _ = noise.moment_covariance(problem, x, first_stage, smooth)
+    covariance = noise.moment_covariance(problem, x, first_stage, smooth)[0]
     factor, _ = weight_root("optimal", problem.targets._with(covariance=covariance), groups)
     return problem._with(loss=Distance(problem.loss.values, factor), weights="two-step")

@@ -13,6 +13,7 @@ from jaxmarriage.estimation import inference, prediction, tables, verification
 from jaxmarriage.estimation.criterion import Criterion
 from jaxmarriage.estimation.inference import ChiSquared, Geometry
 from jaxmarriage.estimation.matrices import Matrix, Vector
+from jaxmarriage.estimation.noise import FirstStage
 from jaxmarriage.estimation.problem import Problem
 from jaxmarriage.estimation.targets import Targets
 from jaxmarriage.estimation.tempering import Chains
@@ -61,6 +62,7 @@ class Fit:
     moments: Vector | None = None
     jacobian: Matrix | None = None
     moment_covariance: Matrix | None = None
+    first_stage: FirstStage | None = None
     hessian: Matrix | None = None
     details: dict[str, Any] = field(default_factory=dict)
 
@@ -243,15 +245,27 @@ class Fit:
     def _repr_html_(self) -> str:
         return preformatted(self.summary())
 
+    def _joint_variance(self) -> Matrix | None:
+        """The covariance of the estimates, followed by any first-stage parameters."""
+        if self.first_stage is None or self.variance is None:
+            return self.variance
+        problem, _, jacobian = self._moment_parts()
+        _, earlier, slopes = self.first_stage
+        cross = -self.geometry.response(problem.loss.weight_root, jacobian) @ slopes @ earlier
+        return np.block([[self.variance, cross], [cross.T, earlier]])
+
     def _errors(self, gradients: Matrix | None = None) -> Vector:
-        """Standard errors of the parameters, or of quantities with these gradients."""
-        slopes = np.eye(len(self.x)) if gradients is None else gradients
+        """Standard errors of the parameters, or of what has gradients in the joint vector."""
+        count = len(self.x)
+        slopes = np.eye(count) if gradients is None else gradients
+        variance = self.variance if gradients is None else self._joint_variance()
         errors = np.full(len(slopes), np.nan)
-        if self.variance is not None:
-            errors = np.sqrt(np.maximum(np.sum(slopes @ self.variance * slopes, axis=1), 0))
-            errors[self.geometry.unidentified(slopes)] = np.inf
+        if variance is not None:
+            errors = np.sqrt(np.maximum(np.sum(slopes @ variance * slopes, axis=1), 0))
+            errors[self.geometry.unidentified(slopes[:, :count])] = np.inf
         # What depends only on parameters at their bounds has no error of zero, but none at all.
-        errors[slopes.any(axis=1) & ~slopes[:, ~self.geometry.held].any(axis=1)] = np.nan
+        loose = np.append(~self.geometry.held, np.ones(slopes.shape[1] - count, bool))
+        errors[slopes.any(axis=1) & ~slopes[:, loose].any(axis=1)] = np.nan
         return errors
 
     def _named(self, chosen: np.ndarray) -> tuple[str, ...]:

@@ -20,6 +20,9 @@ _NO_EFFECT = 1e-11
 _LOADING = 1e-4
 """A quantity whose gradient has more than this share in a flat direction is not identified."""
 
+_REACH = 0.1
+"""The longest step, as a share of a parameter's size, over which a linear forecast is trusted."""
+
 
 class ChiSquared(NamedTuple):
     """A test statistic with its degrees of freedom and p-value."""
@@ -47,26 +50,37 @@ class Geometry:
         seen: Orthonormal directions, in those units, that move the fit.
         flat: Orthonormal directions that do not.
         held: Parameters that stay at a bound, and are in neither.
+        level: The size of the weighted moments, beside which an effect may be mere rounding.
+        tolerance: The singular value below which a direction is flat.
     """
 
     lengths: Vector
     seen: Matrix
     flat: Matrix
     held: Mask
+    level: float
+    tolerance: float
 
     @classmethod
-    def of(cls, factor: Matrix, scale: Vector, held: Mask | None = None) -> "Geometry":
+    def of(
+        cls,
+        factor: Matrix,
+        scale: Vector,
+        held: Mask | None = None,
+        level: float = 0.0,
+        tolerance: float = RANK_TOLERANCE,
+    ) -> "Geometry":
         """From a weighted Jacobian, or any `A` whose `AᵀA` is the information."""
         held = np.zeros(len(scale), bool) if held is None else held
         lengths = np.linalg.norm(factor, axis=0)
-        largest = np.max(lengths * scale) or 1.0
+        largest = max(np.max(lengths * scale), 0.01 * level) or 1.0
         idle = lengths * scale <= _NO_EFFECT * largest
         lengths = np.where(idle, largest / scale, lengths)
         scaled = np.where(idle, 0.0, factor / lengths)[:, ~held]
         _, values, rows = np.linalg.svd(np.linalg.qr(scaled, mode="r"))
-        rank = int(np.sum(values > RANK_TOLERANCE))
+        rank = int(np.sum(values > tolerance))
         directions = np.eye(len(scale))[:, ~held] @ rows.T
-        return cls(lengths, directions[:, :rank], directions[:, rank:], held)
+        return cls(lengths, directions[:, :rank], directions[:, rank:], held, level, tolerance)
 
     @property
     def basis(self) -> Matrix:
@@ -75,10 +89,8 @@ class Geometry:
 
     def unidentified(self, gradients: Matrix) -> Bool[np.ndarray, " row"]:
         """Which quantities, given by their gradients, change along a flat direction."""
-        scaled = gradients / self.lengths
-        return np.linalg.norm(scaled @ self.flat, axis=1) > _LOADING * np.linalg.norm(
-            scaled, axis=1
-        )
+        scaled, loading = gradients / self.lengths, np.clip(self.tolerance, _LOADING, 0.3)
+        return np.linalg.norm(scaled @ self.flat, axis=1) > loading * np.linalg.norm(scaled, axis=1)
 
     def response(self, weight_root: Matrix, jacobian: Matrix) -> Matrix:
         """(GᵀWG)⁻¹GᵀW: how the estimates move with the data moments, in the seen directions."""
@@ -111,11 +123,24 @@ def is_stationary(free: Free, x: Vector, slope: Vector, curvature: Vector, noise
     scale = free.scale(x)
     effect = np.sqrt(curvature) * scale
     step = np.clip(x - slope / np.maximum(curvature, 1e-300), free.lower, free.upper) - x
+    step = np.clip(step, -_REACH * scale, _REACH * scale)
     gain = -2 * slope * step - curvature * step**2
     settled = (
         (gain <= noise) | (np.abs(step) <= 1e-7 * scale) | (effect <= _NO_EFFECT * effect.max())
     )
     return bool(settled.all())
+
+
+def has_no_valley(
+    geometry: Geometry, factor: Matrix, slope: Vector, scale: Vector, noise: float
+) -> bool:
+    """Whether a joint Gauss–Newton step would gain little, leaving out the nearly flat ones."""
+    strength = np.linalg.norm(factor @ geometry.basis, axis=0)
+    basis, strength = geometry.basis[:, strength > 1e-3], strength[strength > 1e-3]
+    pull = slope @ basis / strength
+    length = np.max(np.abs(basis @ (pull / strength)) / scale)
+    share = _REACH / max(length, _REACH)
+    return bool(share * (2 - share) * pull @ pull <= 10 * noise or length <= 1e-5)
 
 
 def overidentification(

@@ -81,7 +81,14 @@ def means(
         total = np.bincount(group, mass)
         seen, total = total > 0, np.where(total > 0, total, 1.0)
         mean = np.bincount(group, mass * values) / total
-        influence = mass * (values - mean[group]) / total[group]
+        members = scipy.sparse.csc_array((mass, (clusters, group)), shape=(count, len(cells)))
+        for i in np.flatnonzero(seen & ((members > 0).sum(axis=0) < 2))[:1]:
+            raise DataError(
+                f"{column}[{selectors[i]}] comes from a single row or cluster, so its error is "
+                "unknown. Pool it with other groups, or cluster more finely."
+            )
+        gaps = values - mean[group]
+        influence = mass * np.where(np.abs(gaps) > 1e-12 * np.abs(values), gaps, 0.0) / total[group]
         table = scipy.sparse.csc_array((influence, (clusters, group)), shape=(count, len(cells)))
         influences.append(table[:, seen])
         found |= {

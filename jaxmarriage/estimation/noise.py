@@ -1,7 +1,7 @@
 """Everything that makes the model's moments differ from the data's by chance."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -21,13 +21,21 @@ from jaxmarriage.parallel.batching import batched_map
 _REDRAWS = 200
 
 
+class FirstStage(NamedTuple):
+    """Parameters that were estimated earlier: their covariance, and the moments' slopes in them."""
+
+    free: Free
+    variance: Matrix
+    jacobian: Matrix
+
+
 def moment_covariance(
     problem: Problem, x: Vector, first_stage: Any, smooth: bool
-) -> tuple[Matrix | None, list[str]]:
+) -> tuple[Matrix | None, FirstStage | None, list[str]]:
     """The data's covariance plus simulation noise and first-stage error, with notes on each."""
-    covariance, notes = problem.targets.covariance, []
+    covariance, stage, notes = problem.targets.covariance, None, []
     if covariance is None or not problem.targets.has_covariance:
-        return None, notes
+        return None, None, notes
     simulated = [(p, m) for p, m in members(problem.outputs) if isinstance(m, Simulated)]
     if simulated:
         prefix, model = simulated[0]
@@ -43,7 +51,8 @@ def moment_covariance(
             )
     if first_stage is not None:
         names, variance = first_stage_covariance(problem, first_stage)
-        _, slopes = calibrated_jacobian(problem, x, names, smooth)
+        chosen, slopes = calibrated_jacobian(problem, x, names, smooth)
+        stage = FirstStage(chosen, variance, slopes)
         covariance = covariance + slopes @ variance @ slopes.T
         notes.append(
             f"Standard errors include first-stage error in {len(names)} parameters, taken to be "
@@ -53,7 +62,7 @@ def moment_covariance(
         raise EstimationError(
             "The simulation noise or first-stage error is not finite at the estimate."
         )
-    return covariance, notes
+    return covariance, stage, notes
 
 
 def first_stage_covariance(problem: Problem, first_stage: Any) -> tuple[list[str], Matrix]:

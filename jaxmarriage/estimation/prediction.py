@@ -1,6 +1,5 @@
 """Functions of an estimated model, with intervals."""
 
-import contextlib
 import warnings
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -13,7 +12,9 @@ from jaxtyping import Array
 from jaxmarriage.core import EstimationError, InputError, ModelWarning, Solution, listing, suggest
 from jaxmarriage.core.frames import layouts
 from jaxmarriage.core.names import Layout
+from jaxmarriage.core.solving import recording
 from jaxmarriage.estimation import curvature, differentiation, tables
+from jaxmarriage.estimation.free import place
 from jaxmarriage.estimation.matrices import Matrix, root
 from jaxmarriage.parallel import Sweep
 from jaxmarriage.parallel.batching import batched_map
@@ -40,12 +41,16 @@ def predict(
         raise InputError(f"method = {method!r} is unknown. {suggest(method, METHODS)}")
     tables.critical_value(level)
     # Eager first: a failure raises with its reason, and the labels are concrete.
-    result = function(fit.model)
-    names = _names(result, fit.model)
+    with recording() as solutions:
+        result = function(fit.model)
+    names = _names(result, solutions)
     values = np.concatenate([np.ravel(x) for x in _arrays(result).values()]).astype(float)
 
     def flat(x: Array) -> Array:
-        arrays = _arrays(function(fit.problem.model_at(x)))
+        model = fit.problem.model_at(x[: len(fit.x)])
+        if fit.first_stage is not None:
+            model = place(model, fit.first_stage.free.slots, x[len(fit.x) :])
+        arrays = _arrays(function(model))
         return jnp.concatenate([jnp.ravel(jnp.asarray(a, dtype=float)) for a in arrays.values()])
 
     if method == "delta":
@@ -56,7 +61,7 @@ def predict(
             _warn(f"The prediction has no interval. {' '.join(fit.notes)}")
         else:
             budget = differentiation.MEMORY_BUDGET
-            slopes = jax.jit(lambda x: differentiation.jacobian(flat, x, budget))(fit.x)
+            slopes = jax.jit(lambda x: differentiation.jacobian(flat, x, budget))(_joint(fit)[0])
             errors = np.where(np.isnan(values), np.nan, fit._errors(np.asarray(slopes)))
         return tables.intervals(names, values, errors, level, "name")
     points = _points(fit, method, draws, damping, seed)
@@ -77,13 +82,15 @@ def predict(
 
 
 def _points(fit: "Fit", method: str, draws: int, damping: float, seed: int) -> Matrix:
-    free = fit.problem.free
+    free, (centre, lower, upper) = fit.problem.free, _joint(fit)
     if method == "weak":
         hessian = 2 * fit.information_root.T @ fit.information_root
         if not curvature.weak_part(hessian)[0].size:
             _warn("The fit has no weak direction, so the band has no width.")
-        return curvature.weak_draws(hessian, free, fit.x, draws, damping, seed)
-    if fit.variance is None or fit.unidentified:
+        points = curvature.weak_draws(hessian, free, fit.x, draws, damping, seed)
+        return np.column_stack([points, np.tile(centre[len(fit.x) :], (draws, 1))])
+    variance = fit._joint_variance()
+    if variance is None or fit.unidentified:
         reason = (
             f"{listing(fit.unidentified)} is not identified"
             if fit.unidentified
@@ -92,9 +99,18 @@ def _points(fit: "Fit", method: str, draws: int, damping: float, seed: int) -> M
         raise EstimationError(
             f'The fit has no distribution to draw from: {reason}. Use method="weak".'
         )
-    factor = root(fit.variance)
+    factor = root(variance)
     shocks = np.random.default_rng(seed).standard_normal((draws, len(factor)))
-    return np.clip(fit.x + shocks @ factor, free.lower, free.upper)
+    return np.clip(centre + shocks @ factor, lower, upper)
+
+
+def _joint(fit: "Fit") -> Matrix:
+    """The values and bounds of the estimates, followed by any first-stage parameters."""
+    columns = [[fit.x, *fit.problem.bounds]]
+    if fit.first_stage is not None:
+        earlier = fit.first_stage.free
+        columns.append([earlier.start, earlier.lower, earlier.upper])
+    return np.hstack(columns)
 
 
 def _arrays(result: Any) -> dict[str, Any]:
@@ -113,8 +129,8 @@ def _arrays(result: Any) -> dict[str, Any]:
     return flat
 
 
-def _names(result: Any, model: Any) -> list[str]:
-    """Label cells where the result says whose they are, or is named and shaped like a moment."""
+def _names(result: Any, solutions: list[Solution]) -> list[str]:
+    """Label an array that is a solved moment, or that shares the name of only one layout."""
     if isinstance(result, Sweep):
         axis, points = next(iter(result.points.items()))
         labelled = len(result.points) == 1 and points.ndim == 1
@@ -126,18 +142,18 @@ def _names(result: Any, model: Any) -> list[str]:
             for x in found
             for c in Layout(x.name, (lead[0], *x.axes), (tuple(lead[1]), *x.labels)).cells()
         ]
-    owner = result.model if isinstance(result, Solution) else model
-    while not isinstance(result, Solution) and hasattr(owner, "model"):
-        owner = (
-            owner.model
-        )  # a bare dict may come from other scenarios, so their labels are not used
+    solved = [
+        (solution.named_moments[name], layout)
+        for solution in solutions
+        for name, layout in layouts(solution.named_moments, solution.model).items()
+    ]
     names = []
     for name, array in _arrays(result).items():
-        layout = Layout.of(name, array.shape, (), {})
-        with contextlib.suppress(InputError):
-            declared = layouts({name: array}, owner)[name]
-            layout = declared if all(declared.axes) else layout
-        names += layout.cells()
+        found = {layout for moment, layout in solved if moment is array} or {
+            layout for _, layout in solved if (layout.name, layout.shape) == (name, array.shape)
+        }
+        layout = found.pop() if len(found) == 1 else Layout.of(name, array.shape, (), {})
+        names += Layout(name, layout.axes, layout.labels).cells()
     return names
 
 

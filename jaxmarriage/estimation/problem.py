@@ -153,6 +153,10 @@ def spanning(model: Model, names: Sequence[str]) -> Model:
             found.setdefault(axis, {})[label] = None
     for axis, labels in found.items():
         if axis not in model.labels() and axis in model.parameters():
+            for name in [name for name in names if axis not in dict(split_name(name)[1])][:1]:
+                raise InputError(
+                    f"Other targets name their {axis}, but {name} does not. Give it one too."
+                )
             try:
                 values = [float(label) for label in labels]
             except ValueError as error:

@@ -29,7 +29,7 @@ class Targets:
         covariance: Of the moments themselves, already divided by the sample size. A DataFrame is
             matched by name, and an array by order. Without this or `standard_errors`, estimates
             have no standard errors.
-        sample_size: The number of people behind the moments, for `Simulated`'s noise correction.
+        sample_size: The size of a simple random sample, for `Simulated`'s noise correction.
         missing: "drop" leaves out cells that are NaN, such as missing years; "error" refuses them.
 
     Attributes:
@@ -138,7 +138,9 @@ class Targets:
                 'thin cells, or pass missing="drop" to leave them out.'
             )
         covariance = np.atleast_2d(np.cov(np.nan_to_num(resampled), rowvar=False))
-        size = int(clusters.max()) + 1
+        certain = np.sqrt(np.diag(covariance)) <= 1e-12 * np.abs(numbers)  # only rounding varies
+        covariance = covariance * np.outer(~certain, ~certain)
+        size = len(frame) if cluster is None and weight is None else None
         targets = cls(values, covariance=covariance, sample_size=size, missing=missing)
         return targets._take(np.flatnonzero(~unstable[~np.isnan(numbers)]))
 
@@ -161,7 +163,8 @@ class Targets:
         groups = [by] if isinstance(by, str) else list(by)
         columns = [columns] if isinstance(columns, str) else columns
         means, covariance = micro_data.means(frame, columns, groups, weights, clusters)
-        return cls(means, covariance=covariance, sample_size=int(clusters.max()) + 1)
+        simple = cluster is None and weight is None and not groups
+        return cls(means, covariance=covariance, sample_size=len(frame) if simple else None)
 
     @property
     def has_covariance(self) -> bool:
@@ -217,8 +220,13 @@ class Targets:
         places = []
         for name, shape, position in self.origins:
             layout, cells = found[name]
-            whole = len(shape) > 1 and cells.size == np.prod(layout.shape)
-            if cells.size != np.prod(shape) or (whole and shape != layout.shape):
+            named = [axis for axis, _ in split_name(name)[1]]
+            rest = [
+                size
+                for axis, size in zip(layout.axes, layout.shape, strict=True)
+                if axis not in named
+            ]
+            if cells.size != np.prod(shape) or (len(shape) > 1 and list(shape) != rest):
                 raise InputError(
                     f"The target {name} has shape {shape}, but names "
                     f"{cells.size} cells of a moment "
@@ -285,9 +293,13 @@ def _entries(values: Any) -> Iterable[tuple[str, Any]]:
         if axes is None:
             yield str(name), value
             continue
+        if hasattr(value, "columns"):
+            value = value.stack(list(range(value.columns.nlevels)), future_stack=True)
+            axes = value.index.names
         if None in axes:
             raise InputError(
-                f'The Series for {name} has an unnamed index. Name it: .rename_axis("year").'
+                f"The table for {name} has an unnamed index or columns. Name each after its axis, "
+                'as in .rename_axis("year"), or pass a plain array.'
             )
         for labels, number in value.items():
             pairs = zip(axes, labels if isinstance(labels, tuple) else (labels,), strict=True)

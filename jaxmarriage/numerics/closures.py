@@ -35,4 +35,14 @@ def hoist(function: Callable[..., PyTree], *arguments: PyTree, like: PyTree = No
                 f"The function returned arrays of shapes {found} for unknowns of shapes {wanted}. "
                 "Return one number for each unknown, in the same structure."
             )
+        if _keys(shapes) != _keys(like):
+            raise InputError(
+                f"The function returned {jax.tree.structure(shapes)} for the unknowns {structure}. "
+                "Return a dict with the same keys, since a dict's order is not kept."
+            )
     return Hoisted([jnp.asarray(x) for x in closed.consts], closed.jaxpr, structure)
+
+
+def _keys(tree: PyTree) -> list[list[Any]]:
+    paths = (path for path, _ in jax.tree.leaves_with_path(tree))
+    return [[key for key in path if isinstance(key, jax.tree_util.DictKey)] for path in paths]

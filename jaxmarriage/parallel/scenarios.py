@@ -73,7 +73,16 @@ class Scenarios(Model):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or "varied" not in vars(self):
             raise AttributeError(name)
-        return self.varied[name] if name in self.varied else getattr(self.model, name)
+        if name in self.varied:
+            return self.varied[name]
+        found = getattr(self.model, name)
+        shared = name in vars(self.model) or name in self.model.parameters()
+        if not shared or any(varied.startswith(f"{name}.") for varied in self.varied):
+            raise AttributeError(
+                f"{name} may differ by {self.axis}. Pick one first: "
+                f".scenario({self.names[0]!r}).{name}"
+            )
+        return found
 
     def scenario(self, label: Any) -> Model:
         """The plain model of one scenario."""

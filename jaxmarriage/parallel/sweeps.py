@@ -29,7 +29,7 @@ from jaxmarriage.core.frames import layouts
 from jaxmarriage.core.names import find_cells, split_name
 from jaxmarriage.core.parameters import declared
 from jaxmarriage.parallel.batching import MEMORY_BUDGET, batched_map
-from jaxmarriage.parallel.scenarios import as_array
+from jaxmarriage.parallel.scenarios import Scenarios, as_array
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -123,6 +123,8 @@ def sweep(
     """
     require_float64()
     lists = {**(values or {}), **more}
+    if isinstance(model, Scenarios) and model.axis in lists and model.axis in model.varied:
+        model = model.replace({model.axis: model.varied[model.axis][0]})  # its labels would lie
     model = model._with_cells(list(lists))
     settings = declared(model, SettingSpec)
     for name in [name for name in lists if name in settings]:

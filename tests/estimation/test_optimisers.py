@@ -66,6 +66,7 @@ def test_multistart_leaves_the_local_minimum():
     assert jm.estimate(TwoModes(), {"gap": 0.0}, ["place"]).x == pytest.approx(4, abs=1e-4)
     fit = jm.estimate(TwoModes(), {"gap": 0.0}, ["place"], optimiser="multistart")
     assert fit.x == pytest.approx(-3, abs=1e-4)
+    assert fit.converged
     assert set(fit.starts.place.round(2)) == {-3, 4}
 
 
@@ -78,6 +79,7 @@ def test_tempering_recovers_both_modes_with_their_weights(tmp_path):
     assert fit.chains.r_hat < 1.02
     assert np.all((fit.chains.swap_rates > 0.2) & (fit.chains.swap_rates < 0.9))
     assert fit.x == pytest.approx(-3, abs=1e-4)
+    assert fit.converged
     fit.save(tmp_path / "fit")
     np.testing.assert_array_equal(
         jm.load(tmp_path / "fit", TwoModes).chains.draws, fit.chains.draws

@@ -119,3 +119,8 @@ def test_no_root_is_never_reported_as_one(function):
 def test_a_wrong_shape_is_explained():
     with pytest.raises(jm.InputError, match=r"shapes \[\(\)\] for unknowns of shapes \[\(2,\)\]"):
         jm.fixed_point(jnp.sum, jnp.zeros(2))
+
+
+def test_a_tuple_is_not_taken_for_a_dict():
+    with pytest.raises(jm.InputError, match="same keys"):
+        jm.fixed_point(lambda x: (x["men"] / 2, x["women"] / 3), {"women": 1.0, "men": 2.0})
