@@ -6,6 +6,8 @@ import pytest
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads spin when the cores are busy
 
+import jax
+
 import jaxmarriage  # noqa: F401  (float64 must be on before any test makes an array)
 
 ROOT = Path(__file__).parent.parent
@@ -23,3 +25,17 @@ def shared_data():
 @pytest.fixture(scope="session")
 def reference_folder():
     return ROOT / "tests" / "reference"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Give each folder to one worker, since its tests share compiled programs."""
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_runtest_teardown(item, nextitem):
+    """Free a finished folder's programs, which would otherwise pile up in memory."""
+    if nextitem is not None and nextitem.path.parent != item.path.parent:
+        jax.clear_caches()
