@@ -262,6 +262,11 @@ def report_sections(solution: Solution) -> list[Section]:
             f"Over {len(table)} series, the geometric mean of our root mean squared error (RMSE) "
             f"over the paper's is {np.exp(np.log(table['Ratio']).mean(skipna=False)):.2f}."
         )
+    if model.wage_moments == "workers":
+        paragraphs.append(
+            "Our three wage series are measured among the model's workers. The paper's follow its "
+            "driving forces, which leave out age, education and who chooses to work."
+        )
     fit = Section("The 50-state economy: fit", paragraphs, (_fit(solution),), (table,), alerts)
 
     year = int(np.clip(1980, *model.moment_years))

@@ -52,6 +52,11 @@ def steady_state():
     return economy("fine").steady_state("new", unilateral=True)
 
 
+def test_a_steady_state_is_drawn_by_age(steady_state):
+    married = steady_state.plot().axes[0].lines[0]
+    np.testing.assert_array_equal(married.get_xydata().T, [range(20, 50), steady_state.age_married])
+
+
 def distances(steady_state, *sizes):
     return [
         distance(steady_state, paper.steady_state(method(*size), "new", True)) for size in sizes
