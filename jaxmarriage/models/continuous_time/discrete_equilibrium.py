@@ -94,9 +94,10 @@ def solve_exact(
     value_single = (market.utility_single + search) / (1 - discount)
 
     mean, sd = next_quality(market, chain.quality)
-    staying = ndtr((mean - threshold) / sd)
-    leak = jnp.abs(jnp.sum(chain.moves, axis=1) - staying)[:-_PANEL]  # the top is cut off
-    error = jnp.maximum(jnp.max(leak, initial=0.0), jnp.abs(jnp.sum(chain.weddings) - 1))
+    # Moves beyond the top are no error: they start from qualities that no couple reaches.
+    inside = ndtr((mean - threshold) / sd) - ndtr((mean - highest_quality(market, threshold)) / sd)
+    leak = jnp.abs(jnp.sum(chain.moves, axis=1) - inside)
+    error = jnp.maximum(jnp.max(leak), jnp.abs(jnp.sum(chain.weddings) - 1))
     found = _stationary(market, chain, threshold, value_single, value_single + surplus)
     return found._replace(grid_error=jax.lax.stop_gradient(error)), status
 

@@ -141,15 +141,27 @@ class Economy(Model):
 
     def for_targets(self, names: Iterable[str]) -> Self:
         """Return this model with every duration that names such as `survival[duration=5]` need."""
-        durations = set(self.durations)
+        durations, intervals = set(self.durations), set()
         for name in names:
-            label = dict(split_name(name)[1]).get("duration")
+            moment, selectors = split_name(name)
+            label = dict(selectors).get("duration")
             try:
-                durations |= set() if label is None else {float(label)}
+                needed = set() if label is None else {float(label)}
             except ValueError:
                 raise InputError(
                     f"{name} has the duration {label!r}. Give a number of years, such as 5."
                 ) from None
+            durations |= needed
+            intervals |= needed if moment == "interval_divorce" else set()
+        # An interval starts at the duration before, so another moment's duration could shorten it.
+        stated = {0, *self.durations, *intervals}
+        for start, end in pairwise([0, *sorted(durations)]):
+            if end in intervals and start not in stated:
+                raise InputError(
+                    f"interval_divorce[duration={end:g}] would start at {start:g} years only "
+                    f"because another target has that duration. Set durations="
+                    f"{tuple(sorted(durations))} if that is meant, or target survival in its place."
+                )
         return self.replace(durations=sorted(durations))
 
     def initial_guess(self) -> Float[Array, ""]:

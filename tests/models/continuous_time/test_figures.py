@@ -25,6 +25,16 @@ def test_targets_bring_their_durations():
         model.for_targets(["survival[duration=long]"])
 
 
+def test_another_target_does_not_shorten_an_interval():
+    names = ["interval_divorce[duration=5]", "interval_divorce[duration=10]"]
+    model = jm.ContinuousTime()
+    assert model.for_targets([*names, "survival[duration=15]"]).durations == (5, 10, 15)
+    with pytest.raises(jm.InputError, match=r"duration=10\] would start at 7"):
+        model.for_targets([*names, "survival[duration=7]"])
+    stated = model.replace(durations=(7,))
+    assert stated.for_targets([*names, "survival[duration=7]"]).durations == (5, 7, 10)
+
+
 @pytest.mark.slow
 def test_the_main_job_estimates_and_shows_its_misfit(tmp_path, capsys):
     demo.run_demo(tmp_path, progress=False)

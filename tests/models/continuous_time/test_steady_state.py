@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import simpson
+from scipy.stats import norm
 
 import jaxmarriage as jm
 from baselines.continuous_time import Setup, solve_years
@@ -163,3 +164,18 @@ def test_a_hundred_thousand_nodes_keep_their_accuracy(model):
     solution = model.replace(nodes=100_000).solve()
     for name, value in closed_form_of(solution.model).items():
         assert solution[name] == pytest.approx(value, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+def test_discrete_time_when_marriages_reach_higher_than_new_matches():
+    changes = {"quality_variance": 1.44, "draw_variance": 3.61, "quality_persistence": 0.94}
+    solution = jm.DiscreteTime(year=2000, **changes).solve()
+    quality, h = np.linspace(-16, 14, 1201, retstep=True)
+    mean = 0.521 + 0.94 * (quality - 0.521)
+    moves = norm.pdf(quality, mean[:, None], np.sqrt(1.44 * (1 - 0.94**2))) * h
+    draws, surplus = norm.pdf(quality, -4.252, 1.9) * h, quality
+    for _ in range(400):
+        gain = np.maximum(surplus, 0) * 0.96 * (1 - 1 / 47)
+        surplus = float(solution.utility_gap) + quality + moves @ gain - draws @ gain
+    assert solution.threshold == pytest.approx(np.interp(0, surplus[:800], quality[:800]), abs=2e-4)
+    assert solution.grid_error < 1e-9
