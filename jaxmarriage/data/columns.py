@@ -69,13 +69,18 @@ def distinct(
         keep: The `code_key` of values that are not missing, whatever they look like.
     """
     positions, values = table.distinct(name)
+    if is_single(table[name]):
+        values = widen(pd.Series(values, dtype=np.float32)).tolist()
     labels, absent = table.labels.get(name, {}), _own_missing(table, name)
     codes = table.setting(table.options.codes, name, {})
     codes = {cells.code_key(old): new for old, new in codes.items()}
 
+    amounts = _amounts(table, name, values, positions, {*codes, *absent})
+
     def meaning(value: Any) -> Any:
         if codes or absent:
-            for key in map(cells.code_key, (value, labels.get(value, value))):
+            spellings = (value, labels.get(value, value), amounts.get(value, value))
+            for key in map(cells.code_key, spellings):
                 if key in codes or key in absent:
                     return codes.get(key)
         value = labels.get(value, value) if labelled else value
@@ -85,10 +90,39 @@ def distinct(
     return positions, [*map(meaning, values), None]
 
 
+def _amounts(
+    table: RawTable,
+    name: str,
+    values: list[Any],
+    positions: Int[np.ndarray, " row"],
+    keys: set[str],
+) -> dict[Any, float | None]:
+    """Return the numbers behind text such as "99,90" or "9,999", if one may be among `keys`."""
+    if table[name].dtype.kind != "O" or not any(map(cells.is_number, keys)):
+        return {}
+    pairs = [numbers.readings(value) for value in values]
+    if not any(
+        isinstance(value, str)
+        and cells.code_key(value) not in keys
+        and any(x is not None and cells.code_key(x) in keys for x in pair)
+        for value, pair in zip(values, pairs, strict=True)
+    ):
+        return {}
+    side = numbers.choose_reading(
+        table, name, values, pairs, lambda at: table.row(np.argmax(positions == at))
+    )
+    return {v: p[side] for v, p in zip(values, pairs, strict=True) if p[side] is not None}
+
+
+def is_single(column: pd.Series) -> bool:
+    """Tell whether a column is stored in single precision."""
+    return column.dtype in (np.float32, pd.Float32Dtype())
+
+
 def widen(column: pd.Series) -> Float[np.ndarray, " row"]:
     """Convert to float64. A single-precision 2.7, as Stata stores it, becomes 2.7."""
     values = column.to_numpy(dtype=float, na_value=np.nan)
-    if column.dtype != np.float32:
+    if not is_single(column):
         return values
     with np.errstate(all="ignore"):
         scale = 10.0 ** np.clip(6 - np.floor(np.log10(np.abs(values))), 0, 22)
@@ -120,9 +154,25 @@ def as_numbers(table: RawTable, name: str) -> Float[np.ndarray, " row"]:
             f"gap, or skip_rows=[{table.row(at)}] if the row holds units or a heading."
         )
         reject(table, name, wrong[positions], f"has cells that are not numbers{mark}", remedy)
-    if table[name].dtype == np.float32:
-        result = widen(pd.Series(result, dtype=np.float32))
+    _note_mixed_percentages(table, name, values, result, positions)
     return result[positions]
+
+
+def _note_mixed_percentages(
+    table: RawTable,
+    name: str,
+    values: list[Any],
+    result: Float[np.ndarray, " value"],
+    positions: Int[np.ndarray, " row"],
+) -> None:
+    """Note a 7.5 below an 8.1%, since tables often print the sign in their first row alone."""
+    signed = np.array([isinstance(value, str) and "%" in value for value in values])
+    if signed.any() and (bare := (~signed & (np.abs(result) > 1))[positions]).any():
+        at = int(np.argmax(bare))
+        table.notes.append(
+            f"Column {name!r} has percent signs, but {cells.show(values[positions[at]])} in row "
+            f"{table.row(at)} has none, and was not divided by 100. Write them alike."
+        )
 
 
 def as_texts(table: RawTable, name: str) -> Shaped[np.ndarray, " row"]:

@@ -98,10 +98,22 @@ def read_text(text: str, options: ReadOptions, expected: Collection[str]) -> Raw
     if separator in ("whitespace", " "):
         table = _read_spaced(lines, options, expected)
     else:
-        rows = itertools.islice(split_rows(lines, separator), options.last_row)
-        table = layout.to_table([row for row, _ in rows], options, expected)
+        rows = [row for row, _ in itertools.islice(split_rows(lines, separator), options.last_row)]
+        table = layout.to_table(rows, options, expected)
+        _note_short_rows(table, rows)
     table.separator = separator
     return table
+
+
+def _note_short_rows(table: RawTable, rows: Sequence[Row]) -> None:
+    """Note the odd row that lacks cells, as one that lost a separator or was cut off does."""
+    width = len(table.names)
+    short = [number for number in table.frame.index if len(rows[number - 1].cells) < width]
+    if 0 < len(short) < len(table.frame) / 2:
+        table.notes.append(
+            f"There are {width} column names, but fewer cells in row {cells.listing(short)}. The "
+            "last columns were taken to be missing there; separators for empty cells confirm it."
+        )
 
 
 def _read_spaced(lines: list[str], options: ReadOptions, expected: Collection[str]) -> RawTable:

@@ -13,6 +13,7 @@ from jaxmarriage.data.columns import (
     as_texts,
     distinct,
     is_edited,
+    is_single,
     note_labelled_numbers,
     widen,
 )
@@ -29,7 +30,7 @@ def as_found(table: RawTable, name: str) -> Any:
     if name in table.labels:
         return _as_labelled(table, name)
     if column.dtype.kind in "iufbMmc" and not is_edited(table, name):
-        if column.dtype == np.float32:
+        if is_single(column):
             return widen(column)
         return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
     positions, values = distinct(table, name)

@@ -83,6 +83,8 @@ def read_state_panel(
             )
         _check_distinct(table, states, years)
         spread = {column for years in across.values() for column in years.values()}
+        if across:
+            wide.note_stray_years(table, spread)
         others = {
             name: _read_column(table, name, states, int(years.max()), no_reform)
             for name in table.names

@@ -36,6 +36,10 @@ _VALUE = (
 )
 _ERROR = ("se", "std_err", "std_error", "st_err", "standard_errors", "standard_err", "sem")
 _EXPECTED = ("name", "value", "standard_error", *_NAME, *_VALUE, *_ERROR, *AXES)
+_SYNONYMS = {"year": wide.YEAR_SYNONYMS, "sex": ("gender",)}
+_YEAR = re.compile(r"(19|20)\d\d")
+_UNIT = re.compile(r"(?i)%|pct|per ?cent(age)?( points?)?|per (100|1,?000)\b.*")
+_SPLIT = re.compile(r"-?0,\d{2,}|-?\d+,0\d+")  # A decimal comma that was taken for a separator.
 _SEXES = {**{label: label for label in SEX.labels}, **SEX.aliases}
 
 
@@ -66,12 +70,13 @@ def read_targets(
     """
     with opened(source, options, _EXPECTED) as table:
         if axes is None:
-            found = [(table.find(a, wide.YEAR_SYNONYMS * (a == "year")), a) for a in AXES]
+            found = [(table.find(a, _SYNONYMS.get(a, ())), a) for a in AXES]
             axis_of = {column: axis for column, axis in found if column}
         else:
             axis_of = {table.require(axis): axis for axis in as_tuple(axes)}
         axis_of = {name: axis_of[name] for name in table.names if name in axis_of}
         name, series = _layout(table, axis_of)
+        _note_unread(table, {name, *axis_of}, series)
         labels = {axis: _labels(table, column, axis) for column, axis in axis_of.items()}
         rows = [row for one in series for row in _read_series(table, one, name, labels)]
         frame = pd.DataFrame(rows, columns=["name", "value", "standard_error", "row"])
@@ -120,14 +125,46 @@ def _layout(table: RawTable, axis_of: dict[str, str]) -> tuple[str | None, list[
         moments = [c for c in others if c not in error_of.values()]
         return None, [_Series(column, error_of.get(column), column) for column in moments]
     name, value = name or table.require("name"), value or table.require("value")
-    error = table.find("standard_error", _ERROR)
-    unread = [c for c in numeric if c not in (name, value, UNNAMED, *axis_of)]
-    if error is None and unread:
+    return name, [_Series(value, table.find("standard_error", _ERROR))]
+
+
+def _note_unread(table: RawTable, used: set[str | None], series: list[_Series]) -> None:
+    """Note the columns left over that may hold values, standard errors, years or units."""
+    used = {*used, UNNAMED, *(one.value for one in series), *(one.error for one in series)}
+    unread = {
+        column: [text for text in columns.as_texts(table, column) if text]
+        for column in table.names
+        if column not in used and (table[column].dtype.kind != "O" or _is_flat(table[column]))
+    }
+    numeric = [
+        c for c, texts in unread.items() if texts and cells.is_number(texts[0].strip("()[]"))
+    ]
+    across = any(one.year is not None for one in series)
+    if numeric and across:
         table.notes.append(
-            f"No column holds standard errors, and {cells.listing(map(repr, unread))} went unread. "
-            f"If they are there, pass columns={{'standard_error': {unread[0]!r}}}."
+            f"{cells.listing(map(repr, numeric))} went unread. Where years run across, name the "
+            "columns as in 1950 and se_1950."
         )
-    return name, [_Series(value, error)]
+    elif numeric and not any(one.error for one in series):
+        table.notes.append(
+            f"No column holds standard errors, and {cells.listing(map(repr, numeric))} went unread."
+            f" If they are there, pass columns={{'standard_error': {numeric[0]!r}}}."
+        )
+    for column, texts in unread.items():
+        if texts and not across and all(map(_YEAR.fullmatch, texts)):
+            table.notes.append(
+                f"Column {column!r} looks like years, and went unread. If it labels the moments, "
+                f"pass columns={{'year': {column!r}}}."
+            )
+        elif any(map(_UNIT.fullmatch, texts)):
+            table.notes.append(
+                f"Column {column!r} gives units, and went unread: no value was rescaled. Write "
+                "shares as 0.816 or 81.6%."
+            )
+
+
+def _is_flat(column: pd.Series) -> bool:
+    return all(map(pd.api.types.is_scalar, column))
 
 
 def _without_error(name: str) -> str:
@@ -195,6 +232,16 @@ def _standard_errors(table: RawTable, error: str, value: str) -> Float[np.ndarra
             re.sub(r"^\s*[(\[]([^a-zA-Z].*)[)\]]\s*$", r"\1", v) if isinstance(v, str) else v
             for v in table[error]
         ]
+    if table.separator == "," and not table.options.decimal:
+        rows = zip(table[value], table[error], strict=True)
+        columns.reject(
+            table,
+            error,
+            np.array([bool(_SPLIT.fullmatch(f"{a},{b}")) for a, b in rows], dtype=bool),
+            "seems to hold the decimals of the value before it",
+            'Write decimal points, or separate the cells with semicolons; decimal="." reads it as '
+            "it stands.",
+        )
     errors = columns.as_declared(table, Column(error, blanks=True, lower=0))
     percent = {c: np.array(["%" in str(v) for v in table[c]], dtype=bool) for c in (value, error)}
     columns.reject(
