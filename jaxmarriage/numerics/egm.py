@@ -93,7 +93,7 @@ def egm(
         args: As in `upper_envelope`.
         ceiling: Whether the last node is a limit on saving.
     """
-    endogenous = savings + inverse_marginal(jnp.maximum(marginal_value, _SMALLEST_MARGINAL))
+    endogenous = jnp.add(savings, inverse_marginal(jnp.maximum(marginal_value, _SMALLEST_MARGINAL)))
     return upper_envelope(savings, endogenous, continuation, cash, utility, args, ceiling=ceiling)
 
 

@@ -129,7 +129,7 @@ def _corners(shape: Sequence[int], places: Sequence[Coordinate]) -> list[tuple[A
 def read(table: Float[Array, "..."], *places: Coordinate) -> Float[Array, "..."]:
     """Interpolate a table multilinearly, with one coordinate for each axis. They broadcast."""
     terms = [w * take(table.ravel(), flat) for flat, w in _corners(table.shape, places)]
-    return sum(terms[1:], terms[0])
+    return jnp.asarray(sum(terms[1:], terms[0]))
 
 
 def deposit(

@@ -79,7 +79,7 @@ def allocate(model: "LimitedCommitment", given: Environment) -> tuple[Allocation
         split = functools.partial(_split, model, weights, present)
         return tabulate(model, lambda situation: jax.vmap(lambda x: split(situation, x))(levels))
 
-    split = jax.vmap(household, in_axes=1)(weights, present)
+    split = jax.vmap(household, in_axes=1)(jnp.asarray(weights), jnp.asarray(present))
     utility = jnp.moveaxis(split.utility, -1, 0)
     table = Allocation(
         spending=levels,

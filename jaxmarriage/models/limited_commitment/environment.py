@@ -176,9 +176,10 @@ def environment(model: "LimitedCommitment") -> Environment:
 
     def meetings(couple: Situation) -> tuple[Array, ...]:
         equal = all(model.partner_assets(s, assets[0], couple.alone(s)) is None for s in SEXES)
+        seekers: tuple[Sex, ...] = ("women",) if equal else SEXES
         found = [
-            jax.vmap(lambda a, sex=sex: partners(model, sex, a, couple), out_axes=-1)(assets)
-            for sex in (SEXES[1:] if equal else SEXES)
+            jax.vmap(functools.partial(partners, model, sex, couple=couple), out_axes=-1)(assets)
+            for sex in seekers
         ]
         if found[0][0].shape != found[-1][0].shape:
             raise InputError("partner_assets must return as many nodes for men as for women.")

@@ -29,10 +29,7 @@ def _unit_nodes(nodes: int, scheme: str, paper_exponent: float) -> Float[np.ndar
 
 
 def power_grid(model: "LimitedCommitment") -> Float[np.ndarray, " power"]:
-    """Symmetric nodes, denser at both ends, where values are steepest.
-
-    An even number leaves no node at ½. Like spouses then settle inside a cell, not on a kink.
-    """
+    """Symmetric nodes, denser at both ends, where values are steepest."""
     nodes = model.power_nodes
     if model.scheme == "paper":
         half = _unit_nodes(nodes // 2 + 1, "paper", 1.3) / 2

@@ -77,8 +77,7 @@ def plan(
 def _weighted(table: Allocation, values: Float[Array, "sex household ..."]) -> Array:
     """The household's objective, from its members' values."""
     weights = jnp.expand_dims(table.weights, range(2, values.ndim))
-    terms = [weight * value for weight, value in zip(weights, values, strict=True)]
-    return sum(terms[1:], terms[0])
+    return weights[0] * values[0] + weights[1] * values[1]
 
 
 def _save(

@@ -43,19 +43,20 @@ class HumanCapital(LimitedCommitment):
         return range(self.rungs if sex == "women" else 1)
 
     def utility(self, sex: Sex, private: Scalar, public: Scalar, situation: Situation) -> Scalar:
-        effort = self.work_cost * situation.choice if sex == "women" else 0.0
+        effort = self.work_cost * (situation.choice == 1) if sex == "women" else 0.0
         return super().utility(sex, private, public, situation) - effort
 
     def earnings(self, sex: Sex, situation: Situation) -> Scalar:
         if sex == "men":
             return self.man.income
-        wage = self.woman.income * jnp.exp(self.wage_step * situation.woman_state)
+        wage = self.woman.income * jnp.exp(self.wage_step * jnp.asarray(situation.woman_state))
         return jnp.where(situation.choice == 1, wage, self.home_income)
 
     def transition(self, sex: Sex, situation: Situation) -> Float[Array, " own"]:
         if sex == "men":
             return jnp.ones(1)
-        works, rung, ladder = situation.choice == 1, situation.woman_state, jnp.arange(self.rungs)
+        works, rung = situation.choice == 1, jnp.asarray(situation.woman_state)
+        ladder = jnp.arange(self.rungs)
         target = jnp.clip(rung + jnp.where(works, 1, -1), 0, self.rungs - 1)
         chance = jnp.where(works, self.learning, self.rusting)
         return chance * (ladder == target) + (1 - chance) * (ladder == rung)

@@ -79,7 +79,7 @@ class LimitedCommitment(Model):
     scheme: str = setting(
         "exact", choices=("exact", "paper"), doc="Our spacing and love quadrature, or the authors'"
     )
-    power_nodes: int = setting(42, minimum=3, doc="Power nodes")
+    power_nodes: int = setting(41, minimum=3, doc="Power nodes")
     love_nodes: int = setting(101, minimum=3, doc="Love nodes; odd")
     love_limit: float | None = setting(None, doc="Largest love; None follows love_sd")
     asset_nodes: int = setting(160, minimum=4, doc="Asset nodes")

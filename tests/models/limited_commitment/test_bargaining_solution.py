@@ -15,6 +15,8 @@ from tests.models.limited_commitment.workbench import (
 ANNUITY = sum(1.03**-k for k in range(10))
 # The relative error in spending that 40 asset nodes allow.
 COARSE = 1e-2
+# Money in sixteenths puts more nodes near the borrowing limit, where the poorest divorcees live.
+SMALL_UNITS = {"woman.income": 16.0, "man.income": 16.0, "start_assets": 16.0, "couple_tax": 3.2}
 # Every look-up has this many points, so that one compilation serves.
 POINTS = 200
 RAMP = np.linspace(0.0, 1.0, POINTS)
@@ -57,7 +59,7 @@ def test_a_single_who_never_meets_spends_an_annuity(bench, tolerance):
     spending = 1 + 1.03 * (1 + 5 * RAMP) / ANNUITY
     np.testing.assert_allclose(found["spending"], spending, rtol=tolerance)
     value = ANNUITY * paper_utility(spending / 2, spending / 2)
-    np.testing.assert_allclose(found["value"], value, atol=2e-3)
+    np.testing.assert_allclose(found["value"], value, rtol=tolerance / 10)
 
 
 def test_a_huge_divorce_cost_makes_limited_commitment_full(bench):
@@ -137,7 +139,7 @@ def test_savings_match_brute_force_where_the_endogenous_grid_folds(bench):
         {},
         {"regime": "none", "nash_weight": 0.7, "partner_gap": 0.6, "meeting_probability": 0.5},
         {"regime": "full_with_divorce", "wedding": "fixed", "wedding_power": 0.4},
-        {"wedding": "equal_gains", "legal_fee": 0.3, "couple_tax": 0.2, "start_love": -0.3},
+        {"wedding": "equal_gains", "legal_fee": 0.3, "start_love": -0.3, **SMALL_UNITS},
     ],
     ids=["model 1", "no commitment", "full with divorce", "users' budget"],
 )
@@ -147,7 +149,7 @@ def test_moved_mass_matches_simulated_lives(bench, changes):
     if "start_love" in changes:
         assert moments["married"][0] == 0
         assert np.isnan(moments["mean_power"][0])
-        np.testing.assert_allclose(panel["assets"][:, 0], 0.35)
+        np.testing.assert_allclose(panel["assets"][:, 0], 0.35 * 16)
         panel = {name: column[:, 1:] for name, column in panel.columns.items()}
         moments = {name: value[1:] for name, value in moments.items()}
     assert_lives_match_moments(panel, moments)
