@@ -1,6 +1,7 @@
 """Data moments by name, with their covariance."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxmarriage.core import InputError, listing, suggest
+from jaxmarriage.core import InputError, ModelWarning, listing, suggest
 from jaxmarriage.core.names import Layout, find_cells, label_text, split_name
 from jaxmarriage.estimation import micro_data
 from jaxmarriage.estimation.matrices import checked_symmetric, named_matrix, same_name
@@ -99,7 +100,16 @@ class Targets:
             covariance = read_covariance(
                 covariance, **{k: options[k] for k in spelling if k in options}
             )
-        return cls(table, covariance=covariance, sample_size=sample_size)
+        targets = cls(table, covariance=covariance, sample_size=sample_size)
+        listed, implied = table["standard_error"].to_numpy(), targets.standard_errors
+        for i in np.flatnonzero((listed > 2 * implied) | (implied > 2 * listed))[:1]:
+            warnings.warn(
+                f"The covariance gives {targets.names[i]} the standard error {implied[i]:.3g}, and "
+                f"is used, but the table says {listed[i]:.3g}. Is it a correlation matrix?",
+                ModelWarning,
+                stacklevel=2,
+            )
+        return targets
 
     @classmethod
     def from_data(

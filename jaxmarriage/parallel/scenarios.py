@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PyTree
 
-from jaxmarriage.core import InputError, Model, Solution, Status, is_traced, suggest
+from jaxmarriage.core import InputError, Model, Panel, Solution, Status, is_traced, suggest
 from jaxmarriage.core.fields import ParameterSpec
 from jaxmarriage.core.names import Layout, label_text, split_name
 from jaxmarriage.core.parameters import Parameter, assign
@@ -89,6 +89,12 @@ class Scenarios(Model):
         layout = Layout("Scenarios", (self.axis,), (self.names,))
         position = int(layout.select([(self.axis, label_text(label))])[0])
         return self.model._assign({name: x[position] for name, x in self.varied.items()})
+
+    def simulate(self, key: Any, n: int, **options: Any) -> Panel:
+        raise InputError(
+            f"Lives belong to one scenario. Set {self.axis} to one value, or pick one with "
+            f".scenario({self.names[0]!r})."
+        )
 
     def labels(self) -> dict[str, Sequence[Any]]:
         return {self.axis: self.names, **self.model.labels()}

@@ -100,3 +100,9 @@ def test_a_point_in_a_narrow_valley_is_not_called_converged():
 
     with pytest.warns(jm.ModelWarning, match="still slopes"):
         jm.estimate(Valley(), {"y": [0.0, 0.0]}, ["x"], optimiser=Idle())
+
+
+def test_a_correlation_matrix_given_as_a_covariance_is_questioned():
+    table = pd.DataFrame({"name": ["a", "b"], "value": [0.7, 0.2], "se": [0.01, 0.01]})
+    with pytest.warns(jm.ModelWarning, match="correlation matrix"):
+        jm.Targets.read(table, covariance=np.eye(2))
