@@ -1,13 +1,12 @@
 """The paper's moments (its section 6.2), measured in a person panel."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from jaxtyping import Float
 
-from jaxmarriage.core import InputError, ModelWarning, listing, suggest
+from jaxmarriage.core import DataError, InputError, ModelWarning, listing, suggest
 from jaxmarriage.core.frames import layouts
 from jaxmarriage.models.search_matching.model import SearchMatching
 from jaxmarriage.models.search_matching.moments import group_weights
@@ -19,14 +18,22 @@ from jaxmarriage.models.search_matching.panel import (
     periods_of,
     read_lives,
 )
+from jaxmarriage.models.search_matching.ratios import (
+    MeanRate,
+    Ratio,
+    Statistic,
+    Values,
+    clustered_covariance,
+    combine,
+    total,
+)
 from jaxmarriage.models.search_matching.wage_process import wage_scores
 
 if TYPE_CHECKING:
     from jaxmarriage.estimation import Targets
 
-Values = Float[np.ndarray, "..."]
-Statistic = Callable[[Numbers], Values]
-"""One moment, as a function of the rows' weights."""
+_FEWEST_FAMILIES = 7
+"""A cell with fewer has no usable error: some of 500 resamples would probably leave it empty."""
 
 
 def panel_moments(
@@ -45,7 +52,7 @@ def panel_moments(
         **options: For the reader, such as `columns=` and `codes=`.
     """
     lives = read_lives(model, panel, **options)
-    return {name: of(lives.weight) for name, of in _statistics(model, lives, seed).items()}
+    return {name: of.value(lives.weight) for name, of in _statistics(model, lives, seed).items()}
 
 
 def panel_targets(
@@ -53,21 +60,21 @@ def panel_targets(
     panel: Any,
     moments: Sequence[str] | None = None,
     *,
-    draws: int = 500,
+    draws: int | None = None,
     seed: int = 0,
     **options: Any,
 ) -> "Targets":
-    """Return `panel_moments` as targets for `jm.estimate`, with a bootstrap covariance.
+    """Return `panel_moments` as targets for `jm.estimate`, with their covariance.
 
-    The bootstrap resamples whole lives, and keeps together people who were ever partners. It takes
-    the wage process as known. Cells that are empty in the panel or in a resample are left out,
-    with a warning.
+    The covariance is clustered by whole lives, and keeps together people who were ever partners.
+    It takes the wage process as known. Cells with too few people are left out, with a warning.
 
     Args:
         model: As for `panel_moments`.
         panel: Likewise.
         moments: The names to keep; by default, all.
-        draws: The number of resamples.
+        draws: The number of resamples, for a bootstrap in place of the delta method. With optimal
+            weights, its noise understates errors unless draws far outnumber the moments.
         seed: Seeds the imputation and the resampling.
         **options: For the reader.
     """
@@ -81,17 +88,29 @@ def panel_targets(
     for name in moments:
         if name not in statistics:
             raise InputError(f"The panel gives no moment {name!r}. {suggest(name, statistics)}")
-    found = layouts({name: statistics[name](lives.weight) for name in moments}, model)
+    found = layouts({name: statistics[name].value(lives.weight) for name in moments}, model)
     names = [cell for layout in found.values() for cell in layout.cells()]
 
     def statistic(_: pd.DataFrame, weights: Numbers) -> dict[str, float]:
-        values = np.concatenate([np.ravel(statistics[name](weights)) for name in moments])
+        values = np.concatenate([np.ravel(statistics[name].value(weights)) for name in moments])
         return dict(zip(names, values.tolist(), strict=True))
 
-    design = pd.DataFrame({"family": _families(lives), "weight": lives.weight})
-    targets = Targets.from_data(
-        design, statistic, cluster="family", weight="weight", draws=draws, seed=seed, missing="drop"
-    )
+    families = _families(lives)
+    design = pd.DataFrame({"family": families, "weight": lives.weight})
+    if draws is None:
+        chosen = [statistics[name] for name in moments]
+        covariance, support = clustered_covariance(chosen, lives.weight, families)
+        cells = zip(statistic(design, lives.weight).items(), support, strict=True)
+        values = {name: x if count >= _FEWEST_FAMILIES else np.nan for (name, x), count in cells}
+        if np.isnan(list(values.values())).all():
+            raise DataError(
+                f"{lives.panel.source}: no moment rests on {_FEWEST_FAMILIES} or more unrelated "
+                "people, so none has an error. Use a larger panel, or panel_moments."
+            )
+        targets = Targets(values, covariance=covariance, missing="drop")
+    else:
+        columns: dict[str, Any] = {"cluster": "family", "weight": "weight", "missing": "drop"}
+        targets = Targets.from_data(design, statistic, draws=draws, seed=seed, **columns)
     if len(targets.names) < len(names):
         thin = [name for name in names if name not in targets.names]
         warnings.warn(
@@ -115,18 +134,6 @@ def _families(lives: Lives) -> Codes:
     return connected_components(links, directed=False)[1][panel.person]
 
 
-def _total(rows: Mask, cell: Codes, shape: tuple[int, ...], scale: Any = 1.0) -> Statistic:
-    """The weight of some rows in each cell of a table."""
-    used = np.flatnonzero(rows)
-    cell, scale = cell[used], np.broadcast_to(scale, rows.shape)[used]
-    size = int(np.prod(shape))
-    return lambda weight: np.bincount(cell, weight[used] * scale, size).reshape(shape)
-
-
-def _over(top: Values, bottom: Values) -> Values:
-    return top / np.where(bottom > 0, bottom, np.nan)
-
-
 def _statistics(model: SearchMatching, lives: Lives, seed: int) -> dict[str, Statistic]:
     panel, levels = lives.panel, len(model.men.education)
     partner, woman = panel["partner_id"], panel["sex"] == 1
@@ -137,7 +144,7 @@ def _statistics(model: SearchMatching, lives: Lives, seed: int) -> dict[str, Sta
     own, theirs = panel["education"], panel["partner_education"]
     kind = np.where(woman, theirs * levels + own, own * levels + theirs)
     once = np.where(lives.partner_row >= 0, 0.5, 1.0)
-    stock = _total(coupled, kind, (levels, levels), once)
+    stock = total(coupled, kind, levels**2, once)
 
     def last_wave(values: np.ndarray) -> np.ndarray:
         return np.roll(values, 1)
@@ -160,7 +167,7 @@ def _statistics(model: SearchMatching, lives: Lives, seed: int) -> dict[str, Sta
             )
     twice = followed & np.append(at_risk, False)[former + 1]
     intact, ended = (
-        _total(rows, last_wave(kind), (levels, levels), np.where(twice, 0.5, 1.0))
+        total(rows, last_wave(kind), levels**2, np.where(twice, 0.5, 1.0))
         for rows in (at_risk, at_risk & (partner != before))
     )
 
@@ -168,32 +175,24 @@ def _statistics(model: SearchMatching, lives: Lives, seed: int) -> dict[str, Sta
     entrant = (lives.period == 0) & (panel.first | (last_wave(lives.period) < 0))
     seen = lives.inside & (entrant | ~panel.first)
     people, watched, wed = (
-        _total(rows, entrant.astype(int), (2,))
+        total(rows, entrant.astype(int), 2)
         for rows in (lives.inside, seen, seen & partnered & (entrant | (partner != before)))
     )
-
-    def marriage_rate(weight: Numbers) -> Values:
-        everyone = people(weight)
-        rates = np.where(everyone > 0, _over(wed(weight), watched(weight)), 0.0)
-        return _over(everyone @ rates, everyone.sum())
-
-    def shares(total: Statistic) -> Statistic:
-        return lambda weight: _over(cells := total(weight), cells.sum())
-
-    statistics = {
+    everyone = np.ones((1, levels**2))
+    statistics: dict[str, Statistic] = {
         **_single_shares(model, lives, seed),
-        "couple_shares": shares(stock),
-        "marriage_rate": marriage_rate,
-        "divorce_rate": lambda weight: _over(ended(weight).sum(), intact(weight).sum()),
-        "divorce_rate_by_education": lambda weight: _over(ended(weight), intact(weight)),
+        "couple_shares": Ratio.shares(stock, (levels, levels)),
+        "marriage_rate": MeanRate(Ratio.shares(people, (2,)), Ratio(wed, watched, (2,))),
+        "divorce_rate": Ratio(combine(everyone, ended), combine(everyone, intact), ()),
+        "divorce_rate_by_education": Ratio(ended, intact, (levels, levels)),
     }
     if len(model.hours) > 1 and "wife_hours" in panel:
         hours = panel["wife_hours"]
         reported = coupled & np.isfinite(hours)
         nearest = np.abs(hours[:, None] - np.array(model.hours)).argmin(axis=1)
         both = (lives.partner_row >= 0) & reported[lives.partner_row]
-        by_hours = _total(reported, nearest, (len(model.hours),), np.where(both, 0.5, 1.0))
-        statistics["hours_shares"] = shares(by_hours)
+        by_hours = total(reported, nearest, len(model.hours), np.where(both, 0.5, 1.0))
+        statistics["hours_shares"] = Ratio.shares(by_hours, (len(model.hours),))
     return statistics
 
 
@@ -209,12 +208,12 @@ def _single_shares(model: SearchMatching, lives: Lives, seed: int) -> dict[str, 
     pooling = group_weights(bins, model.wage_groups or bins)
 
     def share(rows: Mask, periods: int) -> Statistic:
-        shape = periods, levels, bins
+        pool = np.kron(np.eye(periods * levels), pooling.T)
         singles, people = (
-            _total(rows & (panel["partner_id"] < 0), cell, shape),
-            _total(rows, cell, shape),
+            combine(pool, total(counted, cell, periods * levels * bins))
+            for counted in (rows & (panel["partner_id"] < 0), rows)
         )
-        return lambda weight: _over(singles(weight) @ pooling, people(weight) @ pooling)
+        return Ratio(singles, people, (periods, levels, pooling.shape[1]))
 
     return {
         f"single_share_{sex}": share(

@@ -98,12 +98,42 @@ def test_wrong_units_and_thin_cells_are_refused(small, tiny):
 
 
 def test_simulated_panel_gives_the_models_moments(rich, solved, lives):
-    targets = sm.panel_targets(rich, lives, draws=100)
+    targets = sm.panel_targets(rich, lives)
     truth = solved.to_frame().loc[list(targets.names), "value"].to_numpy()
     assert len(truth) == 24 + 18 + 4 + 2 + 4 + 2
     z = (targets.values - truth) / targets.standard_errors
     assert np.abs(z).max() < 4
     assert 0.6 < np.sqrt(np.mean(z**2)) < 1.4
+
+
+def test_covariance_is_the_delta_method_by_family(small, tiny):
+    """Against finite differences in the weight of each family, some of which hold two people."""
+    ids = ("person_id", "partner_id")
+    copies = [tiny.assign(**{name: tiny[name] + 100 * i for name in ids}) for i in range(7)]
+    panel = pd.concat(copies, ignore_index=True)
+    panel["weight"] = np.random.default_rng(0).uniform(0.5, 2, len(panel))
+    family = (panel["person_id"] // 100) * 100 + (panel["person_id"] % 100).replace({2: 1, 6: 5})
+    names = ["couple_shares", "marriage_rate", "divorce_rate", "single_share_men"]
+
+    def moments(scale):
+        found = sm.panel_moments(small, panel.assign(weight=panel["weight"] * scale))
+        values = np.concatenate([np.ravel(found[name]) for name in names])
+        return values[np.isfinite(values)]
+
+    base = moments(1.0)
+    slopes = np.array([moments(1 + 1e-6 * (family == f)) - base for f in family.unique()]) / 1e-6
+    with pytest.warns(jm.ModelWarning, match="Too few observations"):
+        targets = sm.panel_targets(small, panel, names)
+    np.testing.assert_allclose(targets.values, base)
+    np.testing.assert_allclose(targets.covariance, slopes.T @ slopes * 28 / 27, atol=1e-7)
+    with pytest.raises(jm.DataError, match="no moment rests on 7"):
+        sm.panel_targets(small, tiny)
+
+
+def test_the_bootstrap_agrees_with_the_delta_method(rich, lives):
+    some = lives[lives["person_id"] < 10_000]
+    exact, resampled = (sm.panel_targets(rich, some, draws=draws) for draws in (None, 400))
+    np.testing.assert_allclose(resampled.standard_errors, exact.standard_errors, rtol=0.15)
 
 
 def test_first_stage_undoes_the_grid(rich, lives):

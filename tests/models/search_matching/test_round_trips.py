@@ -36,8 +36,8 @@ def test_exact_moments_give_back_all_fourteen_parameters(small):
 def test_wald_test_of_the_truth_on_simulated_panels(small):
     p_values = []
     for seed in range(5):
-        targets = sm.panel_targets(small, small.simulate(seed, 200_000), draws=300, seed=seed)
-        fit = jm.estimate(small.replace(DISTANT), targets, small.default_free(), weights="diagonal")
+        targets = sm.panel_targets(small, small.simulate(seed, 200_000))
+        fit = jm.estimate(small.replace(DISTANT), targets, small.default_free(), weights="optimal")
         p_values.append(fit.wald_test(truth(small, fit.estimates.keys())).p_value)
     print("p-values:", p_values)
     assert sum(p > 0.01 for p in p_values) >= 4
