@@ -12,7 +12,7 @@ from jaxmarriage import report
 rows = {}
 for nodes in (31, 401):
     solution = jm.LimitedCommitment.preset("model_3", power_nodes=nodes, love_nodes=3).solve()
-    last = jm.limited_commitment.couple_at(solution, period=9, power=0.5, love=0.0, assets=5.0)
+    last = jm.limited_commitment.couple_at(solution, period=9, power=0.5, love=0.0, assets=0.0)
     rows[nodes] = {
         "first_power": solution.mean_power[0],
         "last_power": solution.mean_power[-1],

@@ -183,7 +183,8 @@ def test_model_3_approaches_its_closed_form():
         errors.append(abs(solution.mean_power - exact).max())
     assert errors[1] < min(1e-3, errors[0] / 4)
     np.testing.assert_allclose(solution.mean_spending, spending, atol=2e-3)
-    last = couple_at(solution, period=9, power=0.5, love=0.0, assets=5.0)
+    # The last period is homothetic, so no assets give the same points with no interpolation.
+    last = couple_at(solution, period=9, power=0.5, love=0.0, assets=0.0)
     assert [last["power_low"], last["power_high"]] == pytest.approx([0.2236, 0.7764], abs=5e-5)
 
 
