@@ -115,7 +115,7 @@ def advance(
     origins = jnp.stack([single, jnp.stack([jnp.zeros_like(parted), parted])])
     origins = origins.reshape(2, 2, nodes, GROUPS, 2).transpose(0, 2, 3, 1, 4)
     single_cash = year.singles.spread(
-        weights[:, None, None, None] * materialise(origins).reshape(2, nodes, -1)
+        materialise(origins).reshape(2, nodes, -1) * weights[:, None, None, None]
     )
     single_cash = single_cash.reshape(GROUPS, 2, 2, -1).swapaxes(0, 1).reshape(2, SINGLE_TYPES, -1)
     home = policy.choices.home

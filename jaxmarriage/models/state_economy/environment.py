@@ -107,7 +107,9 @@ def wage_level(economy: Primitives, age: Int[Array, "..."] | np.ndarray) -> Arra
     return constant + linear * age + quadratic * age**2
 
 
-def efficiency(economy: Primitives, age: Array, variance: Array) -> Float[Array, "... shock"]:
+def efficiency(
+    economy: Primitives, age: Array | np.ndarray, variance: Array
+) -> Float[Array, "... shock"]:
     """Efficiency units at each wage shock (section 3.4)."""
     variance = variance[..., None]
     shock = jnp.sqrt(variance) * economy.grids.shocks - economy.wage_mean_correction * variance / 2
@@ -194,7 +196,7 @@ def couple_transition(
     walk = walk @ (stay + jnp.clip(shift, 0, 1) * up + jnp.clip(-shift, 0, 1) * up[::-1, ::-1])
     row = jnp.clip(age + economy.first_age - BIRTH_AGES[0], 0, len(BIRTH_AGES) - 1)
     birth = economy.birth_probability[row].reshape(GROUPS, 1, 1)
-    child = np.eye(2) + birth * np.array([[-1.0, 1.0], [0.0, 0.0]])
+    child = birth * np.array([[-1.0, 1.0], [0.0, 0.0]]) + np.eye(2)
     return (child[:, :, None, :, None] * walk[:, None]).reshape(GROUPS, 2 * len(walk), -1)
 
 

@@ -80,11 +80,13 @@ def marry(
 ) -> tuple[Float[Array, "asset single"], Float[Array, "match pair"]]:
     """Singles' values V before meetings, and the `wedding_shares` of pairs who both gain (§3.6)."""
     nodes, alone = grids.sizes.match, by_sex(grids.to_meeting.read(single))
-    cells = grids.pair_state * nodes + np.arange(nodes, dtype=np.int32)[:, None]
+    cells = jnp.asarray(grids.pair_state * nodes + np.arange(nodes, dtype=np.int32)[:, None])
     types = np.indices((alone.shape[1],) * 2, np.int32).reshape(2, -1)
     gains = [
         materialise(take(grids.to_pooled.read(married[sex]).ravel(), cells) - own)
-        for sex, own in enumerate(materialise([take(alone[sex], types[sex]) for sex in (0, 1)]))
+        for sex, own in enumerate(
+            materialise([take(alone[sex], jnp.asarray(types[sex])) for sex in (0, 1)])
+        )
     ]
 
     def indifference(gain: Array) -> Array:
@@ -114,7 +116,8 @@ def outside_options(divorced: Float[Array, "asset single"], nodes: int) -> Array
     """Each spouse's value just after a divorce, by sex, assets and couple type."""
     his, hers, child, _ = np.indices((2, 2, 2, nodes), np.int32).reshape(4, 1, -1)
     rows = divorced.shape[1] * np.arange(len(divorced), dtype=np.int32)[:, None]
-    return take(divorced.ravel(), rows + np.stack([2 * his + child, 4 + 2 * hers + child]))
+    cells = rows + np.stack([2 * his + child, 4 + 2 * hers + child])
+    return take(divorced.ravel(), jnp.asarray(cells))
 
 
 def divorce(

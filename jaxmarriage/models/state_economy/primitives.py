@@ -1,6 +1,7 @@
 """The parameters and settings of the 50-state economy. Money is in $10,000 of 1968."""
 
 from collections.abc import Callable
+from typing import Any
 
 import equinox as eqx
 from jaxtyping import Array, Float
@@ -14,6 +15,10 @@ from jaxmarriage.models.state_economy.grids import Grids, Sizes, make_grids
 Scalar = Float[Array, ""]
 Tax = Callable[[Array, Array, bool, Array], Array]
 """`tax(earnings, spouse_earnings, married, year)`: what a household owes, elementwise."""
+
+
+def _force(kind: type[Force], *old_new_and_shapes: Any) -> Any:
+    return eqx.field(default_factory=lambda: kind(*old_new_and_shapes))
 
 
 class Primitives(Model):
@@ -76,14 +81,10 @@ class Primitives(Model):
         (23.7, 13.4), above=0.0, axes=("sex",), symbol="λ^κ", doc="Its spread"
     )
 
-    quality_mean: Force = eqx.field(default_factory=lambda: Force(4.57, 0.43, 1.21, 3.7))  # pyright: ignore[reportArgumentType]
-    wage_variance: Force = eqx.field(
-        default_factory=lambda: PositiveForce(0.326, 0.663, 1.13, 4.47)
-    )  # pyright: ignore[reportArgumentType]
-    gender_ratio: Force = eqx.field(default_factory=lambda: PositiveForce(0.369, 0.666, 0.85, 1.86))  # pyright: ignore[reportArgumentType]
-    skill_premium: Force = eqx.field(
-        default_factory=lambda: PositiveForce(1.114, 2.212, 1.52, 1.62)
-    )  # pyright: ignore[reportArgumentType]
+    quality_mean: Force = _force(Force, 4.57, 0.43, 1.21, 3.7)
+    wage_variance: Force = _force(PositiveForce, 0.326, 0.663, 1.13, 4.47)
+    gender_ratio: Force = _force(PositiveForce, 0.369, 0.666, 0.85, 1.86)
+    skill_premium: Force = _force(PositiveForce, 1.114, 2.212, 1.52, 1.62)
     force_origin: Scalar = parameter(1963.0, symbol="t_0", doc="Last year before the forces move")
     force_duration: Scalar = parameter(55.0, above=0.0, doc="Years that they take")
     premium_path: Float[Array, " path_year"] | None = parameter(

@@ -222,7 +222,7 @@ def simulate(solution: Solution, key: PRNGKeyArray, n: int, cohorts: Sequence[in
     paths = environment.with_premium(environment.force_paths(economy), solution.skill_premium)
     size = math.ceil(n / len(years))
     columns = jax.lax.map(
-        lambda x: _cohort(solution, paths, *x, size),
+        lambda x: _cohort(solution, paths, x[0], x[1], size),
         (jnp.asarray(years, int), jax.random.split(key, len(years))),
     )
     fixed = ("state", "cohort", "sex", "education", "year")

@@ -1,10 +1,15 @@
 """A solution that says how its prices were set."""
 
+from typing import Any
+
 from jaxmarriage.core import Solution
 
 
 class EconomySolution(Solution):
     """The solution of a `StateEconomy` or of its steady state."""
+
+    def __init__(self, *arguments: Any, **arrays: Any) -> None:
+        super().__init__(*arguments, **arrays)
 
     @property
     def price_mode(self) -> str:

@@ -78,7 +78,7 @@ def subtotal(
     ]
     cash, top = cash_and_ceiling(year)
     by_cash = [cash, top * choices.saving, choices.saving > 1 - 1e-9, choices.utility]
-    ones = np.ones(len(assets))
+    ones = jnp.ones(len(assets))
     return Subtotals(
         ones @ jnp.stack(single),
         ones @ jnp.stack(couple),
