@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import jax
 import numpy as np
 import pandas as pd
@@ -57,10 +55,10 @@ def test_an_unbalanced_shuffled_panel_matches_statsmodels(frame, trend, errors):
     assert "5 rows with a blank outcome" in ours.summary()
 
 
-def test_wolfers_table_2(shared_data):
-    for case in load_cases(Path(__file__).parents[1] / "reference/wolfers.json", shared_data):
-        outcome = case.check()
-        assert outcome.passed, str(outcome)
+@pytest.mark.parametrize("column", [0, *(pytest.param(c, marks=pytest.mark.slow) for c in (1, 2))])
+def test_wolfers_table_2(column, shared_data, reference_folder):
+    outcome = load_cases(reference_folder / "wolfers.json", shared_data)[column].check()
+    assert outcome.passed, str(outcome)
 
 
 def test_padding_and_an_empty_bin_leave_values_and_gradients_alone(frame):

@@ -260,7 +260,7 @@ def report_sections(solution: Solution) -> list[Section]:
     if len(table):
         paragraphs.append(
             f"Over {len(table)} series, the geometric mean of our root mean squared error (RMSE) "
-            f"over the paper's is {np.exp(np.log(table['Ratio']).mean(skipna=False)):.2f}."
+            f"over the paper's is {np.exp(np.log(table['Ratio'].to_numpy()).mean()):.2f}."
         )
     if model.wage_moments == "workers":
         paragraphs.append(
