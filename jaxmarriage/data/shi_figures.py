@@ -16,8 +16,9 @@ from statistics import NormalDist
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from jaxmarriage.core import InputError, suggest
 from jaxtyping import Float, Int
+
+from jaxmarriage.core import InputError, suggest
 
 CREDIT = (
     "Shi (2026), Understanding the Evolution of Labor and Marriage Markets from 1968 to 2018. "

@@ -12,8 +12,9 @@ from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
-from jaxmarriage.core import InputError, suggest
 from jaxtyping import Float
+
+from jaxmarriage.core import InputError, suggest
 
 
 class State(NamedTuple):

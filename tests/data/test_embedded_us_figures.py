@@ -3,8 +3,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from jaxmarriage.core import InputError
 
+from jaxmarriage.core import InputError
 from jaxmarriage.data import shi_figures, us_states
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference/state-olg.json").read_text())

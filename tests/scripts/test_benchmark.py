@@ -1,4 +1,5 @@
 import pytest
+
 from benchmarks import Benchmark
 from benchmarks.__main__ import main
 from benchmarks._measure import Measurement, covered

@@ -3,8 +3,9 @@ import sys
 
 import numpy as np
 import pytest
-import reference_checks
 from check_reference import main
+
+import reference_checks
 from reference_checks import Case, Comparison
 
 SQUARES = """
