@@ -59,9 +59,11 @@ def test_exact_moments_recover_the_parameters_of_a_cleared_market():
 @pytest.mark.parametrize("kind", ["shares", "clearing", "latent"])
 def test_the_truth_passes_a_joint_wald_test_on_simulated_panels(kind):
     truth, distant = economy(kind)
+    # A positive flow orders the two latent types; its mirror image has the same likelihood.
+    free = {name: (0, None) if "latent_flow" in name else None for name in distant}
     p_values = []
     for seed in range(5):
-        fit = jm.estimate(truth.replace(distant), truth.simulate(seed, 50_000), free=list(distant))
+        fit = jm.estimate(truth.replace(distant), truth.simulate(seed, 50_000), free)
         assert fit.converged
         assert not fit.unidentified
         p_values.append(fit.wald_test(true_values(truth, fit.names)).p_value)
