@@ -141,6 +141,13 @@ class Targets:
         resampled = micro_data.bootstrap(
             lambda w: flatten(statistic(frame, w), "statistic")[1], weights, clusters, draws, seed
         )
+        if draws < 5 * len(names):
+            warnings.warn(
+                f"draws = {draws} is few for {len(names)} moments: optimal weights would "
+                "understate the standard errors. Draw five for each moment, or use other weights.",
+                ModelWarning,
+                stacklevel=2,
+            )
         unstable = np.isfinite(numbers) & ~np.isfinite(resampled).all(axis=0)
         if unstable.any() and missing != "drop":
             raise InputError(

@@ -80,3 +80,8 @@ def test_a_covariance_is_matched_by_name_and_survives_selection():
 def test_bad_input(options, message):
     with pytest.raises(jm.InputError, match=message):
         jm.Targets({"a": 1.0, "b": 2.0}, **options)
+
+
+def test_too_few_resamples_for_optimal_weights_are_questioned(people):
+    with pytest.warns(jm.ModelWarning, match="draws = 9 is few for 2 moments"):
+        jm.Targets.from_data(people, lambda _, weights: {"m": weights[:2]}, draws=9)
