@@ -82,7 +82,7 @@ def means(
         seen, total = total > 0, np.where(total > 0, total, 1.0)
         mean = np.bincount(group, mass * values) / total
         members = scipy.sparse.csc_array((mass, (clusters, group)), shape=(count, len(cells)))
-        for i in np.flatnonzero(seen & ((members > 0).sum(axis=0) < 2))[:1]:
+        for i in np.flatnonzero(seen & (members.count_nonzero(axis=0) < 2))[:1]:
             raise DataError(
                 f"{column}[{selectors[i]}] comes from a single row or cluster, so its error is "
                 "unknown. Pool it with other groups, or cluster more finely."

@@ -121,7 +121,7 @@ def _root_change(root: PyTree, inputs: tuple, changes: tuple) -> PyTree:
     }
 
     def shifted(new: dict[int, Array]) -> PyTree:
-        constants = [new.get(i, x) for i, x in enumerate(condition.constants)]
+        constants: list[Any] = [new.get(i, x) for i, x in enumerate(condition.constants)]
         return Hoisted(constants, condition.jaxpr, condition.output)(root)
 
     _, rhs = jax.jvp(shifted, ({i: condition.constants[i] for i in moving},), (moving,))

@@ -67,7 +67,7 @@ def matches(reference: Reference) -> bool:
 def cases(reference: Reference, data: Path | None) -> Iterable[Case]:
     """One case for each steady state and transition, on the fine grids."""
     for entry in reference["cases"]:
-        yield Case(entry["id"], partial(compare, entry))
+        yield Case(entry.get("id", entry["kind"]), partial(compare, entry))
 
 
 def compare(entry: Mapping[str, Any], preset: str = "fine") -> Iterable[Comparison]:

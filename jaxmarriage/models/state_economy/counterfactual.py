@@ -94,12 +94,10 @@ class CollegeMotives(NamedTuple):
 
 def college_motives(solution: Solution) -> CollegeMotives:
     """Split the value of college, for each entering cohort of the moment years."""
-    alone = solution.model.replace(
-        meeting_intercept=_NO_MEETINGS,
-        meeting_slope=0.0,
-        skill_demand=None,
-        premium_path=solution.skill_premium,
-    ).solve()
+    economy = solution.model
+    if economy.price_mode == "cleared":
+        economy = economy.replace(skill_demand=None, premium_path=solution.skill_premium)
+    alone = economy.replace(meeting_intercept=_NO_MEETINGS, meeting_slope=0.0).solve()
     total, labour = (
         jnp.stack([x[f"college_gain_{sex}"] for sex in SEXES], axis=-1) for x in (solution, alone)
     )

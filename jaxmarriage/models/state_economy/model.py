@@ -63,7 +63,11 @@ class StateEconomy(Primitives):
             regions = changes.get("regions", () if "states" in changes else self.regions)
             names = places.check_names(changes.get("states", self.states), regions)
             changes |= names | places.state_tables(self, names, changes, fresh=False)
-        return super().replace(changes)
+        changed = super().replace(changes)
+        for name, reason in changed._overridden().items():
+            if name in changes and name.replace("initial", "state") not in changes:
+                raise InputError(f"{name} has no effect, because {reason}. Change that instead.")
+        return changed
 
     @classmethod
     def presets(cls) -> dict[str, Preset]:
@@ -164,7 +168,8 @@ class StateEconomy(Primitives):
         return checks.constraints(self)
 
     def normalisations(self) -> dict[str, str]:
-        return dict.fromkeys(("reform_year", "reform_notice"), "it is a whole number of years")
+        whole = dict.fromkeys(("reform_year", "reform_notice"), "it is a whole number of years")
+        return whole | self._overridden()
 
     def default_free(self) -> tuple[str, ...]:
         """The paper's 36 estimated parameters."""
@@ -184,6 +189,13 @@ class StateEconomy(Primitives):
 
     def warnings(self, solution: Solution) -> list[str]:
         return [*checks.ceiling_warnings(self, solution), *checks.horizon_warnings(self, solution)]
+
+    def _overridden(self) -> dict[str, str]:
+        return {
+            f"initial_assets_{name}": f"state_assets_{name} is given in its place"
+            for name in ("median", "log_sd")
+            if getattr(self, f"state_assets_{name}") is not None
+        }
 
     def _solve(self, guess: equilibrium.Guess) -> Solution:
         return equilibrium.solve_transition(self, guess)

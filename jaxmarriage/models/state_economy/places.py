@@ -58,6 +58,8 @@ def state_tables(
         optional = field.startswith("state_assets")
         if value is None and optional and (field in given or current is None):
             tables[field] = None
+        elif value is None and field == "reform_year" and field in given and not fresh:
+            tables[field] = [math.inf] * len(places)
         elif value is None and places == before:
             tables[field] = current
         elif value is None or hasattr(value, "items"):

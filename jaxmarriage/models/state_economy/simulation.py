@@ -219,7 +219,9 @@ def simulate(solution: Solution, key: PRNGKeyArray, n: int, cohorts: Sequence[in
         raise InputError(
             f"cohorts = {cohorts!r} must be years of entry from {known[0]} to {known[-1]}."
         )
-    paths = environment.with_premium(environment.force_paths(economy), solution.skill_premium)
+    paths = environment.force_paths(economy)
+    if economy.price_mode == "cleared":
+        paths = environment.with_premium(paths, solution.skill_premium)
     size = math.ceil(n / len(years))
     columns = jax.lax.map(
         lambda x: _cohort(solution, paths, x[0], x[1], size),

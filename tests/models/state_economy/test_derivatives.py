@@ -4,11 +4,19 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from tests.lowering import assert_lowers_for_cuda
+
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmarriage.ModelWarning")
 
-FIXED = ("reform_year", "reform_notice", "quality_pass_through", "force_origin", "force_duration")
-"""Whole numbers, a parameter at its bound, and dates that sit on a kink of the forces' paths."""
+FIXED = ("reform_year", "reform_notice")
+"""Whole numbers, which have no derivative."""
 STEPS = (1e-6, 1e-7)
+
+
+@pytest.fixture(scope="module")
+def tiny(tiny):
+    """Off the bound of the pass-through, and off the kinks of the forces at whole years."""
+    return tiny.replace(quality_pass_through=0.9, force_origin=1963.3, force_duration=12.2)
 
 
 def national(economy):
@@ -19,7 +27,9 @@ def direction(economy, names, seed=0):
     """A random change in the named parameters, in proportion to their size."""
     rng = np.random.default_rng(seed)
     return {
-        name: found.value * rng.uniform(0.5, 1.0, found.value.shape) * (name in names)
+        name: np.minimum(found.value, 100)
+        * rng.uniform(0.5, 1.0, found.value.shape)
+        * (name in names)
         for name, found in economy.parameters().items()
         if name not in FIXED
     }
@@ -106,9 +116,6 @@ def test_second_derivatives_match_differences_of_gradients(tiny):
 
 
 @pytest.mark.slow
-def test_the_solve_lowers_for_cuda_with_no_callback(tiny):
-    text = jax.export.export(
-        jax.jit(lambda x: summary(moved(tiny, {"divorce_cost": 1.0}, x))), platforms=["cuda"]
-    )(0.0).mlir_module()
-    assert "stablehlo.while" in text
-    assert "callback" not in text
+@pytest.mark.parametrize("transform", [lambda f: f, jax.grad], ids=["solve", "gradient"])
+def test_the_economy_lowers_for_cuda(tiny, transform):
+    assert_lowers_for_cuda(transform(lambda x: summary(moved(tiny, {"divorce_cost": 1.0}, x))), 0.0)

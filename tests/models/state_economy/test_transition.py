@@ -111,7 +111,12 @@ def test_a_guess_changes_the_cost_and_not_the_answer(tiny, solved):
 
 def test_the_asset_split_moves_divorced_womens_welfare_and_keeps_wealth(tiny, solved):
     solution = tiny.replace(asset_split=0.9).solve()
-    assert_allclose(solution.tax_revenue, 0.0, atol=1e-13)
+    # Newlyweds pool assets on a coarse grid, which loses up to 1%; the split must add nothing.
+    even, uneven = (
+        x.people.assets[1:, 1:].sum(-1) / x.people.saved[:-1, :-1] for x in (solved, solution)
+    )
+    assert_allclose(uneven, even, atol=1e-3)
+    assert_allclose(uneven[:, :5], 1.0, atol=2e-3)
     men, women = jm.state_economy.welfare(solved, solution).by_sex[-1]
     assert women > 0 > men
 
@@ -157,6 +162,13 @@ def test_a_solution_survives_saving(solved, tmp_path):
 def test_simulated_lives_match_the_mass(tiny):
     economy = tiny.replace(asset_split=0.7)
     solution, cohorts = economy.solve(), (1960, 1968)
+    # Here prices go on rising after the horizon, and the last cohort must foresee that.
+    rising = tiny.replace({"force_duration": 45.0, "skill_premium.shape_a": 8.0})
+    last = rising.simulate(jax.random.key(1), 60_000, cohorts=(1994, 1995)).to_frame()
+    college = last[(last.cohort == 1995) & (last.age == 20)].education.eq("high")
+    people = jax.tree.map(lambda x: x[-1, 0], rising.solve().people)
+    couples = people.couples[1].sum() + people.couples[:, 1].sum()
+    assert abs(college.mean() - (people.never_married[:, 1].sum() + couples) / 2) < 0.012
     frame = economy.simulate(jax.random.key(0), 60_000, cohorts=cohorts).to_frame()
     assert frame.person_id.nunique() == 60_000
     for cohort in cohorts:
@@ -209,3 +221,9 @@ def test_own_assets_batches_of_cohorts_and_taxes(tiny):
     assert (economy.replace({"tax.marriage_penalty": 0.3}).solve().married < solution.married).all()
     with pytest.raises(jm.InputError, match="earnings left after tax"):
         economy.replace({"tax.rate": 1.0})
+
+
+def test_changes_that_could_pass_for_nothing_are_applied_or_refused(tiny):
+    assert np.isinf(tiny.replace(reform_year=None).reform_year).all()
+    with pytest.raises(jm.InputError, match="state_assets_median is given"):
+        tiny.replace(state_assets_median={"early": 0.1}).replace(initial_assets_median=0.2)
