@@ -78,7 +78,8 @@ def move_forwards(
 def _on_assets(model: "LimitedCommitment", mass: Array, assets: Array) -> tuple[Bracket, Array]:
     """Where mass lands on the asset grid, and how much of it is stopped at the top."""
     place = materialise(locate_fixed(asset_grid(model), assets).clamped())
-    return place, jnp.where(assets > model.asset_limit, mass, 0.0).sum()
+    # Grid search never saves beyond the top node, so reaching it counts too.
+    return place, jnp.where(assets >= model.asset_limit * (1 - 1e-9), mass, 0.0).sum()
 
 
 def _first_period(model: "LimitedCommitment", periods: Period) -> tuple[Cohort, Array]:

@@ -99,3 +99,13 @@ def test_grid_search_agrees_with_egm_and_takes_the_utilities_that_egm_refuses(be
     assert convex.converged
     # Both value the public good in full, so with convex utility it takes everything.
     assert convex.private_share[:, 1:-1].max() < 1e-6
+
+
+@pytest.mark.slow
+def test_grid_search_reports_saving_that_stops_at_the_top_of_the_grid():
+    sizes = {"power_nodes": 4, "love_nodes": 21, "asset_nodes": 20, "spending_nodes": 20}
+    misers = jm.LimitedCommitment(
+        method="grid_search", asset_limit=2.0, discount_factor=1.3, **sizes
+    )
+    with pytest.warns(jm.ModelWarning, match="Raise asset_limit"):
+        misers.replace(meeting_probability=0.0, commitment="full").solve()
