@@ -9,9 +9,10 @@ from jaxtyping import Array, PRNGKeyArray, PyTree, UInt
 
 from jaxmarriage.core import InputError, Model, Panel, Solution
 from jaxmarriage.core.parameters import Parameter, assign
+from jaxmarriage.core.wrapper import Wrapper
 
 
-class Simulated(Model):
+class Simulated(Wrapper):
     """Any statistic of `n` simulated lives, drawn with the same random numbers every time.
 
     Its parameters keep the model's names. `jm.estimate` adds the simulation's noise to the
@@ -26,7 +27,6 @@ class Simulated(Model):
         beside: Keep the model's own moments as well.
     """
 
-    model: Model
     statistic: Callable[[Panel], Mapping[str, Array]]
     key_data: UInt[Array, " word"]
     n: int = eqx.field(static=True)
@@ -62,23 +62,11 @@ class Simulated(Model):
     def axes(self) -> Mapping[str, Sequence[str]]:
         return self.model.axes() if self.beside else {}
 
-    def normalisations(self) -> Mapping[str, str]:
-        return self.model.normalisations()
-
     def parameters(self) -> dict[str, Parameter]:
         return self.model.parameters()
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         return assign(self, {"model": self.model.replace(changes, **more)})
-
-    def default_free(self) -> Sequence[str]:
-        return self.model.default_free()
-
-    def for_targets(self, names: Sequence[str]) -> Self:
-        return assign(self, {"model": self.model.for_targets(names)})
-
-    def refined(self) -> Self:
-        return assign(self, {"model": self.model.refined()})
 
     def initial_guess(self) -> PyTree:
         return self.model.initial_guess()

@@ -15,9 +15,10 @@ from jaxmarriage.core.fields import ParameterSpec
 from jaxmarriage.core.names import Layout, label_text, split_name
 from jaxmarriage.core.parameters import Parameter, assign
 from jaxmarriage.core.solving import Equations
+from jaxmarriage.core.wrapper import Wrapper
 
 
-class Scenarios(Model):
+class Scenarios(Wrapper):
     """Versions of a model that differ in some parameters and share all the others.
 
     `Scenarios(model, year=[1950, 2000])` has the moments `married[year=1950]` and so on. Its
@@ -31,7 +32,6 @@ class Scenarios(Model):
         **values: One value for each scenario, by parameter name. Several are zipped.
     """
 
-    model: Model
     varied: dict[str, Float[Array, "scenario ..."]]
     axis: str = eqx.field(static=True)
     names: tuple[Any, ...] = eqx.field(static=True)
@@ -102,9 +102,6 @@ class Scenarios(Model):
     def axes(self) -> Mapping[str, Sequence[str]]:
         return _Leading(self.axis, self.model.axes())
 
-    def normalisations(self) -> Mapping[str, str]:
-        return self.model.normalisations()
-
     def parameters(self) -> dict[str, Parameter]:
         found = self.model.parameters()
         for name, value in self.varied.items():
@@ -133,15 +130,6 @@ class Scenarios(Model):
         changed = Model.replace(changed, {name: x for name, x in own.items() if name not in whole})
         changed.validate()
         return changed
-
-    def default_free(self) -> Sequence[str]:
-        return self.model.default_free()
-
-    def for_targets(self, names: Sequence[str]) -> Self:
-        return assign(self, {"model": self.model.for_targets(names)})
-
-    def refined(self) -> Self:
-        return assign(self, {"model": self.model.refined()})
 
     def initial_guess(self) -> PyTree:
         size = len(self.names)
