@@ -49,14 +49,14 @@ def derivative_mismatch(search: Search, x: Vector) -> str:
     doubtful, first = np.ones(len(level), bool), None
     for step in _STEPS:
         ahead, behind = (search.outputs(x + side * step * direction) for side in (1, -1))
-        numeric = np.array([(ahead - behind) / 2, ahead - level, level - behind]) / step
-        numeric = numeric[np.isfinite(numeric).all(axis=1)]
-        if not len(numeric):
+        differences = ((ahead - behind) / 2, ahead - level, level - behind)
+        numeric = next((d / step for d in differences if np.isfinite(d).all()), None)
+        if numeric is None:
             continue
         # A moment that moved over the longest step cannot pass by standing still over a short one.
-        moved = np.abs(numeric[0]) > 0 if first is not None else True
-        first = numeric[0] if first is None else first
-        doubtful &= ~(np.any(np.abs(numeric[:1] - exact) <= 0.02 * size + floor, axis=0) & moved)
+        moved = np.abs(numeric) > 0 if first is not None else True
+        first = numeric if first is None else first
+        doubtful &= ~((np.abs(numeric - exact) <= 0.02 * size + floor) & moved)
         if not doubtful.any():
             break
     if first is not None and doubtful.any():
