@@ -76,8 +76,14 @@ def test_experiments_use_only_public_names():
                 assert public, f"{file} imports {path}"
 
 
-def test_every_public_name_resolves():
-    assert all(getattr(jm, name) is not None for name in jm.__all__)
+def test_the_stub_shows_editors_every_public_name():
+    stub, shown = ast.parse((ROOT / "jaxmarriage" / "__init__.pyi").read_text()), {}
+    for node in (node for node in stub.body if isinstance(node, ast.ImportFrom)):
+        for alias in node.names:
+            assert alias.asname == alias.name, f"a stub exports only `{alias.name} as {alias.name}`"
+            shown[alias.name] = getattr(__import__(node.module, fromlist=[alias.name]), alias.name)
+    assert sorted(shown) == jm.__all__
+    assert [name for name in shown if shown[name] is not getattr(jm, name)] == []
 
 
 def test_importing_switches_on_float64_and_nothing_else():
