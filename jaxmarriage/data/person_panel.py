@@ -107,6 +107,16 @@ class PersonPanel:
         """Return a column one period earlier. A person's first row repeats itself."""
         return np.where(self.first, self[name], np.roll(self[name], 1))
 
+    def families(self, partnered: Bool[np.ndarray, " row"]) -> Int[np.ndarray, " person"]:
+        """Number the sets of people whom a chain of `partner_id` links, in the marked rows."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        linked = partnered & (self["partner_id"] >= 0)
+        ends = self.person[linked], self["partner_id"][linked]
+        links = coo_array((np.ones(linked.sum(), bool), ends), shape=(len(self.ids),) * 2)
+        return connected_components(links, directed=False)[1][: self.people]
+
     def reject(self, wrong: Bool[np.ndarray, " row"], problem: str, remedy: str = "") -> None:
         """Raise an error that names the first few people and rows that are `wrong`, if any is.
 

@@ -6,6 +6,10 @@ from typing import Any, Literal
 
 from jaxmarriage.core import InputError
 
+Sex = Literal["men", "women"]
+SEXES: tuple[Sex, Sex] = ("men", "women")
+"""The labels of every axis of sex, in every model."""
+
 KINDS = ("number", "integer", "boolean", "category", "id")
 
 
@@ -49,7 +53,7 @@ class Column:
 SEX = Column(
     "sex",
     "category",
-    labels=("men", "women"),
+    labels=SEXES,
     aliases={
         **dict.fromkeys(("man", "male", "m", "husband"), "men"),
         **dict.fromkeys(("woman", "female", "f", "w", "wife"), "women"),

@@ -1,18 +1,21 @@
 """Implicit derivatives of a root, in forward mode, reverse mode and any order."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, ArrayLike, PyTree
+from jaxtyping import Array, ArrayLike, Bool, PyTree
 
 from jaxmarriage.core import InputError, spoil, stop_gradient, suggest, with_derivative
 from jaxmarriage.numerics.anderson import anderson
 from jaxmarriage.numerics.closures import Hoisted, hoist
+from jaxmarriage.numerics.tangents import in_turn
 
+T = TypeVar("T")
 Operator = Callable[[PyTree], PyTree]
 LinearSolver = Callable[[Operator, PyTree], PyTree]
 """Solves `operator(x) = rhs`, for the linearised residual and for its transpose alike."""
@@ -105,6 +108,35 @@ def implicit_root(
     return spoil(root, converged, condition, keep_values=True)
 
 
+def outputs_at_root(
+    function: Callable[[PyTree], tuple[PyTree, T]],
+    root: PyTree,
+    converged: Bool[Array, ""],
+    linear_solver: LinearSolver,
+) -> T:
+    """Return a function's outputs at a root of its residual, with implicit derivatives.
+
+    This equals `function(implicit_root(...))[1]`. That would linearise three times: for the
+    right-hand side, the operator and the outputs. Here one linearisation serves all three, and
+    a Jacobian's tangents pass through it one at a time.
+
+    Args:
+        function: Maps the unknowns to a residual of their shape and a pytree of float outputs.
+            Derivatives are taken in whatever it closes over.
+        root: Where the residual is zero, found by any means.
+        converged: If False, the values are kept and their derivatives are NaN.
+        linear_solver: `(operator, rhs) -> x`, for the operator and for its transpose. It must
+            not close over traced arrays.
+    """
+    root = stop_gradient(root)
+    traced = hoist(function, root)
+    values = root, stop_gradient(traced)(root)[1]
+    _, outputs = with_derivative(
+        partial(_outputs_change, linear_solver), values, (traced, converged)
+    )
+    return spoil(outputs, converged, traced, keep_values=True)
+
+
 def _invert(
     forward: LinearSolver, backward: LinearSolver, condition: Hoisted, root: PyTree, rhs: PyTree
 ) -> PyTree:
@@ -112,17 +144,40 @@ def _invert(
     return jax.lax.custom_linear_solve(jax.linearize(condition, root)[1], rhs, forward, backward)
 
 
+def _moving(
+    function: Hoisted, changes: Hoisted, converged: Bool[Array, ""]
+) -> tuple[Callable[..., PyTree], dict[int, Array], dict[int, Array]]:
+    """Return the function with its moving constants as a first argument, them, and their changes.
+
+    A failed member sends nothing back, not even NaN; `spoil` reports it to those who ask.
+    """
+    moves = {
+        i: jnp.where(converged, x, 0.0) for i, x in enumerate(changes.constants) if x is not None
+    }
+
+    def shifted(new: dict[int, Array], unknowns: PyTree) -> PyTree:
+        constants = [new.get(i, x) for i, x in enumerate(function.constants)]
+        return Hoisted(constants, function.jaxpr, function.output)(unknowns)
+
+    return shifted, {i: function.constants[i] for i in moves}, moves
+
+
 def _root_change(root: PyTree, inputs: tuple, changes: tuple) -> PyTree:
     """dx = −(∂F/∂x)⁻¹ (∂F/∂θ) dθ."""
     condition, converged, invert = inputs
-    # A failed member sends nothing back, not even NaN; `spoil` reports it to those who ask.
-    moving = {
-        i: jnp.where(converged, x, 0.0) for i, x in enumerate(changes[0].constants) if x is not None
-    }
-
-    def shifted(new: dict[int, Array]) -> PyTree:
-        constants: list[Any] = [new.get(i, x) for i, x in enumerate(condition.constants)]
-        return Hoisted(constants, condition.jaxpr, condition.output)(root)
-
-    _, rhs = jax.jvp(shifted, ({i: condition.constants[i] for i in moving},), (moving,))
+    shifted, point, moves = _moving(condition, changes[0], converged)
+    _, rhs = jax.jvp(lambda new: shifted(new, root), (point,), (moves,))
     return jax.tree.map(jnp.negative, invert(condition, root, rhs))
+
+
+def _outputs_change(solver: LinearSolver, values: tuple, inputs: tuple, changes: tuple) -> tuple:
+    """The same dx, and the outputs' change along (dθ, dx)."""
+    (root, _), (function, converged) = values, inputs
+    shifted, point, moves = _moving(function, changes[0], converged)
+    linear = jax.linearize(shifted, point, root)[1]
+    still, no_step = jax.tree.map(jnp.zeros_like, (point, root))
+    # Linearising the linear map again drops the terms in dθ, rather than multiplying by zeros.
+    operator = jax.linearize(lambda step: linear(still, step)[0], no_step)[1]
+    rhs = jax.tree.map(jnp.negative, in_turn(lambda change: linear(change, no_step)[0], moves))
+    step = jax.lax.custom_linear_solve(operator, rhs, solver, solver)
+    return step, in_turn(lambda *both: linear(*both)[1], moves, step)

@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxmarriage.numerics.large_root import outputs_at_root
+from jaxmarriage.numerics.implicit import outputs_at_root
 from jaxmarriage.numerics.shared_krylov import shared_krylov
 
 RNG = np.random.default_rng(0)

@@ -9,10 +9,10 @@ from jax.scipy.special import ndtr
 from jaxtyping import Array, Float
 
 from jaxmarriage.core import Status
-from jaxmarriage.models.continuous_time.duration import hazard_among_survivors
 from jaxmarriage.models.continuous_time.equilibrium import Equilibrium
-from jaxmarriage.models.continuous_time.grid import highest_quality
+from jaxmarriage.models.continuous_time.grids import highest_quality
 from jaxmarriage.models.continuous_time.market import Market
+from jaxmarriage.models.continuous_time.moments import hazard_among_survivors
 from jaxmarriage.numerics.fixed_point import fixed_point
 from jaxmarriage.numerics.quadrature import gauss_legendre_panels, tauchen
 from jaxmarriage.numerics.roots import find_root

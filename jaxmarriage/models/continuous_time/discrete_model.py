@@ -10,11 +10,11 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxmarriage.core import InputError, Panel, Preset, Solution, Status, parameter, setting
 from jaxmarriage.models.continuous_time import discrete_equilibrium as annual
-from jaxmarriage.models.continuous_time.economy import Economy
 from jaxmarriage.models.continuous_time.equilibrium import Equilibrium
 from jaxmarriage.models.continuous_time.market import Market
 from jaxmarriage.models.continuous_time.presets import DISCRETE
-from jaxmarriage.models.continuous_time.simulation import discrete_year, simulate_lives
+from jaxmarriage.models.continuous_time.primitives import Economy
+from jaxmarriage.models.continuous_time.simulation import discrete_year, simulate
 
 
 class DiscreteTime(Economy):
@@ -88,4 +88,4 @@ class DiscreteTime(Economy):
     ) -> Panel:
         market = self._market(solution.utility)
         one_year = discrete_year(market, solution.threshold)
-        return simulate_lives(market, solution, one_year, key, n, periods, start)
+        return simulate(market, solution, one_year, key, n, periods, start)

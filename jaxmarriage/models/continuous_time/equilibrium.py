@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from jaxmarriage.core import Status
 from jaxmarriage.models.continuous_time.distribution import couples_by_quality, ever_divorcing
-from jaxmarriage.models.continuous_time.grid import graded_grid
+from jaxmarriage.models.continuous_time.grids import graded_grid
 from jaxmarriage.models.continuous_time.hermite import integrate
 from jaxmarriage.models.continuous_time.market import Market
 from jaxmarriage.models.continuous_time.values import (

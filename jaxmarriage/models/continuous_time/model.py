@@ -8,13 +8,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxmarriage.core import InputError, Panel, Preset, Solution, Status, parameter, setting
-from jaxmarriage.models.continuous_time.duration import survival_and_hazard
-from jaxmarriage.models.continuous_time.economy import Economy
 from jaxmarriage.models.continuous_time.equilibrium import DEFAULT_NODES, Equilibrium, solve_exact
 from jaxmarriage.models.continuous_time.market import Market
+from jaxmarriage.models.continuous_time.moments import survival_and_hazard
 from jaxmarriage.models.continuous_time.paper_scheme import solve_paper
 from jaxmarriage.models.continuous_time.presets import CONTINUOUS
-from jaxmarriage.models.continuous_time.simulation import continuous_year, simulate_lives
+from jaxmarriage.models.continuous_time.primitives import Economy
+from jaxmarriage.models.continuous_time.simulation import continuous_year, simulate
 
 
 class ContinuousTime(Economy):
@@ -98,4 +98,4 @@ class ContinuousTime(Economy):
     ) -> Panel:
         market = self._market(solution.utility)
         one_year = continuous_year(market, solution.threshold, steps_per_year)
-        return simulate_lives(market, solution, one_year, key, n, periods, start)
+        return simulate(market, solution, one_year, key, n, periods, start)

@@ -28,3 +28,9 @@ DISCRETE = {
         stand_ins=("nodes", "grid_width"),
     ),
 }
+
+
+TRANSITION = {
+    "small": Preset("Annual steps on a coarse grid", {"steps_per_year": 1, "nodes": 201}),
+    "benchmark": Preset("The default, with the married share good to about 1e-4"),
+}

@@ -46,7 +46,7 @@ class People(NamedTuple):
 Year = Callable[[People, PRNGKeyArray], People]
 
 
-def simulate_lives(
+def simulate(
     market: Market,
     solution: Solution,
     one_year: Year,

@@ -18,9 +18,10 @@ from jaxtyping import Array, Float
 from jaxmarriage.core import Constraint, InputError, Model, Preset, Solution, Status, setting
 from jaxmarriage.models.continuous_time.equilibrium import attainable
 from jaxmarriage.models.continuous_time.generator import central_generator
-from jaxmarriage.models.continuous_time.grid import graded_offsets, highest_quality
+from jaxmarriage.models.continuous_time.grids import graded_offsets, highest_quality
 from jaxmarriage.models.continuous_time.market import Market
 from jaxmarriage.models.continuous_time.model import ContinuousTime
+from jaxmarriage.models.continuous_time.presets import TRANSITION
 from jaxmarriage.numerics.roots import find_root
 from jaxmarriage.numerics.tridiagonal import solve_tridiagonal
 
@@ -58,10 +59,7 @@ class Transition(Model):
 
     @classmethod
     def presets(cls) -> Mapping[str, Preset]:
-        return {
-            "small": Preset("Annual steps on a coarse grid", {"steps_per_year": 1, "nodes": 201}),
-            "benchmark": Preset("The default, with the married share good to about 1e-4"),
-        }
+        return TRANSITION
 
     def labels(self) -> Mapping[str, Sequence[Any]]:
         return {"year": range(self.first_year, self.last_year + 1), "node": range(self.nodes)}

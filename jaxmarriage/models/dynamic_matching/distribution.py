@@ -34,7 +34,7 @@ def age_couples(
     return jnp.concat(parts, axis=-2)
 
 
-def cohort_flows(
+def solve_distribution(
     primitives: Primitives,
     choices: Choices,
     divorce_probability: Float[Array, "period duration man woman"],

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
-from jaxmarriage.core import InputError, suggest
+from jaxmarriage.core import InputError, Solution, suggest
 from jaxmarriage.core.names import find_cells
-from jaxmarriage.models.dynamic_matching.primitives import SEXES
+from jaxmarriage.data.schema import SEXES
 from jaxmarriage.models.dynamic_matching.probabilities import (
     ChoiceProbabilities,
     check_marriage_probabilities,
+    choice_probabilities,
 )
 from jaxmarriage.numerics.special import expected_positive_part
 
@@ -80,14 +81,14 @@ def identify_surplus(
     return _with_reasons(_surplus(men, women, 1 - men.sum(-1), 1 - women.sum(-2)))
 
 
-def identify(model: "DynamicMatching", probabilities: ChoiceProbabilities) -> Identified:
+def identify(model: "DynamicMatching", probabilities: ChoiceProbabilities | Solution) -> Identified:
     """Recover the primitives from choice probabilities, in closed form.
 
     Args:
         model: Gives the types, `discount_factor`, `quality_sd`, `flow_starts` and the values of
             its normalised cells. Its other parameters are not read.
-        probabilities: From `choice_probabilities(solution)`, `choice_frequencies(model, panel)`
-            or elsewhere. They may stop before the model's last period.
+        probabilities: From `choice_frequencies(model, panel)` or elsewhere; a solution will do.
+            They may stop before the model's last period.
 
     Returns:
         `surplus` (Z), `husband_share` (γ), `gain_men`, `gain_women` (G), `staying_gain` (X),
@@ -102,6 +103,8 @@ def identify(model: "DynamicMatching", probabilities: ChoiceProbabilities) -> Id
             "In mode 'emax' the log odds of marrying are not linear in the surplus, so there is "
             "no closed form. Use jm.estimate on a panel."
         )
+    if isinstance(probabilities, Solution):
+        probabilities = choice_probabilities(probabilities)
     probabilities = probabilities.checked(model)
     found = _surplus(*probabilities[:4])
     quality_sd, discount = float(model.quality_sd), float(model.discount_factor)

@@ -22,15 +22,21 @@ from jaxmarriage.core import (
     setting,
 )
 from jaxmarriage.data.person_panel import PanelSchema
-from jaxmarriage.models.dynamic_matching import likelihood, panels, presets, solving
+from jaxmarriage.data.schema import SEXES
+from jaxmarriage.models.dynamic_matching import checks, likelihood, panels, presets
 from jaxmarriage.models.dynamic_matching.market import Choices
 from jaxmarriage.models.dynamic_matching.moments import MOMENT_AXES
 from jaxmarriage.models.dynamic_matching.population import Population
-from jaxmarriage.models.dynamic_matching.primitives import ORDERS, SEXES, Primitives
-from jaxmarriage.models.dynamic_matching.simulation import simulate_lives
+from jaxmarriage.models.dynamic_matching.primitives import ORDERS, Primitives
+from jaxmarriage.models.dynamic_matching.simulation import simulate
+from jaxmarriage.models.dynamic_matching.solution import (
+    ARRAY_AXES,
+    COUPLE,
+    solve_clearing,
+    solve_given_shares,
+)
 
 _SHARE_AXES = ("husband_education", "husband_order", "wife_education", "wife_order")
-_SHARE_COEFFICIENTS = ("share_level", "share_slope", "share_curvature")
 _Coefficients = Float[Array, "husband_education 2 wife_education 2"]
 
 
@@ -76,10 +82,10 @@ class DynamicMatching(Model):
         0.0, axes=_SHARE_AXES, symbol="λ", doc="Their coefficient on its square"
     )
     output: Float[Array, "man woman"] | None = parameter(
-        None, axes=solving.COUPLE[1:], symbol="ζ", doc="Any output, in place of the two tables"
+        None, axes=COUPLE[1:], symbol="ζ", doc="Any output, in place of the two tables"
     )
     husband_share: Float[Array, "period man woman"] | None = parameter(
-        None, axes=solving.COUPLE, symbol="γ", doc="Any share, in place of the logistic one"
+        None, axes=COUPLE, symbol="γ", doc="Any share, in place of the logistic one"
     )
     men: Population = eqx.field(
         default_factory=lambda: presets.stand_in_population((0.3, 0.48, 0.22), 1.0)
@@ -114,10 +120,10 @@ class DynamicMatching(Model):
         }
 
     def axes(self) -> Mapping[str, Sequence[str]]:
-        return MOMENT_AXES | solving.ARRAY_AXES
+        return MOMENT_AXES | ARRAY_AXES
 
     def normalisations(self) -> Mapping[str, str]:
-        return self.normalised_cells() | self._unused()
+        return self.normalised_cells() | checks.unused(self)
 
     def normalised_cells(self) -> dict[str, str]:
         """The cells that are held so that output and single flows are identified, and why."""
@@ -144,7 +150,7 @@ class DynamicMatching(Model):
         """Return a checked copy with new values, and warn of any that the model ignores."""
         changed = super().replace(changes, **more)
         named = {name.partition("[")[0] for name in {**(changes or {}), **more}}
-        for name, reason in changed._unused().items():
+        for name, reason in checks.unused(changed).items():
             if name in named and name in changed.parameters():
                 warnings.warn(f"{name} has no effect: {reason}.", ModelWarning, stacklevel=2)
         return changed
@@ -185,14 +191,12 @@ class DynamicMatching(Model):
     def _solve(self, guess: Any) -> Solution:
         primitives, observed = self.primitives(), self.observed_periods or self.periods
         if self.mode == "clearing":
-            return solving.solve_clearing(
-                primitives, guess, observed, self.tolerance, self.max_steps
-            )
+            return solve_clearing(primitives, guess, observed, self.tolerance, self.max_steps)
         nodes = self.quality_nodes if self.mode == "emax" else None
-        return solving.solve_given_shares(primitives, self.given_shares(), nodes, observed)
+        return solve_given_shares(primitives, self.given_shares(), nodes, observed)
 
     def explain_failure(self, solution: Solution) -> str:
-        return solving.explain_failure(solution, self.labels())
+        return checks.explain_failure(self, solution)
 
     def _simulate(
         self, solution: Solution, key: PRNGKeyArray, n: int, periods: int | None = None
@@ -207,7 +211,7 @@ class DynamicMatching(Model):
             for level in sex.types.traits()[0]
         ]
         education = labels, np.array(codes)
-        return simulate_lives(solution, self.primitives(), education, key, n, periods)
+        return simulate(solution, self.primitives(), education, key, n, periods)
 
     def panel_schema(self) -> PanelSchema:
         """The columns of a person panel, for `jm.read_person_panel`."""
@@ -261,20 +265,3 @@ class DynamicMatching(Model):
                 f"{name} = {value!r} must be a whole number from 1 to the model's {self.periods} "
                 "periods."
             )
-
-    def _unused(self) -> dict[str, str]:
-        """The parameters that the mode, or an array given in their place, switches off."""
-        unused = {}
-        if self.mode == "clearing":
-            given = () if self.husband_share is None else ("husband_share",)
-            unused |= dict.fromkeys((*_SHARE_COEFFICIENTS, *given), "the market sets the shares")
-        elif self.husband_share is not None:
-            unused |= dict.fromkeys(_SHARE_COEFFICIENTS, "husband_share is given in its place")
-        if self.output is not None:
-            tables = "education_output", "order_output"
-            unused |= dict.fromkeys(tables, "output is given in its place")
-        for sex in SEXES:
-            if getattr(self, sex).flow is not None:
-                parts = f"{sex}.single_flow", f"{sex}.latent_flow"
-                unused |= dict.fromkeys(parts, f"{sex}.flow is given in its place")
-        return unused

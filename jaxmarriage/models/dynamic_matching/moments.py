@@ -6,6 +6,7 @@ from jaxtyping import Array, Float
 from jaxmarriage.models.dynamic_matching.distribution import Flows
 from jaxmarriage.models.dynamic_matching.primitives import Primitives, Types
 from jaxmarriage.models.dynamic_matching.values import Values
+from jaxmarriage.numerics.elementary import ratio
 
 _BY_EDUCATION = ("husband_education", "wife_education")
 _BY_ORDER = ("husband_order", "wife_order")
@@ -30,12 +31,6 @@ MOMENT_AXES = {
 }
 
 
-def ratio(top: Float[Array, "*#shape"], bottom: Float[Array, "*#shape"]) -> Float[Array, "*shape"]:
-    """`top / bottom`, and a NaN that spoils no other cell's gradient where `bottom` is zero."""
-    defined = bottom != 0
-    return jnp.where(defined, top / jnp.where(defined, bottom, 1.0), jnp.nan)
-
-
 def total_share(
     primitives: Primitives, gain: Float[Array, "period people"]
 ) -> Float[Array, "period man woman"]:
@@ -43,14 +38,14 @@ def total_share(
     return ratio(primitives.split(gain)[0][:, :, None], primitives.couple_sum(gain))
 
 
-def cohort_moments(
+def moments(
     primitives: Primitives, values: Values, flows: Flows, observed: int
 ) -> dict[str, Float[Array, "..."]]:
     """All moments. Those without a period axis pool the first `observed` periods."""
     weddings, divorces = flows.weddings.sum((2, 3)).T, flows.divorces.sum((2, 3, 4)).T
     men, women = (_sex_moments(primitives, values, flows, observed, sex) for sex in (0, 1))
     shared = ("married", "never_married", "marriage_hazard", "marriage_hazard_by_order")
-    moments = {name: jnp.stack([men[name], women[name]]) for name in shared}
+    by_sex = {name: jnp.stack([men[name], women[name]]) for name in shared}
     at_risk, ended = flows.couples[:observed].sum(0), flows.divorces[:observed].sum(0)
 
     def by_education(couples: Array) -> Array:
@@ -63,7 +58,7 @@ def cohort_moments(
     weighted_share = new * jnp.nan_to_num(total_share(primitives, values.gain))
     pooled_new, pooled_share = new[:observed].sum(0), weighted_share[:observed].sum(0)
     mens_at_risk, mens_ended = at_risk[0].sum(0), ended[0].sum(0)
-    return moments | {
+    return by_sex | {
         "married_men": men["married_by_education"],
         "married_women": women["married_by_education"],
         "weddings": weddings,

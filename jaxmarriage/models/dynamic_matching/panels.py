@@ -9,9 +9,8 @@ from jaxtyping import Bool, Float, Int
 
 from jaxmarriage.core import Panel
 from jaxmarriage.data.person_panel import PanelSchema, PersonPanel, read_person_panel
-from jaxmarriage.data.schema import SEX, Column
+from jaxmarriage.data.schema import SEX, SEXES, Column
 from jaxmarriage.models.dynamic_matching.population import Population
-from jaxmarriage.models.dynamic_matching.primitives import SEXES
 
 if TYPE_CHECKING:
     from jaxmarriage.models.dynamic_matching.model import DynamicMatching
@@ -86,7 +85,7 @@ def read_marriages(
         people.append(some_people)
         marriages.append(some_marriages._replace(person=some_marriages.person + seen))
         seen += panel.people
-        clusters = _spouse_clusters(panel) if "partner_id" in panel else None
+        clusters = panel.families(panel["married"] > 0) if "partner_id" in panel else None
     return (
         People(*map(np.concatenate, zip(*people, strict=True))),
         Marriages(*map(np.concatenate, zip(*marriages, strict=True))),
@@ -219,14 +218,3 @@ def _absent_from_market(
     traits = marriages.first, marriages.partner_education, marriages.partner_order
     entrants = present[people.sex, 0, people.education, people.order]
     return ~entrants, ~present[1 - people.sex[marriages.person], *traits]
-
-
-def _spouse_clusters(panel: PersonPanel) -> Int[np.ndarray, " person"]:
-    """Group the people who are linked by any chain of marriages."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    linked = panel["married"].astype(bool) & (panel["partner_id"] >= 0)
-    ends = panel.person[linked], panel["partner_id"][linked]
-    links = coo_array((np.ones(linked.sum(), bool), ends), shape=(len(panel.ids),) * 2)
-    return connected_components(links, directed=False)[1][: panel.people]

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmarriage.core import Preset
+from jaxmarriage.data.schema import SEXES
 from jaxmarriage.models.dynamic_matching.population import Population
 
 ORDER_OUTPUT = ((0.5166, 0.3891), (0.4709, 0.5364))
@@ -54,7 +55,7 @@ def presets() -> dict[str, Preset]:
     """The named economies. None is the source's estimate, most of which is unpublished."""
     shares = ("share_level", "share_slope", "share_curvature")
     invented = ("discount_factor", "education_output")
-    for sex in ("men", "women"):
+    for sex in SEXES:
         invented += tuple(
             f"{sex}.{name}" for name in ("entrants", "single_flow", "latent_flow", "latent_share")
         )

@@ -12,7 +12,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-SEXES = ("men", "women")
 ORDERS = ("first", "later")
 """Labels of marriage order: a spouse was never married before the wedding, or was."""
 

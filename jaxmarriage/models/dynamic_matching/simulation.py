@@ -9,10 +9,11 @@ import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxmarriage.core import Panel, Solution
-from jaxmarriage.models.dynamic_matching.primitives import SEXES, Primitives
+from jaxmarriage.data.schema import SEXES
+from jaxmarriage.models.dynamic_matching.primitives import Primitives
 
 
-def simulate_lives(
+def simulate(
     solution: Solution,
     primitives: Primitives,
     education_codes: tuple[Sequence[Any], Int[np.ndarray, " people"]],

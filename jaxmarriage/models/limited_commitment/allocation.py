@@ -11,9 +11,10 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxmarriage.core import Status
+from jaxmarriage.data.schema import SEXES, Sex
 from jaxmarriage.models.limited_commitment.environment import Environment, tabulate
 from jaxmarriage.models.limited_commitment.grids import power_grid
-from jaxmarriage.models.limited_commitment.spouse import SEXES, Sex, Situation
+from jaxmarriage.models.limited_commitment.spouse import Situation
 from jaxmarriage.numerics.egm import InverseMarginalUtility
 from jaxmarriage.numerics.elementary import log
 from jaxmarriage.numerics.interpolation import Bracket, centred_slope, locate_even, materialise

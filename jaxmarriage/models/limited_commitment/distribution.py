@@ -36,7 +36,7 @@ class Cohort(NamedTuple):
     singles: Float[Array, "... state assets"]
 
 
-def move_forwards(
+def solve_distribution(
     model: "LimitedCommitment",
     environment: Environment,
     love: Love,

@@ -15,9 +15,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxmarriage.core import Constraint, InputError
+from jaxmarriage.core import InputError
+from jaxmarriage.data.schema import SEXES, Sex
 from jaxmarriage.models.limited_commitment.grids import asset_grid
-from jaxmarriage.models.limited_commitment.spouse import SEXES, Sex, Situation
+from jaxmarriage.models.limited_commitment.spouse import Situation
 
 if TYPE_CHECKING:
     from jaxmarriage.models.limited_commitment.model import LimitedCommitment
@@ -204,42 +205,3 @@ def environment(model: "LimitedCommitment") -> Environment:
         )
 
     return jax.vmap(in_period)(jnp.arange(model.periods), meeting_probabilities(model))
-
-
-def hook_constraints(model: "LimitedCommitment") -> dict[str, Constraint]:
-    """The conditions that the solver needs of a subclass's hooks."""
-    start, given = start_state(model), environment(model)
-    cash = given.cash
-    moved = (given.divided, given.brought, given.pooled)
-    lowest = jnp.min(jnp.stack([x.min() for x in moved]))
-    found = {
-        "resources are positive": Constraint(
-            holds=jnp.all((cash > 0) & jnp.isfinite(cash)),
-            remedy="`resources` must be positive in every situation, even with no assets. "
-            "Add a benefit or an income floor.",
-            values={"lowest resources": cash.min()},
-        ),
-        "resources rise with assets": Constraint(
-            holds=jnp.diff(cash).min() >= 0,
-            remedy="Make `resources` non-decreasing in assets.",
-            values={"smallest change between asset nodes": jnp.diff(cash).min()},
-        ),
-        "assets stay non-negative": Constraint(
-            holds=lowest >= 0,
-            remedy="Nobody may borrow: floor `divide`, `pool` and `partner_assets` at zero.",
-            values={"lowest assets": lowest},
-        ),
-    }
-    for hook, rows in {
-        "start_states": start,
-        "transition": given.transition,
-        "partner_states": given.pairing,
-        "partner_assets": given.partner_weight.swapaxes(-1, -2),
-    }.items():
-        gap = abs(rows.sum(-1) - 1).max()
-        found[f"{hook} gives probabilities"] = Constraint(
-            holds=(rows.min() >= 0) & (gap < 1e-9),
-            remedy=f"`{hook}` must return non-negative weights that sum to one.",
-            values={"smallest weight": rows.min(), "largest gap from a sum of one": gap},
-        )
-    return found

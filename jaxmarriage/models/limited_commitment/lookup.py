@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike
 
 from jaxmarriage.core import InputError, Solution, is_traced, suggest
+from jaxmarriage.data.schema import SEXES, Sex
 from jaxmarriage.models.limited_commitment.arrays import unpack
 from jaxmarriage.models.limited_commitment.environment import situation_at
 from jaxmarriage.models.limited_commitment.grids import asset_grid
@@ -18,7 +19,6 @@ from jaxmarriage.models.limited_commitment.policy import (
     renegotiate,
     single_spending,
 )
-from jaxmarriage.models.limited_commitment.spouse import SEXES, Sex
 from jaxmarriage.numerics.interpolation import locate_fixed, read
 
 

@@ -18,14 +18,15 @@ from jaxmarriage.core import (
     parameter,
     setting,
 )
-from jaxmarriage.models.limited_commitment import bargaining, diagnostics, environment, grids
+from jaxmarriage.data.schema import SEXES, Sex
+from jaxmarriage.models.limited_commitment import bargaining, checks, environment, grids
 from jaxmarriage.models.limited_commitment.arrays import public_axes
 from jaxmarriage.models.limited_commitment.bargaining import Agreement, Surplus
-from jaxmarriage.models.limited_commitment.life_cycle import solve_life_cycle
 from jaxmarriage.models.limited_commitment.moments import MOMENT_AXES
 from jaxmarriage.models.limited_commitment.presets import PRESETS
 from jaxmarriage.models.limited_commitment.simulation import simulate
-from jaxmarriage.models.limited_commitment.spouse import SEXES, Sex, Situation, Spouse
+from jaxmarriage.models.limited_commitment.solution import solve
+from jaxmarriage.models.limited_commitment.spouse import Situation, Spouse
 
 Scalar = Float[Array, ""]
 
@@ -189,24 +190,10 @@ class LimitedCommitment(Model):
         }
 
     def axes(self) -> dict[str, tuple[str, ...]]:
-        return {**MOMENT_AXES, **diagnostics.DIAGNOSTIC_AXES, **public_axes(self)}
+        return {**MOMENT_AXES, **checks.DIAGNOSTIC_AXES, **public_axes(self)}
 
     def constraints(self) -> dict[str, Constraint]:
-        meeting, reach = environment.meeting_probabilities(self), self.love_limit or jnp.inf
-        found = {
-            "meeting probabilities are at most one": Constraint(
-                holds=meeting <= 1,
-                remedy="Lower meeting_probability or meeting_profile.",
-                values={"meeting_probability × meeting_profile": meeting},
-            ),
-            "the first couples lie on the grids": Constraint(
-                holds=(self.start_assets <= self.asset_limit) & (abs(self.start_love) <= reach),
-                remedy="Raise asset_limit above start_assets, and love_limit above |start_love|.",
-                values={"start_assets": self.start_assets, "start_love": self.start_love},
-            ),
-        }
-        extended = type(self) is not LimitedCommitment
-        return {**found, **environment.hook_constraints(self)} if extended else found
+        return checks.constraints(self, extended=type(self) is not LimitedCommitment)
 
     def normalisations(self) -> dict[str, str]:
         unused = {
@@ -236,13 +223,13 @@ class LimitedCommitment(Model):
                 raise InputError(f"The values of {axis}, {labels}, must be distinct, and not none.")
 
     def explain_failure(self, solution: Solution) -> str:
-        return diagnostics.explain_failure(self, solution)
+        return checks.explain_failure(self, solution)
 
     def warnings(self, solution: Solution) -> list[str]:
-        return diagnostics.warnings(self, solution)
+        return checks.warnings(self, solution)
 
     def _solve(self, guess: None) -> Solution:
-        return solve_life_cycle(self)
+        return solve(self)
 
     def _simulate(self, solution: Solution, key: PRNGKeyArray, n: int) -> Panel:
         return simulate(solution, key, n)

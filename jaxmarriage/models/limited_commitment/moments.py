@@ -10,6 +10,7 @@ from jaxmarriage.models.limited_commitment.allocation import Allocation, locate_
 from jaxmarriage.models.limited_commitment.environment import Environment, by_household
 from jaxmarriage.models.limited_commitment.grids import Love, power_grid
 from jaxmarriage.models.limited_commitment.household import Plan
+from jaxmarriage.numerics.elementary import ratio
 
 if TYPE_CHECKING:
     from jaxmarriage.models.limited_commitment.model import LimitedCommitment
@@ -69,10 +70,6 @@ def moments(
     model: "LimitedCommitment", love: Love, flows: dict[str, Float[Array, " period"]], sums: Totals
 ) -> dict[str, Float[Array, "period ..."]]:
     """Divide the sums by their populations. A mean over nobody is NaN."""
-
-    def over(total: Array, mass: Array) -> Array:
-        return jnp.where(mass > 0, total / jnp.where(mass > 0, mass, 1.0), jnp.nan)
-
     couples, everyone = sums.mass[:, :-2], sums.mass.sum((1, 4))
     by_love, by_power = couples.sum((1, 2, 3)), couples.sum((2, 3, 4))
     married, total_love = by_love.sum(1), by_love @ love.nodes
@@ -82,14 +79,14 @@ def moments(
         "married": married,
         "divorces": flows["divorces"],
         "marriages": flows["marriages"],
-        "divorce_rate": over(flows["divorces"], flows["couples_entering"]),
-        **{name: over(total, married) for name, total in zip(MEANS, means, strict=True)},
-        "mean_public": over(spending - hers - his, married),
-        "love_variance": over(by_love @ love.nodes**2 * married - total_love**2, married**2),
+        "divorce_rate": ratio(flows["divorces"], flows["couples_entering"]),
+        **{name: ratio(total, married) for name, total in zip(MEANS, means, strict=True)},
+        "mean_public": ratio(spending - hers - his, married),
+        "love_variance": ratio(by_love @ love.nodes**2 * married - total_love**2, married**2),
         "single_savings": sums.amounts[:, 1, -1],
     }
     if len(model.choices()) > 1:
-        found["couple_choice"] = over(couples.sum((1, 2, 4)), married[:, None])
+        found["couple_choice"] = ratio(couples.sum((1, 2, 4)), married[:, None])
         found["woman_choice"] = everyone.sum(1)
     if (states := len(model.states("women"))) > 1:
         found["woman_state"] = everyone.reshape(model.periods, states, -1).sum(2)

@@ -6,12 +6,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxmarriage.core import Solution
+from jaxmarriage.data.schema import SEXES, Sex
 from jaxmarriage.models.limited_commitment.allocation import locate_spending
 from jaxmarriage.models.limited_commitment.arrays import unpack
 from jaxmarriage.models.limited_commitment.bargaining import Surplus
 from jaxmarriage.models.limited_commitment.environment import situation_at
 from jaxmarriage.models.limited_commitment.grids import asset_grid, locate_love, power_grid
-from jaxmarriage.models.limited_commitment.spouse import SEXES, Sex
 from jaxmarriage.numerics.interpolation import cell_indices, locate_fixed, read
 
 if TYPE_CHECKING:

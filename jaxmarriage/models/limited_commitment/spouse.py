@@ -1,14 +1,12 @@
 """One spouse's tastes and income, and what the model's hooks know about a household."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jaxmarriage.core import Constraint, Part, parameter
-
-Sex = Literal["men", "women"]
-SEXES: tuple[Sex, Sex] = ("men", "women")
+from jaxmarriage.data.schema import SEXES, Sex
 
 
 class Spouse(Part):

@@ -55,7 +55,7 @@ class Period(NamedTuple):
     irregular: tuple[Bool[Array, "state love assets"], Bool[Array, "state love assets"]]
 
 
-def solve_backwards(
+def solve_values(
     model: "LimitedCommitment",
     environment: Environment,
     love: Love,

@@ -1,6 +1,6 @@
 """Life-cycle search, marriage and divorce, after Ciscato."""
 
-from jaxmarriage.models.search_matching.counterfactual import compare, outcomes
+from jaxmarriage.models.search_matching.counterfactual import compare, counterfactual, outcomes
 from jaxmarriage.models.search_matching.household import Couples
 from jaxmarriage.models.search_matching.identification import (
     Identified,
@@ -24,6 +24,7 @@ __all__ = [
     "Population",
     "SearchMatching",
     "compare",
+    "counterfactual",
     "fit_populations",
     "gaussian_correlation",
     "identify",

@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -10,11 +10,12 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxmarriage.core import InputError, Solution, spoil
+from jaxmarriage.data.schema import SEXES
 from jaxmarriage.models.search_matching.household import public_spending
 from jaxmarriage.models.search_matching.market import Scalar, meeting_chances
 from jaxmarriage.models.search_matching.model import SearchMatching
-from jaxmarriage.models.search_matching.moments import ratio
 from jaxmarriage.models.search_matching.values import marrying
+from jaxmarriage.numerics.elementary import ratio
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -105,6 +106,18 @@ def outcomes(solution: Solution) -> dict[str, Scalar]:
     return spoil(OrderedDict(found), solution.converged, model)
 
 
+def counterfactual(
+    model: SearchMatching, changes: Mapping[str, Any] | None = None, /, **more: Any
+) -> "pd.DataFrame":
+    """The rows of `compare` before and after one change, which is named as for `replace`.
+
+    Returns:
+        The columns `baseline`, `counterfactual` and `change`.
+    """
+    table = compare(model, {"counterfactual": model.replace(changes, **more)})
+    return table.assign(change=table["counterfactual"] - table["baseline"])
+
+
 def compare(baseline: SearchMatching, scenarios: Mapping[str, SearchMatching]) -> "pd.DataFrame":
     """Solve each economy, and tabulate its `outcomes` beside the baseline's.
 
@@ -125,7 +138,7 @@ def compare(baseline: SearchMatching, scenarios: Mapping[str, SearchMatching]) -
             )
         columns[name] = pd.Series({key: float(x) for key, x in outcomes(model.solve()).items()})
     table = pd.DataFrame(columns).rename_axis(index="outcome")
-    for sex in ("men", "women"):
+    for sex in SEXES:
         survival = np.asarray(getattr(baseline, sex).survival)
         discounted_periods = 1 + np.cumprod(float(baseline.discount_factor) * survival).sum()
         welfare = table.loc[f"welfare_{sex}"].to_numpy()

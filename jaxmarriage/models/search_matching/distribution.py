@@ -43,7 +43,7 @@ def marriage_flow(
     return chance[:, None] * searchers * marry
 
 
-def steady_state(market: Market, values: Values, chances: Chances) -> Stocks:
+def solve_distribution(market: Market, values: Values, chances: Chances) -> Stocks:
     """Solve the law of motion (3.28) and one sex's accounts (3.5) exactly, given the other sex.
 
     The singles of one age are next period's searchers, so one forward pass finds n and m. A trial

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxmarriage.core import Status, stop_gradient
-from jaxmarriage.models.search_matching.distribution import Stocks, steady_state
+from jaxmarriage.models.search_matching.distribution import Stocks, solve_distribution
 from jaxmarriage.models.search_matching.market import (
     ByType,
     Market,
@@ -24,9 +24,9 @@ from jaxmarriage.models.search_matching.market import (
     meeting_chances,
     meeting_rates,
 )
-from jaxmarriage.models.search_matching.values import Values, best_response
+from jaxmarriage.models.search_matching.values import Values, solve_values
 from jaxmarriage.numerics.anderson import anderson
-from jaxmarriage.numerics.large_root import outputs_at_root
+from jaxmarriage.numerics.implicit import outputs_at_root
 from jaxmarriage.numerics.shared_krylov import shared_krylov
 
 T = TypeVar("T")
@@ -62,8 +62,10 @@ def respond(market: Market, other: Unknowns) -> Response:
     rates = meeting_rates(market, jnp.exp(log_normaliser / _WEIGHT))
     chances = meeting_chances(rates, market.other.on_market(singles))
     reservation = market.other.log_wage + prospects
-    values = best_response(market, reservation, chances)
-    return Response(values, steady_state(market, values, chances), reservation, singles, rates)
+    values = solve_values(market, reservation, chances)
+    return Response(
+        values, solve_distribution(market, values, chances), reservation, singles, rates
+    )
 
 
 def _hand_over(market: Market, response: Response) -> Unknowns:

@@ -63,6 +63,8 @@ class Observed(NamedTuple):
 class Identified:
     """What stocks and flows reveal. Anything that they do not is NaN.
 
+    Each parameter and array is also reached by name, as `identified["marriage_cost"]`.
+
     Attributes:
         parameters: The model's parameters by name, ready for `replace` if all are finite.
         surplus: S̄.
@@ -80,6 +82,11 @@ class Identified:
     reservation_women: Values
     output: Values
     reasons: dict[str, Shaped[np.ndarray, "..."]]
+
+    def __getitem__(self, name: str) -> Values:
+        if name not in self.reasons:
+            raise InputError(f"Nothing named {name!r} is recovered. {suggest(name, self.reasons)}")
+        return self.parameters[name] if name in self.parameters else getattr(self, name)
 
     def __repr__(self) -> str:
         lines = [f"{name} = {np.round(x, 6).tolist()}" for name, x in self.parameters.items()]

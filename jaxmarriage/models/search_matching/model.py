@@ -1,7 +1,6 @@
 """`SearchMatching`: parameters, labels and verbs."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -20,11 +19,14 @@ from jaxmarriage.core import (
     setting,
 )
 from jaxmarriage.data.person_panel import PanelSchema
-from jaxmarriage.models.search_matching import panel, presets, results, simulation
-from jaxmarriage.models.search_matching.equilibrium import Unknowns, cold_start, find_equilibrium
+from jaxmarriage.data.schema import SEXES
+from jaxmarriage.models.search_matching import checks, panels, presets
+from jaxmarriage.models.search_matching.equilibrium import Unknowns, cold_start
 from jaxmarriage.models.search_matching.household import Couples, Partner, cobb_douglas_output
 from jaxmarriage.models.search_matching.market import Market, Side, age_closeness, to_cohorts
 from jaxmarriage.models.search_matching.population import Population
+from jaxmarriage.models.search_matching.simulation import simulate
+from jaxmarriage.models.search_matching.solution import AXES, solve
 
 _EDUCATIONS = ("husband_education", "wife_education")
 
@@ -124,7 +126,7 @@ class SearchMatching(Model):
 
     def labels(self) -> Mapping[str, Sequence[Any]]:
         # Tables are filled from the labels before `__check_init__` runs, so this check is here.
-        for sex in ("men", "women"):
+        for sex in SEXES:
             if not isinstance(getattr(self, sex), Population):
                 raise InputError(
                     f"{sex} is a {type(getattr(self, sex)).__name__}, not a Population. Pass a "
@@ -142,20 +144,10 @@ class SearchMatching(Model):
         }
 
     def axes(self) -> Mapping[str, Sequence[str]]:
-        return results.AXES
+        return AXES
 
     def constraints(self) -> Mapping[str, Constraint]:
-        if len(self.hours) == 1:
-            return {}
-        names = ("hours_shock_scale", "marriage_shock_scale", "divorce_shock_scale")
-        outer = jnp.minimum(self.marriage_shock_scale, self.divorce_shock_scale)
-        return {
-            "nested logit is a random-utility model": Constraint(
-                self.hours_shock_scale <= outer,
-                "Lower hours_shock_scale to at most the other two scales.",
-                {name: getattr(self, name) for name in names},
-            )
-        }
+        return checks.constraints(self)
 
     def normalisations(self) -> Mapping[str, str]:
         first, most = self.men.education[0], float(max(self.hours))
@@ -230,19 +222,14 @@ class SearchMatching(Model):
         )
 
     def _solve(self, guess: Unknowns) -> Solution:
-        describe = partial(results.describe, wage_groups=self.wage_groups or self.wage_bins)
-        (moments, arrays, diagnostics), women, status = find_equilibrium(
-            self.market, describe, guess, self.tolerance, self.max_steps
-        )
-        status = results.if_feasible(status, diagnostics)
-        return Solution(status, moments, guess=women, diagnostics=diagnostics, **arrays)
+        return solve(self, guess)
 
     def _simulate(self, solution: Solution, key: PRNGKeyArray, n: int) -> Panel:
-        return simulation.simulate_lives(solution, key, n)
+        return simulate(solution, key, n)
 
     def panel_schema(self) -> PanelSchema:
         """The columns of a person panel, for `jm.read_person_panel`."""
-        return panel.schema(self.men.education)
+        return panels.panel_schema(self.men.education)
 
     def explain_failure(self, solution: Solution) -> str:
-        return results.explain_failure(solution)
+        return checks.explain_failure(self, solution)

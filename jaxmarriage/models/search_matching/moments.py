@@ -5,12 +5,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxmarriage.models.search_matching.market import ByCouple, ByType
-
-
-def ratio(top: Array, bottom: Array) -> Array:
-    """Divide, giving NaN for an empty cell without spoiling other cells' gradients."""
-    empty = bottom == 0
-    return jnp.where(empty, jnp.nan, top / jnp.where(empty, 1.0, bottom))
+from jaxmarriage.numerics.elementary import ratio
 
 
 def group_weights(bins: int, groups: int) -> Float[np.ndarray, "bin group"]:
@@ -27,7 +22,7 @@ def by_education(couples: ByCouple, levels: int) -> Float[Array, "education educ
     return (hers.T @ (jnp.ones(ages) @ couples.reshape(ages, -1)).reshape(others, kinds) @ his).T
 
 
-def market_moments(
+def moments(
     singles: tuple[ByType, ByType],
     populations: tuple[ByType, ByType],
     couples: ByCouple,

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from jaxmarriage.core import Preset
+from jaxmarriage.data.schema import SEXES
 from jaxmarriage.models.search_matching.population import Population
 
 _WAGE_PROCESS = tuple(
     f"{sex}.{name}"
-    for sex in ("men", "women")
+    for sex in SEXES
     for name in ("log_wage_mean", "log_wage_sd", "wage_correlation")
 )
 _EVERYTHING_BUT_CALIBRATION = (

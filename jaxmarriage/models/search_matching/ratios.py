@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxmarriage.models.search_matching.panel import Codes, Mask, Numbers
+from jaxmarriage.models.search_matching.panels import Codes, Mask, Numbers
 
 Values = Float[np.ndarray, "..."]
 ByRow = Any

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxmarriage.core import Panel, Solution
+from jaxmarriage.data.schema import SEXES
 from jaxmarriage.models.search_matching.market import meeting_chances
 
 Codes = Int[Array, " person"]
@@ -52,7 +53,7 @@ def _choose(condition: Array, first: _Person, second: _Person) -> _Person:
     return _Person(*(jnp.where(condition, a, b) for a, b in zip(first, second, strict=True)))
 
 
-def simulate_lives(solution: Solution, key: PRNGKeyArray, n: int) -> Panel:
+def simulate(solution: Solution, key: PRNGKeyArray, n: int) -> Panel:
     """Follow `n` entrants until they exit; their person-periods sample the whole population.
 
     Partners come from the equilibrium pool of singles and are not in the panel themselves.
@@ -134,5 +135,5 @@ def simulate_lives(solution: Solution, key: PRNGKeyArray, n: int) -> Panel:
     columns = {"sex": sex, "education": education, **{name: x.T for name, x in rows.items()}}
     present = columns.pop("present")
     labels = model.men.education
-    categories = {"sex": ("men", "women"), "education": labels, "partner_education": labels}
+    categories = {"sex": SEXES, "education": labels, "partner_education": labels}
     return Panel(columns, waves, "wave", present, categories)

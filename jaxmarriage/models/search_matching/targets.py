@@ -8,10 +8,10 @@ import numpy as np
 
 from jaxmarriage.core import DataError, InputError, ModelWarning, listing, suggest
 from jaxmarriage.core.frames import layouts
+from jaxmarriage.data.schema import SEXES
 from jaxmarriage.models.search_matching.model import SearchMatching
 from jaxmarriage.models.search_matching.moments import group_weights
-from jaxmarriage.models.search_matching.panel import (
-    Codes,
+from jaxmarriage.models.search_matching.panels import (
     Lives,
     Mask,
     Numbers,
@@ -95,7 +95,7 @@ def panel_targets(
         values = np.concatenate([np.ravel(statistics[name].value(weights)) for name in moments])
         return dict(zip(names, values.tolist(), strict=True))
 
-    families = _families(lives)
+    families = lives.panel.families(lives.panel["partner_id"] >= 0)[lives.panel.person]
     design = pd.DataFrame({"family": families, "weight": lives.weight})
     if draws is None:
         chosen = [statistics[name] for name in moments]
@@ -120,18 +120,6 @@ def panel_targets(
             stacklevel=2,
         )
     return targets
-
-
-def _families(lives: Lives) -> Codes:
-    """Number the sets of people who are linked by having been partners."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    panel = lives.panel
-    rows = panel["partner_id"] >= 0
-    ends = panel.person[rows], panel["partner_id"][rows]
-    links = coo_array((np.ones(rows.sum()), ends), shape=(len(panel.ids),) * 2)
-    return connected_components(links, directed=False)[1][panel.person]
 
 
 def _statistics(model: SearchMatching, lives: Lives, seed: int) -> dict[str, Statistic]:
@@ -219,5 +207,5 @@ def _single_shares(model: SearchMatching, lives: Lives, seed: int) -> dict[str, 
         f"single_share_{sex}": share(
             lives.inside & (panel["sex"] == code), getattr(model, sex).periods
         )
-        for code, sex in enumerate(("men", "women"))
+        for code, sex in enumerate(SEXES)
     }

@@ -90,7 +90,7 @@ def outside_options(market: Market, own: Cells, other: Cells) -> tuple[Cells, Ce
     )
 
 
-def best_response(market: Market, other_reservation: ByOtherType, chances: Chances) -> Values:
+def solve_values(market: Market, other_reservation: ByOtherType, chances: Chances) -> Values:
     """Solve one sex's Bellman equations (5.12, 3.26) exactly, given the other sex.
 
     B at one age needs only the surplus at the next, so one backward pass finds both.

@@ -6,8 +6,9 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from jaxmarriage.core import DataError, compiled, listing
+from jaxmarriage.data.schema import SEXES
 from jaxmarriage.models.search_matching.model import SearchMatching
-from jaxmarriage.models.search_matching.panel import Lives, Mask, Numbers, read_lives
+from jaxmarriage.models.search_matching.panels import Lives, Mask, Numbers, read_lives
 from jaxmarriage.models.search_matching.population import Population, bin_scores, wage_transition
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ def fit_populations(model: M, panel: Any, *, binned: bool = False, **options: An
     if binned and model.wage_bins == 1:
         raise DataError("With one wage bin, wages show no spread or mobility. Use more wage_bins.")
     changes = {}
-    for code, sex in enumerate(("men", "women")):
+    for code, sex in enumerate(SEXES):
         rows = lives.inside & (lives.panel["sex"] == code) & (lives.weight > 0)
         fitted = _fit_sex(lives, rows, getattr(model, sex), sex)
         if binned:

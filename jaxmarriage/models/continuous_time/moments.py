@@ -1,4 +1,4 @@
-"""The survival of marriages and the hazard of divorce, by duration and leaving exit aside."""
+"""Moments by duration: the survival of marriages and the hazard of divorce, leaving exit aside."""
 
 from math import comb
 
@@ -8,8 +8,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxmarriage.models.continuous_time.distribution import ever_divorcing
-from jaxmarriage.models.continuous_time.grid import graded_grid
+from jaxmarriage.models.continuous_time.grids import graded_grid
 from jaxmarriage.models.continuous_time.market import Market
+from jaxmarriage.numerics.elementary import ratio
 
 _DAMPING = 15.0  # aliasing is below exp(−15), and rounding is magnified by exp(15/2)
 _TERMS, _AVERAGED = 14, 11
@@ -44,10 +45,18 @@ def survival_and_hazard(
     return jnp.clip(survival, 0.0, 1.0), hazard_among_survivors(density, survival)
 
 
+def duration_moments(
+    survival: Float[Array, " duration"], hazard: Float[Array, " duration"]
+) -> dict[str, Float[Array, " duration"]]:
+    """Name the two, and add the chance of divorce since the duration before."""
+    before = jnp.pad(survival[:-1], (1, 0), constant_values=1.0)
+    interval = hazard_among_survivors(before - survival, before)
+    return {"survival": survival, "hazard": hazard, "interval_divorce": interval}
+
+
 def hazard_among_survivors(
     divorces: Float[Array, " duration"], survival: Float[Array, " duration"]
 ) -> Float[Array, " duration"]:
     """Return divorces per surviving marriage, or NaN where almost none survives."""
-    defined = survival > _SMALLEST_SURVIVAL
-    hazard = jnp.maximum(divorces, 0.0) / jnp.where(defined, survival, 1.0)
-    return jnp.where(defined, hazard, jnp.nan)
+    survivors = jnp.where(survival > _SMALLEST_SURVIVAL, survival, 0.0)
+    return ratio(jnp.maximum(divorces, 0.0), survivors)

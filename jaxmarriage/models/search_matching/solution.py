@@ -1,26 +1,29 @@
-"""What a solve reports: named arrays with their axes, and the reason for a failure."""
+"""From primitives to a `Solution`: the whole solve, and the names and axes of its arrays."""
 
 from collections import OrderedDict
+from functools import partial
+from typing import TYPE_CHECKING
 
-import equinox as eqx
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
-from jaxmarriage.core import Solution, Status
-from jaxmarriage.models.search_matching.equilibrium import Response
+from jaxmarriage.core import Solution
+from jaxmarriage.models.search_matching.checks import if_feasible
+from jaxmarriage.models.search_matching.equilibrium import Response, Unknowns, find_equilibrium
 from jaxmarriage.models.search_matching.household import private_share
 from jaxmarriage.models.search_matching.market import Market, to_types
-from jaxmarriage.models.search_matching.moments import market_moments
+from jaxmarriage.models.search_matching.moments import moments
 from jaxmarriage.models.search_matching.values import (
     hours_probability,
     staying,
     value_of_singlehood,
 )
 
+if TYPE_CHECKING:
+    from jaxmarriage.models.search_matching.model import SearchMatching
+
 Named = dict[str, Float[Array, "..."]]
 
-_ROUNDING = 1e-12
 _AGE_AXES = {"men": "man_age", "women": "woman_age"}
 _BY_TYPE = ("population", "singles", "searchers", "wage", "reservation", "value_single")
 _COUPLE = tuple(
@@ -49,7 +52,17 @@ AXES: dict[str, tuple[str, ...]] = {
 }
 
 
-def describe(market: Market, response: Response, wage_groups: int) -> tuple[Named, Named, Named]:
+def solve(model: "SearchMatching", guess: Unknowns) -> Solution:
+    """Solve the model. A fixed point counts only if its meeting probabilities are feasible."""
+    describe = partial(_describe, wage_groups=model.wage_groups or model.wage_bins)
+    (found, arrays, diagnostics), women, status = find_equilibrium(
+        model.market, describe, guess, model.tolerance, model.max_steps
+    )
+    status = if_feasible(status, diagnostics)
+    return Solution(status, found, guess=women, diagnostics=diagnostics, **arrays)
+
+
+def _describe(market: Market, response: Response, wage_groups: int) -> tuple[Named, Named, Named]:
     """Return the moments, arrays and diagnostics from the men's response in equilibrium."""
     values, stocks, reservation_women, single_women, rates = response
     sides, singles = (market.own, market.other), (stocks.singles, single_women)
@@ -82,7 +95,7 @@ def describe(market: Market, response: Response, wage_groups: int) -> tuple[Name
         "husband_private_share": private_share(output, flow, husband, market.own.surplus_share),
     }
     arrays |= {name: to_types(market, x) for name, x in by_couple.items()}
-    moments = market_moments(
+    found = moments(
         singles, populations, stocks.couples, stocks.intact, divorces, hours, wage_groups
     )
     diagnostics = {
@@ -90,38 +103,4 @@ def describe(market: Market, response: Response, wage_groups: int) -> tuple[Name
         "meeting_probability_women": meeting[1],
         "max_meeting_probability": jnp.maximum(meeting[0].max(), meeting[1].max()),
     }
-    return OrderedDict(moments), OrderedDict(arrays, meeting_rates=rates), diagnostics
-
-
-def if_feasible(status: Status, diagnostics: Named) -> Status:
-    """Fail a fixed point at which some type's meeting probability exceeds one."""
-    feasible = diagnostics["max_meeting_probability"] <= 1 + _ROUNDING
-    return eqx.tree_at(lambda status: status.converged, status, status.converged & feasible)
-
-
-def explain_failure(solution: Solution) -> str:
-    """Name the meeting probability that exceeds one, or else the place of the residual."""
-    model = solution.model
-    if not np.isfinite(solution.residual):
-        return "The first sweep was not finite. Check that `production` is finite for every couple."
-    highest = float(solution.max_meeting_probability)
-    if highest > 1 + _ROUNDING:
-        sex = max(_AGE_AXES, key=lambda sex: solution[f"meeting_probability_{sex}"].max())
-        age = getattr(model, sex).ages[np.argmax(solution[f"meeting_probability_{sex}"])]
-        return (
-            f"It found no feasible equilibrium: the meeting probability of {sex} aged {age} is "
-            f"{highest:.6g}, above one. Lower meeting_rate (now {float(model.meeting_rate):.6g}) "
-            "or age_gap_decay, or scale `entrants` down: meetings are quadratic in the masses, "
-            "and in the paper each sex totals one."
-        )
-    shape = solution.guess[0].shape
-    block, cell = divmod(int(solution.status.worst), int(np.prod(shape)))
-    age, education, wage_bin = np.unravel_index(cell, shape)
-    women = (
-        f"women aged {model.women.ages[age]}, {model.women.education[education]}, bin {wage_bin}"
-    )
-    places = f"the reservation flow of {women}", f"the single share of {women}", "χ"
-    return (
-        f"The residual is largest in {places[block]}. Raise max_steps, or pass a guess from a "
-        "solution at nearby parameters."
-    )
+    return OrderedDict(found), OrderedDict(arrays, meeting_rates=rates), diagnostics

@@ -1,4 +1,4 @@
-"""The whole solve: tabulate, go backwards, go forwards, and name the results."""
+"""From primitives to a `Solution`: tabulate, go backwards, go forwards, and name the results."""
 
 from typing import TYPE_CHECKING
 
@@ -7,23 +7,23 @@ import jax.numpy as jnp
 from jaxmarriage.core import Solution, Status
 from jaxmarriage.models.limited_commitment.allocation import allocate
 from jaxmarriage.models.limited_commitment.arrays import publish
-from jaxmarriage.models.limited_commitment.diagnostics import diagnose
-from jaxmarriage.models.limited_commitment.distribution import move_forwards
+from jaxmarriage.models.limited_commitment.checks import diagnose
+from jaxmarriage.models.limited_commitment.distribution import solve_distribution
 from jaxmarriage.models.limited_commitment.environment import environment
 from jaxmarriage.models.limited_commitment.grids import love_process
 from jaxmarriage.models.limited_commitment.moments import moments
-from jaxmarriage.models.limited_commitment.values import solve_backwards
+from jaxmarriage.models.limited_commitment.values import solve_values
 
 if TYPE_CHECKING:
     from jaxmarriage.models.limited_commitment.model import LimitedCommitment
 
 
-def solve_life_cycle(model: "LimitedCommitment") -> Solution:
+def solve(model: "LimitedCommitment") -> Solution:
     """Solve the model. Only the tables of utility are iterated, so the residual is theirs."""
     given, love = environment(model), love_process(model)
     table, status = allocate(model, given)
-    periods = solve_backwards(model, given, love, table)
-    cohort, flows, sums = move_forwards(model, given, love, table, periods)
+    periods = solve_values(model, given, love, table)
+    cohort, flows, sums = solve_distribution(model, given, love, table, periods)
 
     # A NaN anywhere later in life reaches the first period's values, or the cohort's spending.
     sound = jnp.isfinite(periods.stay_value[0].sum() + sums.amounts.sum())

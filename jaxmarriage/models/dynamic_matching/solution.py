@@ -1,20 +1,20 @@
-"""From primitives to a `Solution`, with given shares or with markets that clear."""
+"""From primitives to a `Solution`: the whole solve, and the names and axes of its arrays."""
 
-from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
 from jaxmarriage.core import InputError, Solution, Status
+from jaxmarriage.data.schema import SEXES
 from jaxmarriage.models.dynamic_matching import equilibrium, market
-from jaxmarriage.models.dynamic_matching.distribution import Flows, cohort_flows
-from jaxmarriage.models.dynamic_matching.moments import cohort_moments, ratio, total_share
-from jaxmarriage.models.dynamic_matching.primitives import SEXES, Primitives
+from jaxmarriage.models.dynamic_matching.distribution import Flows, solve_distribution
+from jaxmarriage.models.dynamic_matching.moments import moments, total_share
+from jaxmarriage.models.dynamic_matching.primitives import Primitives
 from jaxmarriage.models.dynamic_matching.values import Values, solve_values
+from jaxmarriage.numerics.elementary import ratio
 
 COUPLE = ("period", "husband_type", "wife_type")
 _BY_DURATION = ("period", "duration", *COUPLE[1:])
@@ -47,10 +47,10 @@ def solve_given_shares(
             market.choices_seeing_quality, quality_sd=primitives.quality_sd, nodes=quality_nodes
         )
     values, choices = solve_values(primitives, choose, share)
-    flows = cohort_flows(primitives, choices, values.divorce_probability)
+    flows = solve_distribution(primitives, choices, values.divorce_probability)
     return Solution(
         Status.direct(jnp.isfinite(values.single).all() & jnp.isfinite(flows.singles).all()),
-        cohort_moments(primitives, values, flows, observed),
+        moments(primitives, values, flows, observed),
         husband_utility=share * values.surplus,
         husband_share=share,
         **_named_arrays(primitives, values, choices, flows),
@@ -72,16 +72,16 @@ def solve_clearing(
             f"guess has shape {getattr(guess, 'shape', None)}, but this model needs {shape}. "
             "Pass the guess of a solution with the same periods and types, or none."
         )
-    path, search = equilibrium.clear_markets(primitives, guess, tolerance, max_steps)
+    path, search = equilibrium.find_equilibrium(primitives, guess, tolerance, max_steps)
     values, choices, utility = equilibrium.cleared_choices(primitives, path)
-    flows = cohort_flows(primitives, choices, values.divorce_probability)
+    flows = solve_distribution(primitives, choices, values.divorce_probability)
     excess = jax.lax.stop_gradient(equilibrium.excess_demand(primitives, choices, flows.available))
     residual = jnp.abs(excess).max()
     worst = jnp.abs(excess).argmax()
     meet = primitives.present_couples()
     return Solution(
         Status(residual <= tolerance, residual, search.steps, worst, search.stalled),
-        cohort_moments(primitives, values, flows, observed),
+        moments(primitives, values, flows, observed),
         guess=path,
         diagnostics={"excess_demand": excess},
         husband_utility=jnp.where(meet, utility, jnp.nan),
@@ -111,22 +111,3 @@ def _named_arrays(
         "couples": flows.couples,
         "wedding_gap": (flows.weddings[:, 0] - flows.weddings[:, 1]).sum((1, 2)),
     }
-
-
-def explain_failure(solution: Solution, labels: Mapping[str, Sequence[Any]]) -> str:
-    """Where a failed solve went wrong, and what to try."""
-    if "excess_demand" not in solution.diagnostics:
-        return "Its values overflow. Check the scale of output, flows and divorce costs."
-    place = np.unravel_index(int(solution.status.worst), solution.excess_demand.shape)
-    period, husband, wife = (labels[axis][int(i)] for axis, i in zip(COUPLE, place, strict=True))
-    where = (
-        f"Men's and women's demands differ most in period {period}, for husbands of type "
-        f"{husband} and wives of type {wife}."
-    )
-    if int(solution.steps) >= solution.model.max_steps:
-        where += " Raise max_steps."
-    return (
-        f"{where} Pass the guess of a solution at nearby parameters. Clearing also fails if a "
-        "type's singles all but vanish, which makes its gain unbounded: then raise "
-        "discount_factor, or lower output or periods."
-    )

@@ -1,4 +1,4 @@
-"""What the solver reports about its own accuracy, and how it explains a failure."""
+"""Checks of the inputs before a solve, and of its results afterwards."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -6,11 +6,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxmarriage.core import Solution
+from jaxmarriage.core import Constraint, Solution
+from jaxmarriage.data.schema import SEXES
 from jaxmarriage.models.limited_commitment.allocation import Allocation
+from jaxmarriage.models.limited_commitment.environment import (
+    environment,
+    meeting_probabilities,
+    start_state,
+)
 from jaxmarriage.models.limited_commitment.grids import Love, power_grid
 from jaxmarriage.models.limited_commitment.moments import Totals
-from jaxmarriage.models.limited_commitment.spouse import SEXES
 from jaxmarriage.models.limited_commitment.values import Period
 
 if TYPE_CHECKING:
@@ -25,6 +30,63 @@ DIAGNOSTIC_AXES = dict.fromkeys(
 _NOTABLE_MASS = 2e-3
 _NOTABLE_EULER_ERROR = 0.02
 _FALLBACK = 'For such a utility, use the fallback method="grid_search".'
+
+
+def constraints(model: "LimitedCommitment", extended: bool) -> dict[str, Constraint]:
+    """What the solver needs of the parameters together, and of the hooks if they are `extended`."""
+    meeting, reach = meeting_probabilities(model), model.love_limit or jnp.inf
+    found = {
+        "meeting probabilities are at most one": Constraint(
+            holds=meeting <= 1,
+            remedy="Lower meeting_probability or meeting_profile.",
+            values={"meeting_probability × meeting_profile": meeting},
+        ),
+        "the first couples lie on the grids": Constraint(
+            holds=(model.start_assets <= model.asset_limit) & (abs(model.start_love) <= reach),
+            remedy="Raise asset_limit above start_assets, and love_limit above |start_love|.",
+            values={"start_assets": model.start_assets, "start_love": model.start_love},
+        ),
+    }
+    return {**found, **_hook_constraints(model)} if extended else found
+
+
+def _hook_constraints(model: "LimitedCommitment") -> dict[str, Constraint]:
+    """The conditions that the solver needs of a subclass's hooks."""
+    start, given = start_state(model), environment(model)
+    cash = given.cash
+    moved = (given.divided, given.brought, given.pooled)
+    lowest = jnp.min(jnp.stack([x.min() for x in moved]))
+    found = {
+        "resources are positive": Constraint(
+            holds=jnp.all((cash > 0) & jnp.isfinite(cash)),
+            remedy="`resources` must be positive in every situation, even with no assets. "
+            "Add a benefit or an income floor.",
+            values={"lowest resources": cash.min()},
+        ),
+        "resources rise with assets": Constraint(
+            holds=jnp.diff(cash).min() >= 0,
+            remedy="Make `resources` non-decreasing in assets.",
+            values={"smallest change between asset nodes": jnp.diff(cash).min()},
+        ),
+        "assets stay non-negative": Constraint(
+            holds=lowest >= 0,
+            remedy="Nobody may borrow: floor `divide`, `pool` and `partner_assets` at zero.",
+            values={"lowest assets": lowest},
+        ),
+    }
+    for hook, rows in {
+        "start_states": start,
+        "transition": given.transition,
+        "partner_states": given.pairing,
+        "partner_assets": given.partner_weight.swapaxes(-1, -2),
+    }.items():
+        gap = abs(rows.sum(-1) - 1).max()
+        found[f"{hook} gives probabilities"] = Constraint(
+            holds=(rows.min() >= 0) & (gap < 1e-9),
+            remedy=f"`{hook}` must return non-negative weights that sum to one.",
+            values={"smallest weight": rows.min(), "largest gap from a sum of one": gap},
+        )
+    return found
 
 
 def diagnose(

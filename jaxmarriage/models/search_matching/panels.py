@@ -1,4 +1,4 @@
-"""The person panel of the search model: its columns, and the histories that cannot happen."""
+"""Person panels: this model's columns and rules, and the lives that a panel holds."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ Codes = Int[np.ndarray, " row"]
 Numbers = Float[np.ndarray, " row"]
 
 
-def schema(education: Sequence[str]) -> PanelSchema:
+def panel_schema(education: Sequence[str]) -> PanelSchema:
     """Return the columns. `widowed` says that the last wave's partner has since died."""
     return PanelSchema(
         time="wave",

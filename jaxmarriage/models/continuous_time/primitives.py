@@ -8,19 +8,18 @@ from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
 from jaxmarriage.core import Constraint, InputError, Model, Solution, Status, parameter, setting
 from jaxmarriage.core.names import split_name
-from jaxmarriage.models.continuous_time.duration import hazard_among_survivors
+from jaxmarriage.models.continuous_time import checks
 from jaxmarriage.models.continuous_time.equilibrium import Equilibrium
 from jaxmarriage.models.continuous_time.household import Allocation, allocate
 from jaxmarriage.models.continuous_time.market import Market
+from jaxmarriage.models.continuous_time.moments import duration_moments
 
 BASE_YEAR = 1950
 _FEWEST_NODES = 12
-_GRID_WARNING, _GRID_FAILURE = 1e-6, 1e-3
 
 
 class Economy(Model):
@@ -120,21 +119,7 @@ class Economy(Model):
         }
 
     def constraints(self) -> Mapping[str, Constraint]:
-        return {
-            "wage above subsistence": Constraint(
-                self.wage > self.subsistence,
-                "Raise initial_wage, lower subsistence, or choose a year with a higher wage.",
-                {"wage": self.wage, "subsistence": self.subsistence, "year": self.year},
-            ),
-            **{
-                f"{name} is not zero": Constraint(
-                    getattr(self, name) != 0,
-                    "Equation 1 divides by it. Use a small number such as 1e-4 for the limit.",
-                    {name: getattr(self, name)},
-                )
-                for name in ("home_curvature", "goods_substitution")
-            },
-        }
+        return checks.constraints(self)
 
     def refined(self) -> Self:
         return self.replace(nodes=2 * self.grid_nodes - self.grid_nodes % 2)
@@ -201,25 +186,10 @@ class Economy(Model):
         )
 
     def explain_failure(self, solution: Solution) -> str:
-        error, threshold = float(solution.grid_error), float(solution.last_threshold)
-        if error > _GRID_FAILURE:
-            return f"The grid misses known integrals by {error:.1g}. {self._finer_grid()}"
-        place = f"The last trial for the divorce threshold was {threshold:.4g}."
-        if self.scheme == "paper":
-            return (
-                f"{place} The paper's scheme needs it inside its fixed grid: raise grid_width or "
-                'max_steps, or use scheme="exact".'
-            )
-        return f"{place} Raise max_steps, or check that the parameters are of a sensible size."
+        return checks.explain_failure(self, solution)
 
     def warnings(self, solution: Solution) -> Sequence[str]:
-        error = np.asarray(solution.diagnostics["grid_error"])
-        if error <= _GRID_WARNING:
-            return ()
-        return (f"The moments may be off by about {error:.0e}. {self._finer_grid()}",)
-
-    def _finer_grid(self) -> str:
-        return f"Raise nodes from {self.grid_nodes} to {2 * self.grid_nodes} or more."
+        return checks.warnings(self, solution)
 
     def _rates(self) -> tuple[Float[Array, ""], Float[Array, ""]]:
         """Return λ and η."""
@@ -253,11 +223,8 @@ class Economy(Model):
             "utility_gap": market.gap,
         }
         if self.durations:
-            survival, hazard = self._survival(market, found)
-            before = jnp.pad(survival[:-1], (1, 0), constant_values=1.0)
-            interval = hazard_among_survivors(before - survival, before)
-            moments |= {"survival": survival, "hazard": hazard, "interval_divorce": interval}
-        sound = jnp.all(allocated.converged) & (found.grid_error < _GRID_FAILURE)
+            moments |= duration_moments(*self._survival(market, found))
+        sound = jnp.all(allocated.converged) & (found.grid_error < checks.GRID_FAILURE)
         sound &= jnp.isfinite(found.married + found.divorce_flow)
         return Solution(
             Status(status.converged & sound, status.residual, status.steps, stalled=status.stalled),
