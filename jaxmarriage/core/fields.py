@@ -127,6 +127,7 @@ def parameter(
     axes: Sequence[str] = (),
     symbol: str = "",
     doc: str = "",
+    formerly: Any = dataclasses.MISSING,
 ) -> Any:
     """Declare an economic number: a float64 leaf that can be estimated, swept and differentiated.
 
@@ -141,6 +142,8 @@ def parameter(
             number is then spread over all cells.
         symbol: The paper's symbol.
         doc: The meaning, in a few words.
+        formerly: For a field that was added after files were saved: the value at which the model
+            is what it was before. Those files then open with this value, not with the default.
     """
     if (lower is not None and above is not None) or (upper is not None and below is not None):
         raise InputError("Give each end of a domain once: lower or above, and upper or below.")
@@ -154,7 +157,8 @@ def parameter(
     )
     required = default is dataclasses.MISSING
     rank = None if required or default is None or axes else np.ndim(default)
-    metadata = {"spec": ParameterSpec(domain, symbol, doc, tuple(axes), rank, default is None)}
+    spec = ParameterSpec(domain, symbol, doc, tuple(axes), rank, default is None)
+    metadata = {"spec": spec, "formerly": formerly}
     if required:
         return eqx.field(metadata=metadata, kw_only=True)
     return eqx.field(default_factory=lambda: default, metadata=metadata)
@@ -166,6 +170,7 @@ def setting(
     choices: Sequence[Any] | None = None,
     minimum: float | None = None,
     doc: str = "",
+    formerly: Any = dataclasses.MISSING,
 ) -> Any:
     """Declare a static choice, such as a grid size or a scheme. Changing one recompiles.
 
@@ -174,10 +179,12 @@ def setting(
         choices: The values that are allowed, if they are few.
         minimum: The smallest number that is allowed.
         doc: The meaning, in a few words.
+        formerly: As for `parameter`: the value for files that were saved before this field existed.
     """
     spec = SettingSpec(default, None if choices is None else tuple(choices), minimum, doc)
+    metadata = {"spec": spec, "formerly": _hashable(formerly)}
     return eqx.field(
-        default=_hashable(default), converter=_hashable, static=True, metadata={"spec": spec}
+        default=_hashable(default), converter=_hashable, static=True, metadata=metadata
     )
 
 

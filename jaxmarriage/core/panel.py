@@ -20,7 +20,7 @@ class Panel(eqx.Module):
 
     Attributes:
         columns: Arrays by person and time, or by person alone for what never changes.
-        times: The label of each time.
+        times: The label of each time. By default there is one, for a cross-section.
         present: Which person-times exist; None if all do.
         time_name: The name of the time column.
         categories: The labels of columns that hold integer codes. A negative code is missing.
@@ -35,7 +35,7 @@ class Panel(eqx.Module):
     def __init__(
         self,
         columns: Mapping[str, Array],
-        times: ArrayLike,
+        times: ArrayLike | Sequence[float] = (0,),
         time_name: str = "period",
         present: Bool[Array, "person time"] | None = None,
         categories: Mapping[str, Sequence[Any]] | None = None,
@@ -62,10 +62,16 @@ class Panel(eqx.Module):
         table: dict[str, Any] = {}
         for name, column in {**columns, **self.columns}.items():
             column = np.asarray(column)
-            table[name] = np.broadcast_to(column[:, None] if column.ndim == 1 else column, shape)[
-                keep
-            ]
+            try:
+                table[name] = np.broadcast_to(column.reshape(len(column), -1), shape)[keep]
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"The column {name!r} has shape {column.shape}, but the panel has {people} "
+                    f"people and {shape[1]} times. Give it by person, or by person and time."
+                ) from None
         for name, labels in self.categories:
+            if name not in table:
+                raise InputError(f"categories names no column {name!r}. {suggest(name, table)}")
             codes = np.maximum(np.nan_to_num(table[name], nan=-1).astype(int), -1)
             table[name] = pd.Categorical.from_codes(codes, pd.Index(labels))
         return pd.DataFrame(table)

@@ -48,7 +48,7 @@ class Part(eqx.Module):
 
     def __check_init__(self) -> None:
         require_float64()
-        _settle(self, [field.name for field in dataclasses.fields(self)])
+        settle(self, [field.name for field in dataclasses.fields(self)])
         self.validate()
 
     def labels(self) -> Mapping[str, Sequence[Any]]:
@@ -146,7 +146,7 @@ def _replace_fields(module: Any, changes: Mapping[str, Any], prefix: str) -> Any
     for head, inner in nested.items():
         part = _replace_fields(getattr(changed, head), inner, f"{prefix}{head}.")
         object.__setattr__(changed, head, part)
-    _settle(changed, list(changes), prefix)
+    settle(changed, list(changes), prefix)
     return changed
 
 
@@ -163,7 +163,7 @@ def _replace_cells(part: Any, name: str, value: Any) -> Any:
     return part._assign({layout.name: table})
 
 
-def _settle(module: Any, given: Sequence[str], prefix: str = "") -> None:
+def settle(module: Any, given: Sequence[str], prefix: str = "") -> None:
     """Convert the given fields of a new module in place, then run its classes' own checks."""
     specs = {f.name: f.metadata["spec"] for f in dataclasses.fields(module) if "spec" in f.metadata}
     for name in [name for name in given if name in specs]:

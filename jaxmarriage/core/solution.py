@@ -9,7 +9,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
-from jaxmarriage.core import frames, registry, storage
+from jaxmarriage.core import display, frames, registry, storage
 from jaxmarriage.core.errors import InputError, listing, suggest
 from jaxmarriage.core.status import Status
 from jaxmarriage.core.tracing import is_traced
@@ -68,14 +68,17 @@ class Solution(eqx.Module):
 
     @property
     def converged(self) -> Bool[Array, "..."]:
+        """Whether the inputs were valid and the residual met the tolerance."""
         return self.status.converged
 
     @property
     def residual(self) -> Float[Array, "..."]:
+        """The largest absolute residual."""
         return self.status.residual
 
     @property
     def steps(self) -> Int[Array, "..."]:
+        """Evaluations of the equilibrium condition."""
         return self.status.steps
 
     def moments(self) -> dict[str, Float[Array, "..."]]:
@@ -121,6 +124,9 @@ class Solution(eqx.Module):
             f"  moments: {listing(self.named_moments, 30)}\n"
             f"  arrays: {listing([*self.arrays, *self.diagnostics], 30)}"
         )
+
+    def _repr_html_(self) -> str | None:
+        return display.notebook_html(self)
 
 
 def as_moments(moments: Mapping[str, ArrayLike]) -> dict[str, Float[Array, "..."]]:

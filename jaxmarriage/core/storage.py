@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import math
+import warnings
 import zipfile
 import zlib
 from collections import OrderedDict
@@ -15,8 +16,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmarriage.core import registry
-from jaxmarriage.core.errors import StorageError
+from jaxmarriage.core.errors import ModelWarning, StorageError
 from jaxmarriage.core.files import atomic_write
+from jaxmarriage.core.part import Part, settle
 from jaxmarriage.core.precision import require_float64
 from jaxmarriage.core.tracing import is_traced
 
@@ -26,11 +28,12 @@ _DESCRIPTION = "description.json"
 
 def save(thing: Any, path: str | PathLike[str]) -> None:
     """Write a model, solution, fit or any tree of arrays to `path`, atomically."""
-    description, arrays = describe(thing)
+    writer = _Writer()
+    description = writer.write(thing, "the object")
     document = {"format": "jaxmarriage", "version": FORMAT_VERSION, "content": description}
     with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(_DESCRIPTION, json.dumps(document, indent=1))
-        for number, array in enumerate(arrays):
+        for number, array in enumerate(writer.arrays):
             with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
@@ -75,8 +78,12 @@ def load(path: str | PathLike[str], *own: Any) -> Any:
 
 
 def describe(thing: Any) -> tuple[Any, list[np.ndarray]]:
-    """Split an object into a JSON description and the arrays that it refers to by number."""
-    writer = _Writer()
+    """Split an object into a JSON description and the arrays that it refers to by number.
+
+    A field that is at its `formerly` value is left out. So a class can gain one, and a digest of
+    the description, which is how a checkpoint knows its problem, stays what it was.
+    """
+    writer = _Writer(brief=True)
     return writer.write(thing, "the object"), writer.arrays
 
 
@@ -91,8 +98,20 @@ def _field_names(kind: type) -> list[str]:
     return list(getattr(kind, "_fields", ()))
 
 
+def _is_as_formerly(thing: Any, name: str) -> bool:
+    field = getattr(thing, "__dataclass_fields__", {}).get(name)
+    before = field.metadata.get("formerly", dataclasses.MISSING) if field else dataclasses.MISSING
+    if before is dataclasses.MISSING:
+        return False
+    value = getattr(thing, name)
+    if isinstance(value, jax.Array | np.ndarray):
+        return np.shape(before) in ((), value.shape) and bool(np.all(np.asarray(value) == before))
+    return value == before
+
+
 class _Writer:
-    def __init__(self) -> None:
+    def __init__(self, brief: bool = False) -> None:
+        self.brief = brief
         self.arrays: list[np.ndarray] = []
         self.own: dict[str, Any] = {}
 
@@ -104,7 +123,11 @@ class _Writer:
         if isinstance(x, float):
             return x if math.isfinite(x) else {"float": str(x)}
         if not isinstance(x, type) and (dataclasses.is_dataclass(x) or hasattr(x, "_fields")):
-            fields = {name: self.write(getattr(x, name), name) for name in _field_names(type(x))}
+            fields = {
+                name: self.write(getattr(x, name), name)
+                for name in _field_names(type(x))
+                if not (self.brief and _is_as_formerly(x, name))
+            }
             return {"class": self._reference(type(x), field), "fields": fields}
         if isinstance(x, dict):
             pairs = [[self.write(k, field), self.write(v, field)] for k, v in x.items()]
@@ -193,15 +216,20 @@ class _Reader:
                 "Pass the class as it was when the file was saved."
             )
         if not dataclasses.is_dataclass(kind):
-            return kind._make(values[name] for name in kind._fields)
+            return kind._make({**kind._field_defaults, **values}[name] for name in kind._fields)
         thing = object.__new__(kind)  # pyright: ignore[reportArgumentType]
-        for field in dataclasses.fields(kind):
-            value = values[field.name] if field.name in values else self._default(kind, field)
-            object.__setattr__(thing, field.name, value)
+        gained = [field for field in dataclasses.fields(kind) if field.name not in values]
+        values |= {field.name: self._supply(kind, field) for field in gained}
+        for name, value in values.items():
+            object.__setattr__(thing, name, value)
+        if declared := [field.name for field in gained if "spec" in field.metadata]:
+            settle(thing, declared)
         return thing
 
-    def _default(self, kind: Any, field: dataclasses.Field) -> Any:
+    def _supply(self, kind: Any, field: dataclasses.Field) -> Any:
         """The value of a field that the class gained after the file was written."""
+        if field.metadata.get("formerly", dataclasses.MISSING) is not dataclasses.MISSING:
+            return field.metadata["formerly"]
         value = (
             field.default
             if field.default_factory is dataclasses.MISSING
@@ -211,5 +239,12 @@ class _Reader:
             raise StorageError(
                 f"{self.path} has no {field.name}, which {kind.__name__} needs. Give it a default."
             )
-        spec = field.metadata.get("spec")
-        return value if spec is None else spec.convert(field.name, value)
+        if "spec" in field.metadata or isinstance(value, Part):
+            warnings.warn(
+                f"{self.path} was saved before {kind.__name__} had {field.name}, which takes its "
+                "default, so results may differ from those of the saved model. Declare the field "
+                "with formerly=, the value at which the model is what it was.",
+                ModelWarning,
+                stacklevel=2,
+            )
+        return value

@@ -3,6 +3,7 @@ import os
 import zipfile
 
 import equinox as eqx
+import jax
 import numpy as np
 import pytest
 
@@ -42,10 +43,38 @@ def test_a_users_class_must_be_passed_in(tmp_path):
     assert jm.load(tmp_path / "model", Couple()).wife.patience == 0.9
 
 
-def test_a_field_added_since_takes_its_default(tmp_path):
+def test_a_field_added_since_takes_its_default_with_a_warning(tmp_path):
     Market(entry=0.1).save(tmp_path / "model")
     rewrite(tmp_path / "model", lambda d: d["content"]["fields"].pop("crowding"))
-    assert eqx.tree_equal(jm.load(tmp_path / "model", Market), Market(entry=0.1))
+    with pytest.warns(jm.ModelWarning, match="before Market had crowding"):
+        assert eqx.tree_equal(jm.load(tmp_path / "model", Market), Market(entry=0.1))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_field_that_says_what_it_was_formerly_changes_no_file_or_checkpoint(tmp_path):
+    class Rates(jm.Model):
+        rate: jax.Array = jm.parameter(0.5)
+
+        def labels(self):
+            return {"sex": ("men", "women")}
+
+        def moments(self):
+            return {"square": self.rate**2}
+
+    targets, run = jm.Targets({"square": 4.0}), {"free": ["rate"], "checkpoint": tmp_path / "run"}
+    Rates().save(tmp_path / "model")
+    with pytest.warns(jm.ModelWarning, match="max_evaluations"):
+        jm.estimate(Rates(), targets, max_evaluations=3, **run)
+
+    class Rates(Rates):
+        tax: jax.Array = jm.parameter(0.3, axes=("sex",), formerly=0.0)
+        scheme: str = jm.setting("new", formerly="old")
+
+    opened = jm.load(tmp_path / "model", Rates)
+    assert eqx.tree_equal(opened, Rates(tax=[0.0, 0.0], scheme="old"))
+    with pytest.raises(jm.StorageError, match="differs in its model"):
+        jm.estimate(opened.replace({"tax[sex=men]": 0.1}), targets, **run)
+    assert jm.estimate(opened, targets, **run).estimates["rate"] == pytest.approx(2.0)
 
 
 @pytest.mark.parametrize(
