@@ -15,6 +15,7 @@ _HOMES = {
     "core": """Constraint ConvergenceError DataError EstimationError InputError JaxMarriageError
         Model ModelWarning Panel Part PrecisionError Preset Sample Solution Status StorageError load
         parameter save setting""",
+    "core.devices": "use_cpu_devices",
     "numerics.fixed_point": "fixed_point",
     "numerics.roots": "find_root",
     "parallel": "Scenarios Sweep sweep",

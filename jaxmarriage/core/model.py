@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from jaxmarriage.core import solving, storage
+from jaxmarriage.core.devices import Devices
 from jaxmarriage.core.errors import InputError, suggest
 from jaxmarriage.core.fields import Preset, SettingSpec
 from jaxmarriage.core.masking import spoil
@@ -62,7 +63,9 @@ class Model(Part):
         inner = {key: values.pop(key) for key in list(values) if not key.isidentifier()}
         return cls(**values).replace(inner) if inner else cls(**values)
 
-    def solve(self, guess: PyTree = None, *, throw: bool = True) -> Solution:
+    def solve(
+        self, guess: PyTree = None, *, throw: bool = True, devices: Devices = None
+    ) -> Solution:
         """Find the equilibrium.
 
         Args:
@@ -70,12 +73,16 @@ class Model(Part):
                 warm start is retried cold.
             throw: Whether an eager failure raises. Under a transformation nothing is raised;
                 a failed member's moments, arrays and derivatives are NaN.
+            devices: Where to solve: a count, "all", a platform as in "gpu" or "gpu:2", or a list
+                of JAX devices. A model with states, cohorts or scenarios spreads them over these.
         """
-        return solving.solve(type(self)._observe, self, guess, throw)
+        return solving.solve(type(self)._observe, self, guess, throw, devices)
 
-    def moments(self, guess: PyTree = None) -> dict[str, Float[Array, "..."]]:
+    def moments(
+        self, guess: PyTree = None, *, devices: Devices = None
+    ) -> dict[str, Float[Array, "..."]]:
         """Solve, and return the moments by name."""
-        return self.solve(guess).moments()
+        return self.solve(guess, devices=devices).moments()
 
     def simulate(self, key: PRNGKeyArray | int, n: int, **options: Any) -> Panel:
         """Draw `n` lives from the equilibrium. `key` is a JAX random key or a seed."""
@@ -207,16 +214,20 @@ def _equations_from_moments(method: Callable[..., Any], solves: bool) -> Any:
 
 
 def _public_solve(equations: solving.Equations) -> Any:
-    def solve(self: Model, guess: PyTree = None, *, throw: bool = True) -> Solution:
-        return solving.solve(equations, self, guess, throw)
+    def solve(
+        self: Model, guess: PyTree = None, *, throw: bool = True, devices: Devices = None
+    ) -> Solution:
+        return solving.solve(equations, self, guess, throw, devices)
 
     solve.__doc__ = Model.solve.__doc__
     return _Verb(solve)
 
 
 def _public_moments(equations: solving.Equations) -> Any:
-    def moments(self: Model, guess: PyTree = None) -> dict[str, Float[Array, "..."]]:
-        return solving.solve(equations, self, guess, throw=True).moments()
+    def moments(
+        self: Model, guess: PyTree = None, *, devices: Devices = None
+    ) -> dict[str, Float[Array, "..."]]:
+        return solving.solve(equations, self, guess, True, devices).moments()
 
     moments.__doc__ = Model.moments.__doc__
     return _Verb(moments)

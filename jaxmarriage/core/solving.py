@@ -12,14 +12,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PyTree
 
+from jaxmarriage.core.devices import Devices
 from jaxmarriage.core.errors import ConvergenceError, InputError, ModelWarning
 from jaxmarriage.core.fields import ParameterSpec
 from jaxmarriage.core.masking import isolate, spoil
 from jaxmarriage.core.parameters import assign, declared, is_valid
 from jaxmarriage.core.precision import require_float64
+from jaxmarriage.core.sharding import compiled_on_devices, using
 from jaxmarriage.core.solution import Solution
 from jaxmarriage.core.status import Status
-from jaxmarriage.core.tracing import compiled, is_traced, stop_gradient
+from jaxmarriage.core.tracing import is_traced, stop_gradient
 
 Equations = Callable[[Any, PyTree], Solution]
 _LOG: contextvars.ContextVar[list[Solution] | None] = contextvars.ContextVar("log", default=None)
@@ -48,11 +50,16 @@ def attempt(equations: Equations, model: Any, guess: PyTree) -> Solution:
     guess = model.initial_guess() if guess is None else guess
     if guess is not None:
         guess = jax.tree.map(_strong_leaf, guess)
-    return compiled(_guarded(equations), _strongly_typed(model), guess)
+    return compiled_on_devices(_guarded(equations), _strongly_typed(model), guess)
 
 
-def solve(equations: Equations, model: Any, guess: PyTree, throw: bool) -> Solution:
+def solve(
+    equations: Equations, model: Any, guess: PyTree, throw: bool, devices: Devices = None
+) -> Solution:
     """Solve, retry a failed warm start cold, and raise or warn if the call is eager."""
+    if devices is not None:
+        with using(devices):
+            return solve(equations, model, guess, throw)
     solution = attempt(equations, model, guess.guess if isinstance(guess, Solution) else guess)
     traced = is_traced((solution.status.converged, model))
     if guess is not None and traced:
