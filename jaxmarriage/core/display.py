@@ -1,4 +1,4 @@
-"""Printing a model's parameters, and laying out plain tables."""
+"""Showing a model's parameters, laying out plain tables, and the way in for notebooks."""
 
 import html
 from collections.abc import Sequence
@@ -6,10 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from jaxmarriage.core import registry
 from jaxmarriage.core.errors import InputError
 from jaxmarriage.core.fields import SettingSpec
 from jaxmarriage.core.parameters import declared
 from jaxmarriage.core.tracing import is_traced
+
+NO_MATHS = "tex2jax_ignore mathjax_ignore"
+"""The classes that stop a notebook from typesetting the text between two dollar signs."""
+
+_UNLISTABLE = (InputError, TypeError, ValueError)  # batched by vmap, or holding other leaves
 
 
 def align(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> str:
@@ -30,25 +36,39 @@ def preformatted(text: str) -> str:
     return f"<pre>{html.escape(text)}</pre>"
 
 
+def notebook_html(subject: Any) -> str | None:
+    """A solution, sweep, fit or diagnosis as HTML tables; None if only its `repr` can show it."""
+    return registry.find("report", "render_for_notebook")(subject)
+
+
 def text_table(part: Any) -> str:
     """Each parameter with its value, domain, symbol and meaning, then the settings."""
     try:
-        return f"{type(part).__name__}\n{align(_rows(part))}"
-    except (InputError, TypeError, ValueError):  # batched by vmap, or holding other leaves
+        return f"{type(part).__name__}\n{align(parameter_rows(part))}"
+    except _UNLISTABLE:
         return f"{type(part).__name__}(...)"
 
 
 def html_table(part: Any) -> str:
     """The same table as HTML, for notebooks."""
-    rows = "".join(
-        "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
-        for number, row in enumerate(_rows(part))
-        for tag in ["td" if number else "th"]
+    try:
+        header, *rows = parameter_rows(part)
+    except _UNLISTABLE:
+        return preformatted(text_table(part))
+
+    def line(cells: Sequence[str], tag: str) -> str:
+        opening = f'<{tag} style="text-align: left">'
+        return f"<tr>{''.join(f'{opening}{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+    return (
+        f'<table class="{NO_MATHS}"><caption>{html.escape(type(part).__name__)}</caption>'
+        f"<thead>{line(header, 'th')}</thead>"
+        f"<tbody>{''.join(line(row, 'td') for row in rows)}</tbody></table>"
     )
-    return f"<table><caption>{html.escape(type(part).__name__)}</caption>{rows}</table>"
 
 
-def _rows(part: Any) -> list[list[str]]:
+def parameter_rows(part: Any) -> list[list[str]]:
+    """A header, then a row for each parameter and each setting."""
     rows = [["name", "value", "domain", "symbol", "meaning"]]
     for name, found in part.parameters().items():
         spec, shape = found.spec, found.layout.shape

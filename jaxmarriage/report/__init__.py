@@ -2,6 +2,7 @@
 
 from jaxmarriage.report.section import Section
 from jaxmarriage.report.style import (
+    ALTERNATIVE,
     COLOURS,
     DATA,
     DIVERGING,
@@ -16,6 +17,7 @@ from jaxmarriage.report.style import (
 )
 
 __all__ = [
+    "ALTERNATIVE",
     "COLOURS",
     "DATA",
     "DIVERGING",

@@ -3,17 +3,18 @@
 import importlib
 import inspect
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from jaxmarriage.core import InputError, JaxMarriageError, Model, Solution, listing, registry
-from jaxmarriage.core.solving import raise_failure
+from jaxmarriage.core import InputError, JaxMarriageError, Model, Solution, registry
 from jaxmarriage.estimation import Diagnosis, Fit, diagnose
-from jaxmarriage.estimation.tables import remarks
 from jaxmarriage.parallel import Scenarios
+from jaxmarriage.report import summaries
 from jaxmarriage.report.plots.diagnosis import plot_diagnosis
 from jaxmarriage.report.plots.fit import plot_fit
+from jaxmarriage.report.plots.panels import require_solved
 from jaxmarriage.report.section import Section
 
 
@@ -28,78 +29,32 @@ def describe(
     if isinstance(subject, Fit):
         model, kind = subject.model, "estimates"
         diagnosis = diagnose(subject, exact=False) if diagnosis is None else diagnosis
-        opening = [_estimates(subject), *_fit(subject), *about, _identification(diagnosis)]
+        opening = [*_fit(subject), *about, _identification(diagnosis)]
         data = {}
         if subject.moments is not None:
             data = dict(zip(subject.targets.names, subject.targets.values, strict=True))
         own = _model_sections(model, None, data)
     elif isinstance(subject, Solution | Model):
         solution = subject.solve() if isinstance(subject, Model) else subject
-        if solution.model is None or np.ndim(solution.converged):
-            raise InputError("A report needs one solution, from model.solve(), and not a batch.")
-        if not solution.converged:
-            raise_failure(solution)
+        require_solved(solution)
         model, kind = solution.model, "solution"
-        opening = [_moments(solution), *about]
+        opening = [summaries.moments(solution), *about]
         opening += [] if diagnosis is None else [_identification(diagnosis)]
         own = _model_sections(model, solution, {})
     else:
         raise InputError(f"A report is of a fit, a solution or a model, not {subject!r}.")
-    closing = Section("All parameters", listing=repr(model))
+    closing = summaries.parameters(model)
     return f"{type(_plain(model)).__name__}: {kind}", [*opening, *own, *extra, closing]
-
-
-def _estimates(fit: Fit) -> Section:
-    result = f"The search took {fit.evaluations} evaluations by {fit.optimiser}"
-    if fit.moments is None:
-        method = f"Maximum likelihood. {result}; the log-likelihood is {fit.log_likelihood:.10g}."
-    else:
-        method = (
-            f"The method of moments, on {len(fit.moments)} moments with "
-            f"{getattr(fit.problem, 'weights', '')} weights. {result}; "
-            f"the objective is {fit.objective:.6g}."
-        )
-    alerts, said = [], remarks(fit)
-    if not fit.converged:
-        alerts.append(f"The search did not converge: {fit.message}. These are not estimates.")
-    if fit.unidentified:
-        alerts.append(f"The data do not identify {listing(fit.unidentified)}.")
-    if fit.j_test is not None and fit.j_test.p_value < 0.01:
-        alerts.append(f"{said.pop(0)} The standard errors assume that the model is right.")
-    table = fit.to_frame().rename(columns={"lower": "95% from", "upper": "to"})
-    return Section("Estimates", [method, *said], tables=[table], alerts=alerts)
 
 
 def _fit(fit: Fit) -> list[Section]:
     if fit.moments is None:
-        return []
-    table = fit.moment_frame()
-    gaps = np.abs(np.asarray(table["z"]))
-    if np.isnan(gaps).all():
-        text = "The targets have no standard errors, so the gaps cannot be judged against noise."
-    else:
-        text = (
-            f"{np.sum(gaps > 2)} of {len(table)} moments miss the data by more than two standard "
-            f"errors. The largest miss is {table.index[np.nanargmax(gaps)]}, by "
-            f"{np.nanmax(gaps):.1f}. The column z is each gap in the data's standard errors."
-        )
-    return [Section("Fit", text, [plot_fit(fit)], [table])]
+        return [replace(summaries.estimates(fit), figures=[plot_fit(fit)])]
+    return [summaries.estimates(fit), replace(summaries.misfit(fit), figures=[plot_fit(fit)])]
 
 
 def _identification(diagnosis: Diagnosis) -> Section:
-    return Section(
-        "Identification", figures=[plot_diagnosis(diagnosis)], listing=diagnosis.summary()
-    )
-
-
-def _moments(solution: Solution) -> Section:
-    residual, steps = float(solution.residual), int(solution.steps)
-    return Section(
-        "Moments",
-        [f"Solved in {steps} steps, to a residual of {residual:.1g}."] if steps else [],
-        tables=[solution.to_frame()] if solution.moments() else [],
-        alerts=solution.model.warnings(solution),
-    )
+    return replace(summaries.identification(diagnosis), figures=[plot_diagnosis(diagnosis)])
 
 
 def _plain(model: Model) -> Model:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -19,9 +19,11 @@ class Section:
         title: The heading, which also goes in the list of contents.
         paragraphs: One string, or several.
         figures: Matplotlib figures. Small ones sit side by side where the page is wide enough.
-        tables: Data frames. An index that merely numbers the rows is left out.
+        tables: Data frames. An index that merely numbers the rows is left out. Numbers have four
+            digits, unless a frame's `attrs["number_format"]` is a format such as "{:.2f}".
         alerts: Sentences that a reader must not miss, shown first.
         listing: Text whose line breaks and spaces matter, shown last.
+        details: Data frames by caption, each folded away until the reader opens it.
     """
 
     title: str
@@ -30,3 +32,4 @@ class Section:
     tables: Sequence[pd.DataFrame] = ()
     alerts: Sequence[str] = ()
     listing: str = ""
+    details: Mapping[str, pd.DataFrame] = field(default_factory=dict)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import functools
 import io
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +31,8 @@ COLOURS = {
 """Okabe and Ito's palette, with grey in place of its yellow, which is faint on white."""
 
 PALETTE = tuple(COLOURS.values())
+LINE_STYLES = ("-", "--", "-.", ":")
+"""Dashes that tell lines apart without their colour."""
 SEQUENTIAL = "cividis"
 DIVERGING = "RdBu_r"
 
@@ -39,6 +42,8 @@ DATA: dict[str, Any] = {"color": COLOURS["black"], "linestyle": "", "marker": "o
 """Keywords of `plot` or `errorbar` for data."""
 REFERENCE: dict[str, Any] = {"color": COLOURS["vermilion"], "linestyle": "--", "linewidth": 1.5}
 """Keywords of `plot` for a published result or a baseline."""
+ALTERNATIVE: dict[str, Any] = {"color": COLOURS["orange"], "linestyle": "-.", "linewidth": 2.0}
+"""Keywords of `plot` for a counterfactual."""
 
 
 @functools.cache
@@ -98,17 +103,30 @@ def style_axes(axes: Axes) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(COLOURS["grey"])
     axes.tick_params(color=COLOURS["grey"], labelsize=9)
+    for title in (axes.xaxis.label, axes.yaxis.label, axes.xaxis.offsetText, axes.yaxis.offsetText):
+        title.set_fontsize(9)
     axes.grid(color="#E8E8E8", linewidth=0.7)
     axes.set_axisbelow(True)
 
 
-def shared_legend(canvas: Figure) -> None:
-    """Put one legend beside the panels, naming each label once."""
+def shared_legend(canvas: Figure, only: Sequence[str] | None = None) -> None:
+    """Give the panels one legend, naming each label once: over them, or beside a titled figure.
+
+    Args:
+        canvas: The figure.
+        only: The labels to show. By default, all.
+    """
     entries = {}
     for panel in canvas.axes:
         handles, labels = panel.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    canvas.legend(entries.values(), entries, loc="outside right center", frameon=False, fontsize=9)
+    entries = {name: x for name, x in entries.items() if only is None or name in only}
+    place: dict[str, Any] = {"loc": "outside right center"}
+    if not canvas.get_suptitle() and sum(len(x) + 8 for x in entries) < 13 * canvas.get_figwidth():
+        place = {"loc": "outside upper center", "ncols": max(len(entries), 1)}
+    box = canvas.legend(entries.values(), entries, frameon=False, fontsize=9, **place)
+    for text in box.get_texts():
+        text.set_parse_math(False)
 
 
 def _prepared(path: str | Path, suffix: str) -> Path:

@@ -93,7 +93,8 @@ def tile_map(
     canvas = cast("Figure", panel.figure)
     if shown.size:
         bar = canvas.colorbar(mesh, ax=panel, shrink=0.75)
-        bar.set_label(label or "", parse_math=False)
+        bar.set_label(label or "", parse_math=False, fontsize=9)
+        bar.ax.tick_params(labelsize=8)
 
     for code, (row, column) in TILES.items():
         value, text, ink = grid[row, column], code, style.COLOURS["grey"]
@@ -106,6 +107,6 @@ def tile_map(
             panel.add_patch(Rectangle(corner, 0.92, 0.92, fill=False, ec="#D0D0D0", lw=0.6))
         panel.text(column + 0.5, row + 0.5, text, ha="center", va="center", size=8, color=ink)
     panel.set(aspect="equal", ylim=(len(grid), 0))
-    panel.set_title(title or "", parse_math=False)
+    panel.set_title(title or "", parse_math=False, fontsize=11)
     panel.set_axis_off()
     return canvas

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxmarriage.core import Solution
+from jaxmarriage.core import Model, Solution
 from jaxmarriage.core.names import split_name
 from jaxmarriage.models.continuous_time import DiscreteTime, Transition
 from jaxmarriage.parallel import sweep
+from jaxmarriage.report.plots.panels import require_solved
 from jaxmarriage.report.section import Section
 from jaxmarriage.report.style import COLOURS, DATA, MODEL, REFERENCE, figure
 
@@ -27,10 +28,29 @@ _TITLES = {
     "prob_marriage": "Annual chance of marriage",
     "utility_gap": "Material gain from marriage",
 }
+_UNITS = {
+    "married": "Share of people",
+    "prob_divorce": "Per couple, a year",
+    "prob_marriage": "Per single, a year",
+    "divorce_hazard": "Per couple, a year",
+    "marriage_hazard": "Per single, a year",
+    "utility_gap": "Utility a year",
+    "threshold": "Match quality",
+    "survival": "Share of marriages",
+    "hazard": "Per couple, a year",
+    "interval_divorce": "Share of couples at risk",
+    "duration": "years",
+}
+
+
+def units(model: Model) -> dict[str, str]:
+    """What each moment is measured in."""
+    return _UNITS
 
 
 def plot_solution(solution: Solution) -> Figure:
     """Draw a steady state's values and distribution, or a transition's paths."""
+    require_solved(solution)
     if isinstance(solution.model, Transition):
         canvas, axes = figure(2, 2, title="The path under perfect foresight")
         years = np.asarray(solution.model.labels()["year"])
@@ -126,7 +146,7 @@ def _draw_path(
     axes: Axes, name: str, years: np.ndarray, values: object, data: Mapping[str, float]
 ) -> None:
     axes.plot(years, np.asarray(values), label="Model", **MODEL)
-    axes.set(title=_TITLES[name], xlabel="Year")
+    axes.set(title=_TITLES[name], xlabel="Year", ylabel=_UNITS[name])
     _draw_points(axes, _observed(data, name, "year"))
 
 
@@ -137,8 +157,8 @@ def _draw_by_duration(
     if name == "survival":
         durations, values = [0, *durations], [1.0, *values]
     axes.plot(durations, values, label="Model", **MODEL)
-    title = "Marriages surviving" if name == "survival" else "Hazard of divorce, per year"
-    axes.set(title=title, xlabel="Years since the wedding")
+    title = "Marriages surviving" if name == "survival" else "Hazard of divorce"
+    axes.set(title=title, xlabel="Years since the wedding", ylabel=_UNITS[name])
     _draw_points(axes, points)
     axes.set_ylim(bottom=0)
 
@@ -151,9 +171,11 @@ def _window(solution: Solution) -> tuple[float, float]:
     return threshold - 0.15 * (high - threshold), high
 
 
-def _mark_threshold(axes: Axes, solution: Solution, title: str) -> None:
+def _mark_threshold(axes: Axes, solution: Solution, title: str, unit: str) -> None:
     axes.axvline(float(solution.threshold), color=COLOURS["grey"], linestyle=":", label="Threshold")
-    axes.set(title=title, xlabel="Match quality", xlim=_window(solution))
+    axes.set(
+        title=title, xlabel="Match quality, in utility a year", ylabel=unit, xlim=_window(solution)
+    )
     axes.legend(frameon=False)
 
 
@@ -165,7 +187,7 @@ def _draw_values(axes: Axes, solution: Solution) -> None:
     )
     axes.plot(quality, married, label="Married, V", **MODEL)
     axes.axhline(single, label="Single, W", **REFERENCE)
-    _mark_threshold(axes, solution, "Value function")
+    _mark_threshold(axes, solution, "Value function", "Lifetime utility")
 
 
 def _draw_distribution(axes: Axes, solution: Solution) -> None:
@@ -173,4 +195,4 @@ def _draw_distribution(axes: Axes, solution: Solution) -> None:
     axes.plot(quality, density, **MODEL)
     axes.fill_between(quality, density, color=MODEL["color"], alpha=0.15, linewidth=0)
     axes.set_ylim(bottom=0)
-    _mark_threshold(axes, solution, "Density of the married")
+    _mark_threshold(axes, solution, "Density of the married", "Share of people per unit of quality")

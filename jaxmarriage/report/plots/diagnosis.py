@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jaxtyping import Float
 
 from jaxmarriage.core import InputError, suggest
-from jaxmarriage.core.names import split_name
 from jaxmarriage.estimation.curvature import WEAK_RATIO
-from jaxmarriage.report.plots.panels import label_rows, panels
+from jaxmarriage.report.plots import panels as layout
+from jaxmarriage.report.plots import slices
 from jaxmarriage.report.style import COLOURS, DIVERGING, MODEL, REFERENCE, figure
 
 if TYPE_CHECKING:
@@ -20,8 +19,9 @@ if TYPE_CHECKING:
 
     from jaxmarriage.estimation import Diagnosis
 
-_MOST_MOMENTS, _MOST_CURVES = 30, 8
+_MOST_MOMENTS, _MOST_DIRECTIONS = 30, 8
 _FLOOR = 1e-16
+_SOUND = ("pinned down", "identified")
 
 
 def plot_diagnosis(diagnosis: Diagnosis, kind: str = "overview", **options: Any) -> Figure:
@@ -29,117 +29,121 @@ def plot_diagnosis(diagnosis: Diagnosis, kind: str = "overview", **options: Any)
 
     Args:
         diagnosis: Of a fit by moments or by likelihood, or of a model.
-        kind: "overview" shows curvature and sensitivities. The others have a panel for each
-            parameter: "slices" shows the objective with the rest held, "profiles" the objective
-            with the rest re-estimated, and "moments" the eight moments that respond most.
-        **options: `names`, `points` and `width`, for `Diagnosis.slices` or `Diagnosis.profiles`.
+        kind: "overview" shows curvature, weak directions and sensitivities. Three kinds have a
+            panel for each parameter: "slices" shows the objective with the rest held, "profiles"
+            the objective with the rest re-estimated, and "moments" those that respond most.
+            "grid" shows each moment against each parameter.
+        **options: `names`, `points` and `width`, for `Diagnosis.slices` or `Diagnosis.profiles`;
+            or `table`, their result, so that nothing is solved again. The last two kinds also
+            take `moments`, by their names with or without brackets.
     """
-    kinds = ("overview", "slices", "profiles", "moments")
+    kinds = {
+        "overview": _plot_overview,
+        "slices": slices.plot_slices,
+        "profiles": slices.plot_profiles,
+        "moments": slices.plot_responses,
+        "grid": slices.plot_grid,
+    }
     if kind not in kinds:
         raise InputError(f"kind = {kind!r} is unknown. {suggest(kind, kinds)}")
-    if kind == "overview":
-        return _plot_overview(diagnosis, **options)
-    if kind == "moments" and diagnosis.fit.moments is None:
+    if kind in ("moments", "grid") and diagnosis.fit.moments is None:
         raise InputError('A likelihood has no moments. Use kind="slices".')
-    table = (diagnosis.profiles if kind == "profiles" else diagnosis.slices)(**options)
-    groups = list(table.groupby("parameter", sort=False))
-    canvas, axes = panels(len(groups), height=3.2 if kind == "moments" else 2.7)
-    for panel, (name, rows) in zip(axes, groups, strict=True):
-        x = np.asarray(rows["value"])
-        if kind == "moments":
-            _draw_moments(panel, diagnosis, x, rows.iloc[:, 4:].to_numpy())
-        else:
-            objective = np.asarray(rows["objective"])
-            panel.plot(x, objective, marker=".", **MODEL)
-            panel.set_ylabel("Least objective" if kind == "profiles" else "Objective")
-            if kind == "profiles" and (short := ~np.asarray(rows["finished"], bool)).any():
-                panel.plot(
-                    x[short], objective[short], "x", color=REFERENCE["color"], label="Unfinished"
-                )
-                panel.legend(frameon=False, fontsize=8)
-        estimate = diagnosis.fit.x[diagnosis.names.index(str(name))]
-        panel.axvline(estimate, color=COLOURS["grey"], linestyle=":")
-        panel.set_xlabel(str(name), parse_math=False)
-    return canvas
-
-
-def _draw_moments(
-    axes: Axes,
-    diagnosis: Diagnosis,
-    x: Float[np.ndarray, " point"],
-    moments: Float[np.ndarray, "point moment"],
-) -> None:
-    fit = diagnosis.fit
-    typical = _typical_errors(diagnosis)
-    changes = (moments - fit.moments) / np.where(typical > 0, typical, np.inf)
-    for i in np.sort(np.argsort(-np.nansum(changes**2, axis=0))[:_MOST_CURVES]):
-        axes.plot(x, changes[:, i], label=fit.targets.names[i])
-    axes.set_ylabel("Weighted change" if fit.moment_covariance is None else "Change in errors")
-    for text in axes.legend(frameon=False, fontsize=7).get_texts():
-        text.set_parse_math(False)
-
-
-def _typical_errors(diagnosis: Diagnosis) -> Float[np.ndarray, " moment"]:
-    """Return the moments' standard errors, or else the errors that their weights imply."""
-    fit = diagnosis.fit
-    if fit.moment_covariance is not None:
-        return np.sqrt(np.diag(fit.moment_covariance))
-    weight = np.linalg.norm(fit._moment_parts()[0].loss.weight_root, axis=0)
-    return 1 / np.where(weight > 0, weight, np.inf)
+    return kinds[kind](diagnosis, **options)
 
 
 def _plot_overview(diagnosis: Diagnosis) -> Figure:
-    """Draw the scale-free eigenvalues, and the sensitivity of each estimate to each moment.
+    """Draw the eigenvalues over a row for each parameter: its weak directions, and what moves it.
 
-    A likelihood has no moments, so its second panel shows the scale-free Hessian.
+    A likelihood has no moments, so it shows the scale-free Hessian in their place.
     """
+    count, weak = len(diagnosis.names), diagnosis.weak_directions()[:_MOST_DIRECTIONS]
     if diagnosis.fit.moments is None:
-        rows, title = diagnosis.names, "Scale-free Hessian"
-        cells = diagnosis.hessian(scale_free=True).to_numpy()
+        columns, cells = list(diagnosis.names), diagnosis.hessian(scale_free=True).to_numpy()
+        title, scale = "Scale-free Hessian", "Entry; the diagonal is one"
     else:
-        rows, cells = _influence(diagnosis)
+        columns, cells, scale = _influence(diagnosis)
         title = "What moves each estimate"
-    columns = len(diagnosis.names)
-    size = (4.7 + 0.07 * max(columns - 10, 0), max(3.6, 2.0 + 0.2 * len(rows)))
-    canvas, (left, right) = figure(1, 2, panel_size=size, width_ratios=(1, 1 + columns / 20))
-    _draw_eigenvalues(left, diagnosis)
-
-    image = right.imshow(cells, cmap=DIVERGING, vmin=-1, vmax=1, aspect="auto")
-    label_rows(right, rows)
-    right.set_xticks(
-        range(columns), diagnosis.names, rotation=40, ha="right", parse_math=False, fontsize=8
+    longest = min(max(map(len, columns)), 48)
+    heights = (1.5, max(1.2, 0.19 * count))
+    width = float(np.clip(5.5 + 0.2 * (len(columns) + len(weak)), 7.5, 11.5))
+    canvas, axes = figure(
+        2, panel_size=(width, (sum(heights) + 1.6 + 0.05 * longest) / 2), height_ratios=heights
     )
-    right.set_title(title)
-    right.grid(visible=False)
-    legend = "" if diagnosis.fit.moments is None else "Response; each column has length one"
-    canvas.colorbar(image, ax=right).set_label(legend, fontsize=8)
+    _draw_eigenvalues(axes[0], diagnosis)
+
+    loadings = [
+        [direction.loadings.get(name, 0.0) for direction in weak] for name in diagnosis.names
+    ]
+    gap = np.full((count, bool(weak)), np.nan)
+    image = axes[1].imshow(
+        np.hstack([cells, gap, np.reshape(loadings, (count, len(weak)))]),
+        cmap=DIVERGING,
+        vmin=-1,
+        vmax=1,
+        aspect="auto",
+    )
+    directions = [f"{'Flat' if d.flat else 'Weak'} direction {i}" for i, d in enumerate(weak, 1)]
+    layout.label_columns(axes[1], [*columns, *[""] * bool(weak), *directions])
+    if weak:
+        axes[1].axvline(len(columns), color=COLOURS["black"], linewidth=0.8)
+        title += "; at the right, its part in each weak direction"
+    layout.label_rows(axes[1], diagnosis.names)
+    _mark_verdicts(axes[1], diagnosis)
+    layout.label(axes[1], title)
+    axes[1].grid(visible=False)
+    bar = canvas.colorbar(image, ax=list(axes), shrink=min(1.0, 4 / sum(heights)), aspect=30)
+    bar.set_label(scale, fontsize=8)
+    bar.ax.tick_params(labelsize=8)
     return canvas
+
+
+def _mark_verdicts(axes: Axes, diagnosis: Diagnosis) -> None:
+    """Write the verdict after each parameter that is not pinned down."""
+    verdicts = diagnosis.to_frame()["verdict"].tolist()
+    names = [text.get_text() for text in axes.get_yticklabels()]
+    pairs = list(zip(names, verdicts, strict=True))
+    texts = axes.set_yticklabels(
+        [name if verdict in _SOUND else f"{name} ({verdict})" for name, verdict in pairs],
+        parse_math=False,
+    )
+    for text, verdict in zip(texts, verdicts, strict=True):
+        if verdict not in _SOUND:
+            text.set_color(COLOURS["vermilion"])
 
 
 def _draw_eigenvalues(axes: Axes, diagnosis: Diagnosis) -> None:
     values = np.asarray(diagnosis.eigenvalues["gauss_newton_scale_free"])
     shares = np.maximum(values / max(values.max(), _FLOOR), _FLOOR)
     colours = np.where(shares < WEAK_RATIO, COLOURS["vermilion"], MODEL["color"])
-    axes.scatter(np.arange(1, len(shares) + 1), shares, c=colours, zorder=3)
+    axes.scatter(np.arange(1, len(shares) + 1), shares, 20, colours, zorder=3)
     axes.axhline(WEAK_RATIO, label="Weak below this", **REFERENCE)
-    axes.set(yscale="log", title="Curvature", xlabel="Direction", ylabel="Share of the largest")
+    axes.set(yscale="log", xlim=(0.5, len(shares) + 0.5))
+    axes.margins(y=0.12)
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
-    axes.legend(frameon=False, fontsize=9)
+    layout.label(
+        axes, "Curvature of the objective", "Direction, from the weakest", "Share of the largest"
+    )
+    layout.legend(axes)
 
 
-def _influence(diagnosis: Diagnosis) -> tuple[Sequence[str], Float[np.ndarray, "moment parameter"]]:
+def _influence(
+    diagnosis: Diagnosis,
+) -> tuple[list[str], Float[np.ndarray, "parameter moment"], str]:
     """Return each estimate's response to a typical error in each moment, scaled to length one.
 
-    Many cells are pooled by moment, which loses the sign.
+    Many cells are pooled by moment, which loses the sign. The last result says which was done.
     """
-    names = list(diagnosis.fit.targets.names)
-    response = (diagnosis.sensitivity.to_numpy() * _typical_errors(diagnosis)).T
-    length = np.linalg.norm(response, axis=0)
+    names, scale = list(diagnosis.fit.targets.names), "Response; each row has length one"
+    response = diagnosis.sensitivity.to_numpy() * slices.typical_errors(diagnosis)
+    length = np.linalg.norm(response, axis=1, keepdims=True)
     response = response / np.where(length > 0, length, 1.0)
-    if len(names) > _MOST_MOMENTS:
-        bases = np.array([split_name(name)[0] for name in names])
-        pooled = list(dict.fromkeys(bases.tolist()))
-        response = np.array([np.linalg.norm(response[bases == base], axis=0) for base in pooled])
-        names = [f"{base} (size only)" for base in pooled]
-    shown = np.sort(np.argsort(-np.nansum(response**2, axis=1))[:_MOST_MOMENTS])
-    return [names[i] for i in shown], response[shown]
+    groups = layout.cells_by_moment(names)
+    if len(names) > _MOST_MOMENTS and len(groups) > 1:
+        names, scale = list(groups), "Size of the response, pooled over a moment's cells"
+        response = np.column_stack(
+            [np.linalg.norm(response[:, i], axis=1) for i in groups.values()]
+        )
+    shown = np.sort(np.argsort(-np.nansum(response**2, axis=0))[:_MOST_MOMENTS])
+    if len(shown) < len(names):
+        scale += f"\n(the {len(shown)} of {len(names)} moments that matter most)"
+    return [names[i] for i in shown], response[:, shown], scale
