@@ -15,10 +15,12 @@ _HOMES = {
     "core": """Constraint ConvergenceError DataError EstimationError InputError JaxMarriageError
         Model ModelWarning Panel Part PrecisionError Preset Sample Solution Status StorageError load
         parameter save setting""",
+    "core.cache": "use_cache",
     "core.devices": "use_cpu_devices",
     "numerics.fixed_point": "fixed_point",
     "numerics.roots": "find_root",
     "parallel": "Scenarios Sweep sweep",
+    "parallel.cluster": "join_cluster",
     "models.continuous_time": "ContinuousTime DiscreteTime",
     "models.dynamic_matching": "DynamicMatching",
     "models.limited_commitment": "LimitedCommitment",

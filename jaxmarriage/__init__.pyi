@@ -25,6 +25,7 @@ from jaxmarriage.core import load as load
 from jaxmarriage.core import parameter as parameter
 from jaxmarriage.core import save as save
 from jaxmarriage.core import setting as setting
+from jaxmarriage.core.cache import use_cache as use_cache
 from jaxmarriage.data import shi_figures as shi_figures
 from jaxmarriage.data import us_marriage as us_marriage
 from jaxmarriage.data import us_states as us_states
@@ -74,7 +75,9 @@ from jaxmarriage.numerics.roots import find_root as find_root
 from jaxmarriage.parallel import Scenarios as Scenarios
 from jaxmarriage.parallel import Sweep as Sweep
 from jaxmarriage.parallel import sweep as sweep
+from jaxmarriage.parallel.cluster import join_cluster as join_cluster
 from jaxmarriage.report.html import write_report as write_report
 from jaxmarriage.report.tile_map import tile_map as tile_map
 
 __version__: str
+from jaxmarriage.core.devices import use_cpu_devices as use_cpu_devices
