@@ -74,7 +74,7 @@ def _plot_overview(diagnosis: Diagnosis) -> Figure:
     loadings = [
         [direction.loadings.get(name, 0.0) for direction in weak] for name in diagnosis.names
     ]
-    gap = np.full((count, bool(weak)), np.nan)
+    gap = np.full((count, min(len(weak), 1)), np.nan)
     image = axes[1].imshow(
         np.hstack([cells, gap, np.reshape(loadings, (count, len(weak)))]),
         cmap=DIVERGING,
