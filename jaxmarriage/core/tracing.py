@@ -1,16 +1,32 @@
 """Compiling functions of models, and telling eager calls from traced ones."""
 
 import functools
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
 import jax.core
+import jax.errors
+import jax.extend.core
 import numpy as np
 from jaxtyping import PyTree
 
 T = TypeVar("T")
 _ARRAYS = (jax.Array, np.ndarray, np.generic)
+
+Keeper = Callable[[Callable[[list], PyTree], Any, list], PyTree]
+keeper: Keeper | None = None
+"""What stands in for tracing an eager call, once `use_cache` has been called."""
+
+CPU_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+"""XLA options for eager calls on a CPU. One that `XLA_FLAGS` names is left to that variable.
+
+The older emitters compile in about half the time and memory; docs/performance.md has the costs.
+"""
+
+with jax.extend.core.take_current_trace():
+    _EAGER = jax.extend.core.get_opaque_trace_state()
 
 
 def is_traced(tree: PyTree) -> bool:
@@ -28,8 +44,15 @@ def compiled(function: Callable[..., T], *arguments: Any) -> T:
 
     This is `equinox.filter_jit` for functions that return only arrays. It spares that wrapper's
     work on the outputs, which is a large part of a solve that takes under a millisecond.
+
+    Only a call outside every transformation may take compiler options or a kept trace: JAX refuses
+    options to an inner `jit`, and a kept trace has no derivative.
     """
-    return _program(function, *_split(arguments))
+    structure, others, arrays = _split(arguments)
+    if jax.extend.core.get_opaque_trace_state() != _EAGER:
+        return _program(function, structure, others, arrays)
+    usable = keeper if keeper and _on_default_device(arrays) else None
+    return _outermost(usable)(function, structure, others, arrays)
 
 
 def shapes(function: Callable[..., T], *arguments: Any) -> T:
@@ -57,3 +80,36 @@ def _program(function: Callable[..., T], structure: Any, others: tuple, arrays: 
         other if array is None else array for array, other in zip(arrays, others, strict=True)
     ]
     return function(*jax.tree.unflatten(structure, leaves))
+
+
+@functools.lru_cache(maxsize=2)
+def _outermost(keeper: Keeper | None) -> Callable[..., Any]:
+    def program(function: Callable[..., T], structure: Any, others: tuple, arrays: list) -> T:
+        # Going through `_program` shares its trace with later transformations of the same call.
+        call = functools.partial(_program, function, structure, others)
+        return keeper(call, (function, structure, others), arrays) if keeper else call(arrays)
+
+    return jax.jit(program, static_argnums=(0, 1, 2), compiler_options=_compiler_options())
+
+
+def _on_default_device(arrays: list) -> bool:
+    """Whether nothing steers the call away from the device that kept traces are made for."""
+    steered = jax.config.jax_default_device or jax.config.jax_disable_jit  # pyright: ignore[reportAttributeAccessIssue]
+    placed = any(getattr(array, "committed", False) for array in arrays)
+    return not (steered or placed) and jax.sharding.get_abstract_mesh().empty
+
+
+@functools.cache
+def _compiler_options() -> dict[str, Any]:
+    """Those of `CPU_OPTIONS` that apply here. XLA renames its options, so each is tried first."""
+    flags = os.environ.get("XLA_FLAGS", "")
+    wanted = CPU_OPTIONS.items() if jax.default_backend() == "cpu" else ()
+    return {name: value for name, value in wanted if name not in flags and _accepts(name, value)}
+
+
+def _accepts(option: str, value: Any) -> bool:
+    try:
+        jax.jit(lambda: ()).trace().lower().compile({option: value})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
