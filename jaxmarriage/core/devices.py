@@ -72,7 +72,8 @@ def find_mesh(devices: Devices) -> Mesh | None:
     else:
         chosen = _listed(devices)
     spanned = {device.process_index for device in chosen}
-    if spanned != {jax.process_index()} and len(spanned) < jax.process_count():
+    own = spanned == {jax.process_index()} and not (isinstance(devices, str) or _is_count(devices))
+    if not own and len(spanned) < jax.process_count():
         raise InputError(
             f"devices = {devices!r} leaves some of the {jax.process_count()} processes without a "
             'device. Use "all", or jax.local_devices() for work that is this process\'s alone.'

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import numbers
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Any, Self
@@ -42,6 +43,8 @@ class Model(Part):
         if "_solve" in own:
             cls.solve = _public_solve(own["_solve"])
             cls._observe = own["_solve"]
+        if "simulate" in own:
+            cls.simulate = _seeded(own["simulate"])
         if "moments" in own:
             cls._own_moments = own["moments"]
         if hasattr(cls, "_own_moments") and ("moments" in own or "_solve" in own):
@@ -86,9 +89,7 @@ class Model(Part):
 
     def simulate(self, key: PRNGKeyArray | int, n: int, **options: Any) -> Panel:
         """Draw `n` lives from the equilibrium. `key` is a JAX random key or a seed."""
-        if isinstance(n, bool) or not isinstance(n, int) or n < 1:
-            raise InputError(f"n = {n!r} must be a positive whole number of people.")
-        key = jax.random.key(key) if isinstance(key, int) else key
+        key, n = key_and_count(key, n)
         return _simulate(self.solve(), key, n, options)
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -97,6 +98,10 @@ class Model(Part):
 
     def axes(self) -> Mapping[str, Sequence[str]]:
         """The axes of each moment and solution array. `labels()` gives their labels."""
+        return {}
+
+    def units(self) -> Mapping[str, str]:
+        """What each moment, axis or parameter is measured in, for the axes of figures."""
         return {}
 
     def initial_guess(self) -> PyTree:
@@ -191,6 +196,32 @@ for _name in ("solve", "moments", "simulate"):
 def _simulate(solution: Solution, key: PRNGKeyArray, n: int, options: dict[str, Any]) -> Panel:
     panel = solution.model._simulate(solution, key, n, **options)
     return assign(panel, {"columns": spoil(panel.columns, solution.converged, solution.model)})
+
+
+def key_and_count(key: Any, n: Any) -> tuple[PRNGKeyArray, int]:
+    """A JAX random key from a key or a seed, and a checked number of people."""
+    if isinstance(n, bool) or not isinstance(n, numbers.Integral) or int(n) < 1:
+        raise InputError(f"n = {n!r} must be a positive whole number of people.")
+    return jax.random.key(int(key)) if isinstance(key, numbers.Integral) else key, int(n)
+
+
+def _seeded(method: Any) -> Any:
+    """A class's own `simulate(self, key, n, ...)`, which then takes a seed as well as a key."""
+    if not inspect.isfunction(method):
+        return method
+    signature = inspect.signature(method)
+    names = list(signature.parameters)[1:3]
+
+    @functools.wraps(method)
+    def simulate(*arguments: Any, **options: Any) -> Panel:
+        call = signature.bind(*arguments, **options)
+        call.apply_defaults()
+        call.arguments.update(
+            zip(names, key_and_count(*map(call.arguments.get, names)), strict=True)
+        )
+        return method(*call.args, **call.kwargs)
+
+    return simulate if names == ["key", "n"] else method
 
 
 def _with_guess(method: Callable[..., Any]) -> Callable[..., Any]:

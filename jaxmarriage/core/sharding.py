@@ -21,6 +21,7 @@ from jax.interpreters import ad, batching, mlir
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, PyTree
 
+from jaxmarriage.core import processes
 from jaxmarriage.core.devices import AXIS, Devices, find_mesh
 from jaxmarriage.core.tracing import compiled, is_traced
 
@@ -42,25 +43,35 @@ def using(devices: Devices) -> Iterator[None]:
         _CHOSEN.reset(token)
 
 
-def chosen_mesh() -> Mesh | None:
-    """The devices of the enclosing `using` block."""
-    return _CHOSEN.get()
+def chosen_count() -> int:
+    """The number of devices of the enclosing `using` block."""
+    mesh = _CHOSEN.get()
+    return 1 if mesh is None else mesh.size
 
 
-def compiled_on_devices(function: Callable[..., T], *arguments: Any) -> T:
+def spans_processes() -> bool:
+    """Whether the enclosing `using` block is shared with other processes."""
+    mesh = _CHOSEN.get()
+    return mesh is not None and mesh.is_multi_process
+
+
+def compiled_on_devices(function: Callable[..., T], *arguments: Any, once: bool = False) -> T:
     """`compiled`, on the devices of the enclosing `using` block.
 
     Every device gets a copy of the arguments, so that one program serves wherever they were made.
     Results stay sharded within a process. Across processes, each gets the whole of them.
+    With `once`, the arguments must be arrays, and the program is not kept.
     """
-    mesh = _CHOSEN.get()
+    mesh, call = _CHOSEN.get(), _compiled_once if once else compiled
     if mesh is None or _TRACING.value is not None or _is_inside_shard():
-        return compiled(function, *arguments)
+        return call(function, *arguments)
     arrays, others = eqx.partition(arguments, eqx.is_array)
     placed = eqx.combine(_copied_to(mesh, arrays), others)
-    results = compiled(OnMesh(function, mesh, gather=mesh.is_multi_process), *placed)
+    results = call(OnMesh(function, mesh, gather=mesh.is_multi_process), *placed)
     if mesh.is_multi_process and not is_traced(results):
-        return jax.tree.map(lambda x: x.addressable_data(0), results)
+        # GPUs may differ in the last bit, which would send the processes' searches apart.
+        local = jax.tree.map(lambda x: x.addressable_data(0), results)
+        return jax.tree.map(jnp.asarray, processes.broadcast(local))
     return results
 
 
@@ -144,6 +155,10 @@ batching.defvectorized(_retype)
 mlir.register_lowering(_retype, lambda _, x: [x])
 
 
+def _compiled_once(function: Callable[..., T], *arrays: Any) -> T:
+    return jax.jit(lambda *given: function(*given))(*arrays)
+
+
 def _is_inside_shard() -> bool:
     return bool(jax.sharding.get_abstract_mesh().manual_axes)
 
@@ -155,13 +170,19 @@ def _everywhere(mesh: Mesh) -> NamedSharding:
 def _copied_to(mesh: Mesh, arrays: PyTree) -> PyTree:
     if not mesh.is_multi_process:
         return jax.device_put(arrays, _everywhere(mesh))
+    if is_traced((arrays, jnp.add(0, 0))):
+        return arrays  # An enclosing `jit` may not close over an array that spans processes.
 
     def share(x: Any) -> Any:
-        if is_traced(x):
-            return x
-        if jax.dtypes.issubdtype(x.dtype, jax.dtypes.prng_key):
+        if _is_key(x):
             return jax.random.wrap_key_data(share(jax.random.key_data(x)), dtype=x.dtype)
         return jax.make_array_from_callback(x.shape, _everywhere(mesh), np.asarray(x).__getitem__)
 
-    with jax.ensure_compile_time_eval():
-        return jax.tree.map(share, arrays)
+    processes.require_same(
+        jax.tree.map(lambda x: jax.random.key_data(x) if _is_key(x) else x, arrays)
+    )
+    return jax.tree.map(share, arrays)
+
+
+def _is_key(x: Any) -> bool:
+    return jax.dtypes.issubdtype(x.dtype, jax.dtypes.prng_key)

@@ -47,10 +47,13 @@ def guard(equations: Equations, model: Any, guess: PyTree) -> Solution:
 def attempt(equations: Equations, model: Any, guess: PyTree) -> Solution:
     """One compiled solve, with no retry, error or warning."""
     require_float64()
-    guess = model.initial_guess() if guess is None else guess
-    if guess is not None:
-        guess = jax.tree.map(_strong_leaf, guess)
-    return compiled_on_devices(_guarded(equations), _strongly_typed(model), guess)
+    return compiled_on_devices(_guarded(equations), _strongly_typed(model), start(model, guess))
+
+
+def start(model: Any, guess: PyTree) -> PyTree:
+    """The guess or else the model's cold start, typed so that both share a compiled program."""
+    guess = guess.guess if isinstance(guess, Solution) else guess
+    return jax.tree.map(_strong_leaf, model.initial_guess() if guess is None else guess)
 
 
 def solve(
@@ -60,7 +63,7 @@ def solve(
     if devices is not None:
         with using(devices):
             return solve(equations, model, guess, throw)
-    solution = attempt(equations, model, guess.guess if isinstance(guess, Solution) else guess)
+    solution = attempt(equations, model, guess)
     traced = is_traced((solution.status.converged, model))
     if guess is not None and traced:
         warm = solution

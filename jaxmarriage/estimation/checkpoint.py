@@ -2,7 +2,8 @@
 
 It holds `problem` (digests of what is being estimated), one numbered `step` file for each
 evaluation, the warm start that follows the last step, and a lock. Every file is written whole
-or not at all, and none is ever rewritten.
+or not at all, and none is ever rewritten. In a cluster only the first process touches the folder,
+and it sends the others what it reads.
 """
 
 import contextlib
@@ -18,6 +19,7 @@ import numpy as np
 
 from jaxmarriage.core import StorageError, listing, load, save
 from jaxmarriage.core.storage import describe
+from jaxmarriage.parallel.cluster import from_leader
 
 
 class Step(NamedTuple):
@@ -33,6 +35,13 @@ class Checkpoint:
 
     def __init__(self, folder: Path, identity: Mapping[str, Any]) -> None:
         self.folder = folder
+        steps, self._guess = from_leader(lambda: self._read(identity))
+        self.steps = [Step(*step) for step in steps]
+        self.count = len(steps)
+
+    def _read(self, identity: Mapping[str, Any]) -> tuple[list[tuple], list[Any]]:
+        """The stored steps, and the leaves of the last guess."""
+        folder = self.folder
         digests = {name: _digest(part) for name, part in identity.items()}
         files = sorted(folder.glob("*.step"))
         if files or (folder / "problem").exists():
@@ -46,9 +55,8 @@ class Checkpoint:
             save(digests, folder / "problem")
         if files != [self._path(i, "step") for i in range(len(files))]:
             raise self.refusal("is damaged: a step is missing")
-        self.steps = [Step(*load(file)) for file in files]
-        self.count = len(files)
-        self._guess = load(self._path(self.count - 1, "guess")) if files else []
+        steps = [load(file) for file in files]
+        return steps, load(self._path(len(files) - 1, "guess")) if files else []
 
     def guess(self, like: Any) -> Any:
         """The warm start after the last stored step, in the structure of `like`."""
@@ -56,9 +64,13 @@ class Checkpoint:
 
     def append(self, step: Step, guess: Any) -> None:
         """Store a step. Its guess goes first, so that a stored step always has one."""
-        save(jax.tree.leaves(guess), self._path(self.count, "guess"))
-        save(tuple(step), self._path(self.count, "step"))
-        self._path(self.count - 1, "guess").unlink(missing_ok=True)
+
+        def write() -> None:
+            save(jax.tree.leaves(guess), self._path(self.count, "guess"))
+            save(tuple(step), self._path(self.count, "step"))
+            self._path(self.count - 1, "guess").unlink(missing_ok=True)
+
+        from_leader(write)
         self.count += 1
 
     def refusal(self, reason: str) -> StorageError:
@@ -76,9 +88,14 @@ def opened(
     if path is None:
         yield None
         return
+    with contextlib.ExitStack() as stack:
+        from_leader(lambda: _lock(Path(path), stack))
+        yield Checkpoint(Path(path), identity)
+
+
+def _lock(folder: Path, until: contextlib.ExitStack) -> None:
     import filelock
 
-    folder = Path(path)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         visible = [file.name for file in folder.iterdir() if not file.name.startswith(".")]
@@ -86,13 +103,11 @@ def opened(
             raise _refusal(
                 folder, f"is damaged or is no checkpoint: it holds {listing(visible, 3)}"
             )
-        lock = filelock.FileLock(folder / ".lock", timeout=0).acquire()
+        until.enter_context(filelock.FileLock(folder / ".lock", timeout=0))
     except filelock.Timeout:
         raise _refusal(folder, "is in use by a run that is still going") from None
     except OSError as error:
         raise _refusal(folder, f"cannot be used as a folder ({error.strerror})") from None
-    with lock:
-        yield Checkpoint(folder, identity)
 
 
 def _refusal(folder: Path, reason: str) -> StorageError:

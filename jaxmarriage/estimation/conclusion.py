@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxmarriage.core import listing
-from jaxmarriage.estimation import inference, noise
+from jaxmarriage.estimation import inference, noise, stationarity
 from jaxmarriage.estimation.fit import Fit
 from jaxmarriage.estimation.inference import Geometry
 from jaxmarriage.estimation.likelihood import Likelihood
@@ -21,23 +21,37 @@ def conclude(
 ) -> Fit:
     """Judge and describe the end of a search. `smooth` says that derivatives can be trusted."""
     problem, x, notes = search.problem, outcome.x, []
-    warm, failure = search.solve(x), outcome.failure
+    warm, jacobian = search.known("value", x), search.known("jacobian", x)
+    warm, failure = search.solve(x) if warm is None else warm, outcome.failure
     outputs = search.solve(x, cold=True) if search.guess is not None else warm
     if not np.allclose(outputs, warm, rtol=1e-3, atol=1e-6):
+        jacobian = None
         failure = failure or (
             "a cold solve at the estimate fails or finds another equilibrium than the search "
             "followed; see fit.check()"
         )
     if isinstance(problem, Problem):
-        parts = _by_moments(search, problem, x, outputs, smooth, first_stage, notes)
+        if not smooth:
+            jacobian = noise.secant_jacobian(problem.outputs, problem.free, x)
+            notes.append("The moments are not smooth, so their Jacobian is from differences of 5%.")
+        elif jacobian is None:
+            jacobian = search.differentiate(x)
+        if not np.isfinite(jacobian).all():
+            notes.append(
+                "The Jacobian at the estimate is not finite, so there are no standard errors."
+            )
+            jacobian = np.zeros_like(jacobian)
+            if outcome.tolerance:
+                failure = failure or "the Jacobian is not finite where it stopped"
+        parts = _by_moments(search, problem, x, outputs, jacobian, smooth, first_stage, notes)
     else:
         assert isinstance(problem, Likelihood)
         parts = _by_likelihood(search, problem, x, notes)
-    if smooth and not failure and not parts.pop("stationary"):
+    doubtful = not parts.pop("stationary") and smooth and not failure
+    if doubtful and not _has_settled(search, outcome, outputs, parts["information_root"], notes):
         failure = "it stalled where the objective still slopes"
         if search.rejected:
             failure += f", after {search.rejected} trial points with no valid solution"
-    parts.pop("stationary", None)
     fit = Fit(
         problem=problem,
         x=x,
@@ -55,23 +69,41 @@ def conclude(
     return dataclasses.replace(fit, notes=(*_cautions(fit), *notes))
 
 
+def _has_settled(
+    search: Search, outcome: Outcome, moments: Vector, factor: Matrix, notes: list[str]
+) -> bool:
+    """Whether a point that still slopes is within the search's tolerance, or lies at a kink."""
+    problem, x = search.problem, outcome.x
+    if not isinstance(problem, Problem):
+        return False
+    gaps, share = problem.loss.residuals(moments), stationarity.negligible_share(outcome.tolerance)
+    objective = float(gaps @ gaps)
+    promise = stationarity.forecast(problem.free, x, factor, gaps @ factor)[0]
+    if promise <= share * objective:
+        notes.append(
+            "Converged to the search's tolerance: a further step promises "
+            f"{promise / objective:.2g} of the objective."
+        )
+        return True
+    if not stationarity.is_at_a_kink(search, x, gaps, factor, share * objective):
+        return False
+    notes.append(
+        "The estimate lies at a kink or sharp bend of the objective: the slopes on its sides "
+        f"together promise under {share:.2g} of it. Standard errors use one side's slopes."
+    )
+    return True
+
+
 def _by_moments(
     search: Search,
     problem: Problem,
     x: Vector,
     moments: Vector,
+    jacobian: Matrix,
     smooth: bool,
     first_stage: Any,
     notes: list[str],
 ) -> dict[str, Any]:
-    if smooth:
-        jacobian = search.differentiate(x)
-    else:
-        jacobian = noise.secant_jacobian(problem.outputs, problem.free, x)
-        notes.append("The moments are not smooth, so their Jacobian is from differences of 5%.")
-    if not np.isfinite(jacobian).all():
-        notes.append("The Jacobian at the estimate is not finite, so there are no standard errors.")
-        jacobian = np.zeros_like(jacobian)
     weight_root, residuals = (
         problem.loss.weight_root,
         np.nan_to_num(problem.loss.residuals(moments)),

@@ -10,8 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PyTree
 
-from jaxmarriage.core import InputError, Model, compiled, is_traced
+from jaxmarriage.core import InputError, Model, is_traced, solving
+from jaxmarriage.core.devices import Devices
 from jaxmarriage.core.parameters import assign
+from jaxmarriage.core.sharding import compiled_on_devices, sharded_map, using
 from jaxmarriage.estimation import differentiation
 from jaxmarriage.estimation.free import Free, Slots, place
 from jaxmarriage.estimation.matrices import Vector
@@ -30,6 +32,10 @@ class Outputs(eqx.Module):
         self, x: Float[Array, " free"], guess: PyTree
     ) -> tuple[Float[Array, " output"], PyTree]:
         """The outputs, NaN if the solve failed, and a guess for the next solve."""
+
+    def start(self, guess: PyTree = None) -> PyTree:
+        """The guess to pass. An explicit cold one lets cold and warm solves share a program."""
+        return solving.start(self.model, guess)
 
 
 class Loss(eqx.Module):
@@ -75,11 +81,27 @@ class Criterion:
 
     def objective(self, x: Point) -> Float[Array, ""]:
         """The number to minimise; NaN, with NaN derivatives, where the model has no solution."""
-        return compiled(objective, self.outputs, self.loss, self._vector(x), None)
+        return compiled_on_devices(objective, self.outputs, self.loss, self._vector(x), None)
 
-    def hessian(self, x: Point, memory_budget: float = differentiation.MEMORY_BUDGET) -> Array:
-        """The objective's exact Hessian, in chunks of columns."""
-        return compiled(_hessian, self.outputs, self.loss, self._vector(x), memory_budget)
+    def hessian(
+        self,
+        x: Point,
+        memory_budget: float = differentiation.MEMORY_BUDGET,
+        *,
+        guess: PyTree = None,
+        devices: Devices = None,
+    ) -> Float[Array, "free free"]:
+        """The objective's exact Hessian.
+
+        Args:
+            x: The point.
+            memory_budget: Bytes for one chunk of columns, on each device.
+            guess: A solution's `guess`, from which each chunk solves. It is not retried cold.
+            devices: Share the columns among these, named as for `Model.solve`.
+        """
+        arguments = self.outputs, self.loss, self._vector(x), self.outputs.start(guess)
+        with using(devices):
+            return compiled_on_devices(_hessian, *arguments, memory_budget)
 
     def pinned(self, x: Vector, moving: np.ndarray) -> Self:
         """The problem in the `moving` entries alone, with the others held at `x`."""
@@ -117,6 +139,11 @@ def evaluate(outputs: Outputs, x: Array, guess: PyTree) -> tuple[Array, PyTree]:
     return outputs(x, guess)
 
 
+def evaluate_each(outputs: Outputs, points: Array, guess: PyTree) -> Float[Array, "point output"]:
+    """The outputs at several points, from one guess."""
+    return sharded_map(lambda x: outputs(x, guess)[0], points)
+
+
 def objective(outputs: Outputs, loss: Loss, x: Array, guess: PyTree) -> Float[Array, ""]:
     """The objective from one solve."""
     return loss(outputs(x, guess)[0])
@@ -132,5 +159,5 @@ def jacobian(outputs: Outputs, x: Array, guess: PyTree, memory_budget: float) ->
     return differentiation.jacobian(lambda x: outputs(x, guess)[0], x, memory_budget)
 
 
-def _hessian(outputs: Outputs, loss: Loss, x: Array, memory_budget: float) -> Array:
-    return differentiation.hessian(lambda x: objective(outputs, loss, x, None), x, memory_budget)
+def _hessian(outputs: Outputs, loss: Loss, x: Array, guess: PyTree, memory_budget: float) -> Array:
+    return differentiation.hessian(lambda x: objective(outputs, loss, x, guess), x, memory_budget)

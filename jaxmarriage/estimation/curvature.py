@@ -70,14 +70,17 @@ def weak_part(hessian: Matrix, ratio: float = WEAK_RATIO) -> tuple[Vector, Matri
 
 
 def weak_draws(
-    hessian: Matrix, free: Free, x: Vector, draws: int, damping: float, seed: int
+    hessian: Matrix, lengths: Vector, free: Free, x: Vector, draws: int, damping: float, seed: int
 ) -> Matrix:
     """θ + γ Σ αᵢ qᵢ / √|λᵢ| over the weak directions (Shi, Appendix F2), kept within the bounds.
 
+    The directions are those of the parameters multiplied by `lengths`, which are 1 in the paper.
     An exactly flat direction would have an infinite spread, so no direction's standard deviation
     exceeds the size of the parameters that it moves.
     """
+    hessian = hessian / np.outer(lengths, lengths)
     shares, vectors = weak_part(hessian)
+    vectors = vectors / lengths[:, None]
     values = np.abs(shares) * np.linalg.norm(hessian, 2)
     ceiling = 1 / np.max(np.abs(vectors) / free.scale(x)[:, None], axis=0, initial=0)
     spread = np.minimum(damping / np.sqrt(np.maximum(values, 1e-300)), ceiling)

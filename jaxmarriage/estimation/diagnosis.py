@@ -4,24 +4,28 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from jaxmarriage.core import EstimationError, InputError, Model, registry, save, suggest
-from jaxmarriage.core.display import preformatted
+from jaxmarriage.core.devices import Devices, find_mesh
+from jaxmarriage.core.display import notebook_html
 from jaxmarriage.core.frames import cell_series
+from jaxmarriage.core.sharding import using
 from jaxmarriage.estimation import curvature, noise, profiles, tables, verdicts
 from jaxmarriage.estimation.conclusion import conclude
 from jaxmarriage.estimation.curvature import WEAK_RATIO, Direction
 from jaxmarriage.estimation.derivative_check import check_start, derivative_mismatch
+from jaxmarriage.estimation.differentiation import MEMORY_BUDGET
+from jaxmarriage.estimation.estimator import choose_optimiser
 from jaxmarriage.estimation.fit import Fit
 from jaxmarriage.estimation.inference import Geometry
 from jaxmarriage.estimation.informativeness import MEASURES, informativeness
 from jaxmarriage.estimation.matrices import Matrix, Vector
 from jaxmarriage.estimation.optimisers import Outcome
 from jaxmarriage.estimation.problem import Problem
-from jaxmarriage.estimation.search import Search
+from jaxmarriage.estimation.search import Search, limits
 from jaxmarriage.estimation.targets import Targets
 
 if TYPE_CHECKING:
@@ -43,6 +47,10 @@ class Diagnosis:
 
     fit: Fit
     exact_hessian: Matrix | None
+
+    # What `diagnose` was given. They belong to a machine, so they are not saved.
+    _devices: ClassVar[Devices] = None
+    _memory_budget: ClassVar[float] = MEMORY_BUDGET
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -156,7 +164,13 @@ class Diagnosis:
         return tables.frame(table, self.names, fixed.names)
 
     def slices(
-        self, names: Sequence[str] | None = None, *, points: int = 11, width: float = 0.2
+        self,
+        names: Sequence[str] | None = None,
+        *,
+        points: int = 11,
+        width: float = 0.2,
+        time_budget: float | None = None,
+        devices: Devices = None,
     ) -> "pd.DataFrame":
         """The objective and every moment as one parameter moves and the rest stay.
 
@@ -166,26 +180,48 @@ class Diagnosis:
             names: The parameters to move. By default, all.
             points: The number of values of each.
             width: How far to move each way, as a share of the parameter's size.
+            time_budget: Seconds, after which the remaining points are NaN.
+            devices: Share the points among these. By default, those given to `diagnose`.
         """
-        reach = width * self.fit.problem.free.scale(self.fit.x)
-        return profiles.slices(self.fit.problem, self.fit.x, self._grids(names, points, reach))
+        grids = self._grids(names, points, width * self.fit.problem.free.scale(self.fit.x))
+        search = Search(self.fit.problem, **limits(time_budget, None))
+        with using(self._devices if devices is None else devices):
+            return profiles.slices(search, self.fit.x, grids)
 
     def profiles(
-        self, names: Sequence[str] | None = None, *, points: int = 7, width: float = 3.0
+        self,
+        names: Sequence[str] | None = None,
+        *,
+        points: int = 7,
+        width: float = 3.0,
+        optimiser: Any = None,
+        max_evaluations: int | None = None,
+        time_budget: float | None = None,
+        devices: Devices = None,
     ) -> "pd.DataFrame":
         """The least objective as one parameter moves and the rest are re-estimated.
+
+        Where `finished` is False the search stopped short, so the objective is an upper bound.
 
         Args:
             names: The parameters to move. By default, all.
             points: The number of values of each.
             width: How far to move each way, in standard errors; where there is none, or it is
                 larger, in tenths of the parameter's size.
+            optimiser: As for `estimate`, such as `GaussNewton(tolerance=1e-3, max_steps=2)`.
+            max_evaluations: The most solves and derivatives for each value.
+            time_budget: Seconds, after which the remaining values are NaN.
+            devices: Share Jacobian columns among these. By default, those given to `diagnose`.
         """
         fit = self.fit
         unit = np.fmin(fit._errors(), 0.1 * fit.problem.free.scale(fit.x))
-        return profiles.profiles(
-            fit.problem, fit.x, self._grids(names, points, width * unit), fit.smooth
-        )
+        grids = self._grids(names, points, width * unit)
+        usual = None if fit.smooth else "nelder-mead"
+        chosen = choose_optimiser(usual if optimiser is None else optimiser, fit.problem)
+        allowed = {"max_evaluations": 2000 * len(fit.x)} | limits(time_budget, max_evaluations)
+        search = Search(fit.problem, memory_budget=self._memory_budget, **allowed)
+        with using(self._devices if devices is None else devices):
+            return profiles.profiles(search, fit, grids, chosen)
 
     def to_frame(self) -> "pd.DataFrame":
         """Each parameter's value, standard error, verdict, and the moments that move it most."""
@@ -196,7 +232,10 @@ class Diagnosis:
         return verdicts.summary(self)
 
     def plot(self, **options: Any) -> "Figure":
-        """Draw the curvature and the sensitivities."""
+        """Draw the diagnosis: `kind="overview"`, `"slices"`, `"profiles"`, `"moments"` or `"grid"`.
+
+        `table=` takes slices or profiles that are already computed.
+        """
         return registry.plotter("diagnosis", "plot_diagnosis")(self, **options)
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -206,8 +245,8 @@ class Diagnosis:
     def __repr__(self) -> str:
         return self.summary()
 
-    def _repr_html_(self) -> str:
-        return preformatted(self.summary())
+    def _repr_html_(self) -> str | None:
+        return notebook_html(self)
 
     @functools.cached_property
     def _geometry(self) -> Geometry:
@@ -245,6 +284,8 @@ def diagnose(
     weights: Any = None,
     *,
     exact: bool = True,
+    memory_budget: float = MEMORY_BUDGET,
+    devices: Devices = None,
 ) -> Diagnosis:
     """Find what the data identify, at a fit or at a model's current values.
 
@@ -254,7 +295,10 @@ def diagnose(
         free: For a model: the parameters, as for `estimate`.
         weights: For a model: as for `Problem`.
         exact: Also compute the exact Hessian, which costs a compilation and one pass a parameter.
+        memory_budget: Bytes for one chunk of a Jacobian's or Hessian's columns, on each device.
+        devices: Share those columns, and any slices, among these, named as for `Model.solve`.
     """
+    mesh = find_mesh(devices)
     if isinstance(subject, Fit):
         if not (targets is None and free is None and weights is None):
             raise InputError(
@@ -262,16 +306,23 @@ def diagnose(
             )
         fit = subject
     elif isinstance(subject, Model):
-        fit = _unfitted(subject, targets, free, weights)
+        with using(mesh):
+            fit = _unfitted(subject, targets, free, weights, memory_budget)
     else:
         raise InputError(f"jm.diagnose takes a fit or a model, not {subject!r}.")
     hessian = fit.hessian
     if hessian is None and exact and fit.smooth:
-        hessian = np.asarray(fit.problem.hessian(fit.x))
-    return Diagnosis(fit, hessian if hessian is not None and np.isfinite(hessian).all() else None)
+        with using(mesh):
+            search = Search(fit.problem)
+            search.solve(fit.x)
+            hessian = np.asarray(fit.problem.hessian(fit.x, memory_budget, guess=search.guess))
+    usable = hessian is not None and np.isfinite(hessian).all()
+    diagnosis = Diagnosis(fit, hessian if usable else None)
+    vars(diagnosis).update(_devices=mesh, _memory_budget=memory_budget)
+    return diagnosis
 
 
-def _unfitted(model: Model, targets: Any, free: Any, weights: Any) -> Fit:
+def _unfitted(model: Model, targets: Any, free: Any, weights: Any, memory_budget: float) -> Fit:
     if targets is None or isinstance(targets, str | list | tuple):
         own = Targets(cell_series(model.moments(), model), missing="drop")
         targets = (
@@ -281,7 +332,7 @@ def _unfitted(model: Model, targets: Any, free: Any, weights: Any) -> Fit:
         )
     if free is None:
         free = model.default_free() or list(model.parameters())
-    search = Search(Problem.unchecked(model, targets, free, weights))
+    search = Search(Problem.unchecked(model, targets, free, weights), memory_budget=memory_budget)
     check_start(search)
     start = search.problem.start
     smooth = not derivative_mismatch(search, start)

@@ -1,14 +1,15 @@
 """`jm.estimate`: one entry point for the method of moments and maximum likelihood."""
 
 import contextlib
-import math
-import time
+import dataclasses
 import warnings
 from collections.abc import Mapping
 from os import PathLike
 from typing import Any
 
 from jaxmarriage.core import EstimationError, InputError, Model, ModelWarning, Sample, suggest
+from jaxmarriage.core.devices import Devices, find_mesh
+from jaxmarriage.core.sharding import using
 from jaxmarriage.estimation import checkpoint as checkpoints
 from jaxmarriage.estimation import noise
 from jaxmarriage.estimation.conclusion import conclude
@@ -30,7 +31,7 @@ from jaxmarriage.estimation.optimisers import (
 )
 from jaxmarriage.estimation.problem import Distance, Problem
 from jaxmarriage.estimation.progress import Progress
-from jaxmarriage.estimation.search import OutOfBudget, Search
+from jaxmarriage.estimation.search import OutOfBudget, OutOfTime, Search, limits
 from jaxmarriage.estimation.targets import Targets
 from jaxmarriage.estimation.tempering import Tempering
 from jaxmarriage.estimation.weights import weight_root
@@ -58,6 +59,7 @@ def estimate(
     max_evaluations: int | None = None,
     memory_budget: float = MEMORY_BUDGET,
     progress: bool | None = None,
+    devices: Devices = None,
 ) -> Fit:
     """Estimate a model's free parameters, starting from their values in `model`.
 
@@ -78,13 +80,12 @@ def estimate(
         checkpoint: A folder that records each step. The same call resumes from it.
         time_budget: Seconds after which to return the best point so far, marked not converged.
         max_evaluations: Likewise, for solves and derivatives. By default 5,000 a parameter.
-        memory_budget: Bytes for one chunk of a Jacobian's columns.
+        memory_budget: Bytes for one chunk of a Jacobian's columns, on each device.
         progress: Show a progress line. By default, only on a terminal.
+        devices: Share Jacobian columns, multistart points and chains among these, named as for
+            `Model.solve`. A checkpoint resumes on any devices.
     """
-    for name, limit in (("time_budget", time_budget), ("max_evaluations", max_evaluations)):
-        if limit is not None and not limit > 0:
-            raise InputError(f"{name} = {limit!r} must be positive, or None for the default.")
-    deadline = time.monotonic() + (time_budget or math.inf)
+    allowed, mesh = limits(time_budget, max_evaluations), find_mesh(devices)
     two_step = isinstance(weights, str) and weights == "two-step"
     problem = _problem(
         model,
@@ -95,7 +96,7 @@ def estimate(
         first_stage,
         errors,
     )
-    chosen = _optimiser(optimiser, problem)
+    chosen = choose_optimiser(optimiser, problem)
     identity = {
         "model": problem.model,
         "free parameters": problem.free,
@@ -106,21 +107,18 @@ def estimate(
             check_derivatives,
         ),
     }
+    name = (
+        optimiser if isinstance(optimiser, str) else getattr(chosen, "name", type(chosen).__name__)
+    )
     with (
+        using(mesh),
         checkpoints.opened(checkpoint, identity) as stored,
         contextlib.closing(Progress(progress)) as line,
     ):
-        limit = max_evaluations or 5000 * (len(problem.names) + 1)
-        search = Search(
-            problem,
-            stored,
-            line,
-            deadline=deadline,
-            max_evaluations=limit,
-            memory_budget=memory_budget,
-        )
+        allowed.setdefault("max_evaluations", 5000 * (len(problem.names) + 1))
+        search = Search(problem, stored, line, memory_budget=memory_budget, **allowed)
         check_start(search)
-        smooth = chosen.uses_derivatives
+        smooth, out_of_time = chosen.uses_derivatives, False
         try:
             smooth = _is_smooth(search, chosen) if check_derivatives else smooth
             outcome = chosen.minimise(search, problem.start)
@@ -135,15 +133,13 @@ def estimate(
                 else ""
             )
             outcome = Outcome(search.best, f"{stop}{again}")
-    name = (
-        optimiser if isinstance(optimiser, str) else getattr(chosen, "name", type(chosen).__name__)
-    )
-    fit = conclude(search, outcome, name, smooth, first_stage)
+            out_of_time = isinstance(stop, OutOfTime)
+        fit = conclude(search, outcome, name, smooth, first_stage)
     if not fit.converged:
         warnings.warn(
             f"The estimation did not converge: {fit.message}.", ModelWarning, stacklevel=2
         )
-    return fit
+    return dataclasses.replace(fit, out_of_time=out_of_time)
 
 
 def _problem(
@@ -179,7 +175,8 @@ def _problem(
     return problem
 
 
-def _optimiser(choice: Any, problem: Criterion) -> Optimiser:
+def choose_optimiser(choice: Any, problem: Criterion) -> Optimiser:
+    """Read an `optimiser=` argument."""
     if choice is None:
         return default_optimiser(problem)
     if isinstance(choice, Optimiser):

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxmarriage.core import EstimationError, Model, listing, registry, save
-from jaxmarriage.core.display import preformatted
+from jaxmarriage.core.devices import Devices
+from jaxmarriage.core.display import notebook_html
+from jaxmarriage.core.sharding import using
 from jaxmarriage.estimation import inference, prediction, tables, verification
 from jaxmarriage.estimation.criterion import Criterion
 from jaxmarriage.estimation.inference import ChiSquared, Geometry
@@ -35,6 +37,7 @@ class Fit:
         x: The estimates, in the order of `names`.
         objective: gᵀWg, or minus twice the log-likelihood, from a cold solve at `x`.
         converged: Whether the search ended at a minimum. If not, `message` says why.
+        out_of_time: Whether it stopped because its `time_budget` ran out.
         evaluations: The solves and derivatives that the search asked for.
         rejected: The trial points that had no valid solution.
         history: The objective at each improvement.
@@ -65,6 +68,7 @@ class Fit:
     first_stage: FirstStage | None = None
     hessian: Matrix | None = None
     details: dict[str, Any] = field(default_factory=dict)
+    out_of_time: bool = field(default=False, metadata={"formerly": False})
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -174,9 +178,13 @@ class Fit:
         *,
         level: float = 0.95,
         method: str = "delta",
-        draws: int = 100,
+        draws: "int | pd.DataFrame" = 100,
         damping: float = 0.1,
         seed: int = 0,
+        scale_free: bool = False,
+        batched: bool = True,
+        memory_budget: float | None = None,
+        devices: Devices = None,
     ) -> "pd.DataFrame":
         """Any function of the estimated model, such as a counterfactual, with an interval.
 
@@ -187,14 +195,55 @@ class Fit:
                 estimates' normal distribution. "weak" takes them over draws along the weak
                 directions, as in Shi's Appendix F; that is a robustness band, not a confidence
                 interval, and it needs no covariance.
-            draws: The number of draws.
+            draws: The number of draws, or a table from `draws()`, which then sets the method.
             damping: Scales the weak draws (Shi's γ).
             seed: Seeds the draws.
+            scale_free: See `draws()`.
+            batched: Compile `function` over all the draws. If False, call it on one draw after
+                another, which compiles nothing new and needs the memory of one call.
+            memory_budget: Bytes for one chunk of draws or of Jacobian columns, on each device.
+            devices: Share the draws or columns among these, named as for `Model.solve`.
 
         Returns:
             The columns `estimate`, `standard_error`, `lower` and `upper`, indexed by name.
         """
-        return prediction.predict(self, function, level, method, draws, damping, seed)
+        given: Any = draws
+        if hasattr(given, "columns"):
+            points = prediction.given_draws(self, given)
+        elif method != "delta":
+            points = prediction.draw(self, method, given, damping, seed, scale_free, None)
+        else:
+            points = None
+        with using(devices):
+            return prediction.predict(self, function, level, points, batched, memory_budget)
+
+    def draws(
+        self,
+        method: str = "draws",
+        *,
+        draws: int = 100,
+        damping: float = 0.1,
+        seed: int = 0,
+        scale_free: bool = False,
+        hessian: "pd.DataFrame | None" = None,
+    ) -> "pd.DataFrame":
+        """The parameters that `predict` draws: a row for each draw, and a column for each name.
+
+        `fit.model.replace(dict(row))` is a draw's model, unless `free` tied parameters; then use
+        `fit.problem.model_at(row)`.
+
+        Args:
+            method: "draws" or "weak", as for `predict`.
+            draws: The number of draws.
+            damping: Scales the weak draws (Shi's γ).
+            seed: Seeds the draws.
+            scale_free: Find the weak directions after scaling the Hessian to a unit diagonal, so
+                that the parameters' units do not matter. The paper does not.
+            hessian: For the weak directions, such as `diagnosis.hessian(exact=True)`. By default,
+                the Gauss–Newton one.
+        """
+        points = prediction.draw(self, method, draws, damping, seed, scale_free, hessian)
+        return tables.frame(points, range(draws), prediction.joint_names(self), "draw")
 
     def check(
         self, *, guesses: int = 5, refined: Model | None = None, seed: int = 0
@@ -232,7 +281,7 @@ class Fit:
         return tables.latex(self, path, **options)
 
     def plot(self, **options: Any) -> "Figure":
-        """Draw the model's moments beside the data's."""
+        """Draw the fit: `kind="moments"`, `"gaps"` or `"estimates"`, for any `moments=[...]`."""
         return registry.plotter("fit", "plot_fit")(self, **options)
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -242,8 +291,8 @@ class Fit:
     def __repr__(self) -> str:
         return self.summary()
 
-    def _repr_html_(self) -> str:
-        return preformatted(self.summary())
+    def _repr_html_(self) -> str | None:
+        return notebook_html(self)
 
     def _joint_variance(self) -> Matrix | None:
         """The covariance of the estimates, followed by any first-stage parameters."""

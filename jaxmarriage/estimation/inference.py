@@ -20,7 +20,7 @@ _NO_EFFECT = 1e-11
 _LOADING = 1e-4
 """A quantity whose gradient has more than this share in a flat direction is not identified."""
 
-_REACH = 0.1
+REACH = 0.1
 """The longest step, as a share of a parameter's size, over which a linear forecast is trusted."""
 
 
@@ -123,7 +123,7 @@ def is_stationary(free: Free, x: Vector, slope: Vector, curvature: Vector, noise
     scale = free.scale(x)
     effect = np.sqrt(curvature) * scale
     step = np.clip(x - slope / np.maximum(curvature, 1e-300), free.lower, free.upper) - x
-    step = np.clip(step, -_REACH * scale, _REACH * scale)
+    step = np.clip(step, -REACH * scale, REACH * scale)
     gain = -2 * slope * step - curvature * step**2
     settled = (
         (gain <= noise) | (np.abs(step) <= 1e-7 * scale) | (effect <= _NO_EFFECT * effect.max())
@@ -139,7 +139,7 @@ def has_no_valley(
     basis, strength = geometry.basis[:, strength > 1e-3], strength[strength > 1e-3]
     pull = slope @ basis / strength
     length = np.max(np.abs(basis @ (pull / strength)) / scale)
-    share = _REACH / max(length, _REACH)
+    share = REACH / max(length, REACH)
     return bool(share * (2 - share) * pull @ pull <= 10 * noise or length <= 1e-5)
 
 

@@ -12,12 +12,12 @@ from jaxmarriage.core import (
     InputError,
     Model,
     Sample,
-    compiled,
     require_float64,
     suggest,
 )
 from jaxmarriage.core.masking import spoil
 from jaxmarriage.core.parameters import is_valid
+from jaxmarriage.core.sharding import compiled_on_devices
 from jaxmarriage.core.tracing import shapes
 from jaxmarriage.estimation import differentiation
 from jaxmarriage.estimation.criterion import Criterion, Loss, Outputs
@@ -40,6 +40,9 @@ class Deviance(Outputs):
         model = place(self.model, self.slots, x)
         total = self.counts @ jnp.where(self.counts > 0, model.log_likelihood(self.data), 0.0)
         return spoil(-2 * total[None], is_valid(model), x), None
+
+    def start(self, guess: PyTree = None) -> None:
+        return None
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -95,7 +98,9 @@ class Likelihood(Criterion):
 
     def scores(self, x: Vector, memory_budget: float = differentiation.MEMORY_BUDGET) -> Matrix:
         """The gradient of each distinct row's log-likelihood; zero for rows with no weight."""
-        scores = np.asarray(compiled(_scores, self.outputs, self._vector(x), memory_budget))
+        scores = np.asarray(
+            compiled_on_devices(_scores, self.outputs, self._vector(x), memory_budget)
+        )
         return np.where(np.asarray(self.outputs.counts)[:, None] > 0, scores, 0.0)
 
     def information_root(self, scores: Matrix) -> Matrix:

@@ -1,7 +1,7 @@
 """Local searches from the best of many quasi-random points."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -17,7 +17,8 @@ from jaxmarriage.estimation.search import Search
 class Multistart(Optimiser):
     """Try Sobol points, then search locally from the model's start and from the best of them.
 
-    `fit.starts` lists where each search ended.
+    `fit.starts` lists where each search ended. Several devices share the Sobol points, and then
+    the Jacobian's columns in each local search.
 
     Attributes:
         starts: The number of local searches.
@@ -47,14 +48,14 @@ class Multistart(Optimiser):
     def minimise(self, search: Search, start: Vector) -> Outcome:
         local = self.local or default_optimiser(search.problem)
         points = scatter(search.problem.free, start, self.draws, self.spread, self.seed)
-        values = np.array([search.objective(x) for x in points])
+        values = np.array([search.problem.loss(outputs) for outputs in search.outputs_at(points)])
         chosen = [points[i] for i in np.argsort(values)[: self.starts - 1] if values[i] < math.inf]
         outcomes, ends = [], []
         for x in (start, *chosen):
             outcomes.append(local.minimise(search, x))
             ends.append([search.objective(outcomes[-1].x), *outcomes[-1].x])
         best = outcomes[int(np.argmin([end[0] for end in ends]))]
-        return Outcome(best.x, best.failure, {"starts": np.array(sorted(ends))})
+        return replace(best, details={"starts": np.array(sorted(ends))})
 
 
 def scatter(free: Free, centre: Vector, count: int, spread: float, seed: int) -> Matrix:

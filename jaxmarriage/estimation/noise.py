@@ -7,8 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxmarriage.core import EstimationError, InputError, compiled
+from jaxmarriage.core import EstimationError, InputError
 from jaxmarriage.core.parameters import assign, members
+from jaxmarriage.core.sharding import compiled_on_devices
 from jaxmarriage.estimation import criterion
 from jaxmarriage.estimation.criterion import Outputs
 from jaxmarriage.estimation.differentiation import MEMORY_BUDGET
@@ -41,7 +42,7 @@ def moment_covariance(
         prefix, model = simulated[0]
         size = problem.targets.sample_size
         if size is None or model.beside:
-            draws = compiled(_redrawn, problem.outputs, prefix[:-1], x)
+            draws = compiled_on_devices(_redrawn, problem.outputs, prefix[:-1], x)
             covariance = covariance + np.atleast_2d(np.cov(np.asarray(draws), rowvar=False))
             notes.append(f"Standard errors include simulation noise, from {_REDRAWS} redraws.")
         else:
@@ -97,7 +98,7 @@ def calibrated_jacobian(
     if not smooth:
         return chosen, secant_jacobian(outputs, chosen, chosen.start)
     return chosen, np.asarray(
-        compiled(criterion.jacobian, outputs, chosen.start, None, MEMORY_BUDGET)
+        compiled_on_devices(criterion.jacobian, outputs, chosen.start, None, MEMORY_BUDGET)
     )
 
 
@@ -107,7 +108,8 @@ def secant_jacobian(outputs: Outputs, free: Free, x: Vector, step: float = 0.05)
     for move in np.diag(step * free.scale(x)):
         ends = [np.clip(x + side * move, free.lower, free.upper) for side in (1, -1)]
         high, low = (
-            np.asarray(compiled(criterion.evaluate, outputs, end, None)[0]) for end in ends
+            np.asarray(compiled_on_devices(criterion.evaluate, outputs, end, outputs.start())[0])
+            for end in ends
         )
         columns.append((high - low) / np.sum(ends[0] - ends[1]))
     return np.column_stack(columns)

@@ -2,16 +2,23 @@
 
 import abc
 import math
+import numbers
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from jaxmarriage.core import InputError
+from jaxmarriage.estimation import stationarity
 from jaxmarriage.estimation.criterion import Criterion
-from jaxmarriage.estimation.matrices import Vector, root
+from jaxmarriage.estimation.free import Free
+from jaxmarriage.estimation.inference import Geometry
+from jaxmarriage.estimation.matrices import Matrix, Vector, root
 from jaxmarriage.estimation.problem import Problem
 from jaxmarriage.estimation.search import Search
+
+_TIGHT = 1e-12
+"""At this tolerance, a search runs until rounding stops it."""
 
 
 @dataclass(frozen=True)
@@ -22,11 +29,13 @@ class Outcome:
         x: The point.
         failure: Why it stopped short, or "" if it met its own stopping rule.
         details: Anything else worth keeping, such as chains.
+        tolerance: The share of the objective that the search was asked to ignore.
     """
 
     x: Vector
     failure: str = ""
     details: dict[str, Any] = field(default_factory=dict)
+    tolerance: float = 0.0
 
 
 class Optimiser(abc.ABC):
@@ -53,13 +62,26 @@ class GaussNewton(Optimiser):
     """Bounded least squares with exact Jacobians, by SciPy's trust-region reflective method.
 
     Attributes:
-        tolerance: Stop when a step changes the objective, or the parameters, by this share.
-        patience: Stop as stalled when this many steps together gain under a millionth.
+        tolerance: Stop when a step gains under this share of the objective and the next promises
+            little, or when a step that promises no more than this fails. The fit is judged by it
+            too. Try 1e-3 for a costly model.
+        patience: Stop as stalled when this many steps together gain under a millionth, or under
+            the tolerance.
+        max_steps: The most steps, each of which costs one Jacobian.
     """
 
     name: ClassVar[str] = "gauss-newton"
-    tolerance: float = 1e-12
+    tolerance: float = _TIGHT
     patience: int = 30
+    max_steps: int | None = field(default=None, metadata={"formerly": None})
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.tolerance < 1:
+            raise InputError(f"tolerance = {self.tolerance!r} must be a share, such as 1e-3.")
+        steps = 1 if self.max_steps is None else self.max_steps
+        for name, count in (("patience", self.patience), ("max_steps", steps)):
+            if not (isinstance(count, numbers.Integral) and count > 0):
+                raise InputError(f"{name} = {count!r} must be a positive whole number of steps.")
 
     def minimise(self, search: Search, start: Vector) -> Outcome:
         import scipy.optimize
@@ -70,40 +92,77 @@ class GaussNewton(Optimiser):
         free, loss = problem.free, problem.loss
         start = _off_the_bounds(search, start)
         size = math.sqrt(search.objective(start)) or 1.0
-        accepted: list[float] = []
+        path: list[_Linearised] = []
 
         def residuals(x: Vector) -> Vector:
-            objective = search.objective(x)
-            # SciPy rejects a NaN residual but not a NaN Jacobian, so look at that first.
-            if objective < (accepted[-1] if accepted else math.inf):
-                if not np.isfinite(search.jacobian(x)).all():
+            gaps, objective = loss.residuals(search.outputs(x)), search.objective(x)
+            if objective < (path[-1].objective if path else math.inf):
+                self._stop_after_gain(free, path, x, gaps)
+                # SciPy rejects a NaN residual but not a NaN Jacobian, so look at that first.
+                factor = loss.weight_root @ search.jacobian(x)
+                if not np.isfinite(factor).all():
                     search.rejected += 1
-                    if not accepted:
+                    if not path:
                         raise Stalled(x, "the Jacobian is not finite at the start")
-                    return np.full(len(loss.weight_root), np.nan)
-                accepted.append(objective)
-                if (
-                    len(accepted) > self.patience
-                    and objective > (1 - 1e-6) * accepted[-self.patience]
-                ):
-                    raise Stalled(x, "")
-            return loss.residuals(search.outputs(x)) / size
+                    return np.full(len(gaps) + len(x), np.nan)
+                path.append(_Linearised(np.array(x), objective, gaps, factor))
+            elif path and self.tolerance > _TIGHT and path[-1].promise(x) < self.tolerance:
+                raise Stalled(path[-1].x, "")
+            return np.append(gaps / size, np.zeros(len(x)))
+
+        def jacobian(x: Vector) -> Matrix:
+            return _anchored(loss.weight_root @ search.jacobian(x) / size, free.scale(x))
 
         try:
-            result = scipy.optimize.least_squares(
-                residuals,
-                start,
-                lambda x: loss.weight_root @ search.jacobian(x) / size,  # pyright: ignore[reportArgumentType]
-                bounds=(free.lower, free.upper),
-                x_scale="jac",  # pyright: ignore[reportArgumentType]
-                ftol=max(self.tolerance, 1e-15),
-                xtol=max(self.tolerance, 1e-15),
-                gtol=1e-15,
-                max_nfev=10**9,
+            x, failure = (
+                scipy.optimize.least_squares(
+                    residuals,
+                    start,
+                    jacobian,  # pyright: ignore[reportArgumentType]
+                    bounds=(free.lower, free.upper),
+                    x_scale="jac",  # pyright: ignore[reportArgumentType]
+                    ftol=np.clip(self.tolerance, 1e-15, _TIGHT),
+                    xtol=np.clip(self.tolerance, 1e-15, _TIGHT),
+                    gtol=1e-15,
+                    max_nfev=10**9,
+                ).x,
+                "",
             )
         except Stalled as stop:
-            return Outcome(np.array(stop.args[0]), stop.args[1])
-        return Outcome(result.x)
+            x, failure = stop.args
+        return Outcome(np.array(x), failure, tolerance=self.tolerance)
+
+    def _stop_after_gain(
+        self, free: Free, path: list["_Linearised"], x: Vector, gaps: Vector
+    ) -> None:
+        """Stop at an improved point if its Jacobian would lead to no further step."""
+        objective = float(gaps @ gaps)
+        if path and self.tolerance > _TIGHT:
+            last = path[-1]
+            if objective > (1 - self.tolerance) * last.objective:
+                promise = stationarity.forecast(free, x, last.factor, gaps @ last.factor)[0]
+                if promise <= stationarity.negligible_share(self.tolerance) * objective / 2:
+                    raise Stalled(x, "")
+        if len(path) == self.max_steps:
+            raise Stalled(x, f"it reached max_steps = {self.max_steps}")
+        if len(path) >= self.patience:
+            earlier = path[min(len(path) - 1, len(path) + 1 - self.patience)]
+            if objective > (1 - max(self.tolerance, 1e-6)) * earlier.objective:
+                raise Stalled(x, "")
+
+
+class _Linearised(NamedTuple):
+    """An accepted point, with its weighted gaps and their Jacobian."""
+
+    x: Vector
+    objective: float
+    gaps: Vector
+    factor: Matrix
+
+    def promise(self, trial: Vector) -> float:
+        """The share of the objective that a step to `trial` should gain."""
+        after = self.gaps + self.factor @ (trial - self.x)
+        return 1 - float(after @ after) / (self.objective or 1.0)
 
 
 class Stalled(Exception):
@@ -163,13 +222,11 @@ class QuasiNewton(Optimiser):
 
 def information(search: Search, x: Vector) -> np.ndarray:
     """Half the objective's Hessian, approximately, from first derivatives alone."""
-    problem: Any = search.problem
+    problem = search.problem
     if isinstance(problem, Problem):
         factor = problem.loss.weight_root @ search.jacobian(x)
     else:
-        factor = search.step(
-            "scores", x, lambda: problem.information_root(problem.scores(x, search.memory_budget))
-        )
+        factor = search.score_root(x)
     return np.nan_to_num(factor.T @ factor, nan=0, posinf=0, neginf=0)
 
 
@@ -233,6 +290,13 @@ class NelderMead(Optimiser):
             if before - result.fun <= 1e-6 * abs(before):
                 break
         return Outcome(x)
+
+
+def _anchored(factor: Matrix, scale: Vector) -> Matrix:
+    """Add rows that resist a step along a flat direction, where SciPy would go as far as it may."""
+    geometry = Geometry.of(factor, scale)
+    unused = np.zeros((geometry.seen.shape[1], len(scale)))
+    return np.vstack([factor, geometry.flat.T * geometry.lengths, unused])
 
 
 def _off_the_bounds(search: Search, start: Vector) -> Vector:

@@ -1,23 +1,32 @@
 """Functions of an estimated model, with intervals."""
 
+import functools
+import numbers
 import warnings
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxmarriage.core import EstimationError, InputError, ModelWarning, Solution, listing, suggest
+from jaxmarriage.core import (
+    ConvergenceError,
+    EstimationError,
+    InputError,
+    ModelWarning,
+    Solution,
+    listing,
+    suggest,
+)
 from jaxmarriage.core.frames import layouts
 from jaxmarriage.core.names import Layout
+from jaxmarriage.core.sharding import compiled_on_devices
 from jaxmarriage.core.solving import recording
 from jaxmarriage.estimation import curvature, differentiation, tables
 from jaxmarriage.estimation.free import place
-from jaxmarriage.estimation.matrices import Matrix, root
-from jaxmarriage.parallel import Sweep
-from jaxmarriage.parallel.batching import batched_map
+from jaxmarriage.estimation.matrices import Matrix, Vector, named_matrix, root
+from jaxmarriage.parallel import Sweep, batching
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,20 +40,18 @@ def predict(
     fit: "Fit",
     function: Callable[[Any], Any],
     level: float,
-    method: str,
-    draws: int,
-    damping: float,
-    seed: int,
+    points: Matrix | None,
+    batched: bool,
+    memory_budget: float | None,
 ) -> "pd.DataFrame":
-    """See `Fit.predict`."""
-    if method not in METHODS:
-        raise InputError(f"method = {method!r} is unknown. {suggest(method, METHODS)}")
+    """See `Fit.predict`. Without points to evaluate, the method is the delta method."""
     tables.critical_value(level)
     # Eager first: a failure raises with its reason, and the labels are concrete.
     with recording() as solutions:
         result = function(fit.model)
     names = _names(result, solutions)
     values = np.concatenate([np.ravel(x) for x in _arrays(result).values()]).astype(float)
+    del result, solutions
 
     def flat(x: Array) -> Array:
         model = fit.problem.model_at(x[: len(fit.x)])
@@ -53,27 +60,23 @@ def predict(
         arrays = _arrays(function(model))
         return jnp.concatenate([jnp.ravel(jnp.asarray(a, dtype=float)) for a in arrays.values()])
 
-    if method == "delta":
-        errors = np.full(len(values), np.nan)
-        if not fit.smooth:
-            raise EstimationError('This fit\'s moments are not smooth. Use method="draws".')
-        if fit.variance is None:
-            _warn(f"The prediction has no interval. {' '.join(fit.notes)}")
-        else:
-            budget = differentiation.MEMORY_BUDGET
-            slopes = jax.jit(lambda x: differentiation.jacobian(flat, x, budget))(_joint(fit)[0])
-            errors = np.where(np.isnan(values), np.nan, fit._errors(np.asarray(slopes)))
+    if points is None:
+        errors = np.where(np.isnan(values), np.nan, _delta_errors(fit, flat, memory_budget))
         return tables.intervals(names, values, errors, level, "name")
-    points = _points(fit, method, draws, damping, seed)
-    results = np.asarray(jax.jit(lambda batch: batched_map(flat, batch))(points))
+    if batched:
+        budget = batching.MEMORY_BUDGET if memory_budget is None else memory_budget
+        each = functools.partial(batching.batched_map, flat, memory_budget=budget)
+        results = np.asarray(compiled_on_devices(each, points, once=True))
+    else:
+        results = np.array([_or_nan(flat, x, len(values)) for x in points])
     good = np.isfinite(results[:, np.isfinite(values)]).all(axis=1)
     if good.sum() < 2:
         raise EstimationError(
-            f"Only {good.sum()} of {draws} draws have a solution. Lower the damping."
+            f"Only {good.sum()} of {len(points)} draws have a solution. Lower the damping."
         )
     if not good.all():
         _warn(
-            f"{np.sum(~good)} of {draws} draws have no valid "
+            f"{np.sum(~good)} of {len(points)} draws have no valid "
             "solution, and are left out of the band."
         )
     band = np.quantile(results[good], [(1 - level) / 2, (1 + level) / 2], axis=0)
@@ -81,13 +84,63 @@ def predict(
     return tables.frame(table, names, ("estimate", "standard_error", "lower", "upper"), "name")
 
 
-def _points(fit: "Fit", method: str, draws: int, damping: float, seed: int) -> Matrix:
+def _delta_errors(fit: "Fit", flat: Callable[[Array], Array], memory_budget: float | None) -> Any:
+    if not fit.smooth:
+        raise EstimationError('This fit\'s moments are not smooth. Use method="draws".')
+    if fit.variance is None:
+        _warn(f"The prediction has no interval. {' '.join(fit.notes)}", depth=5)
+        return np.nan
+    budget = differentiation.MEMORY_BUDGET if memory_budget is None else memory_budget
+    slopes = functools.partial(differentiation.jacobian, flat, memory_budget=budget)
+    return fit._errors(np.asarray(compiled_on_devices(slopes, _joint(fit)[0], once=True)))
+
+
+def _or_nan(flat: Callable[[Array], Array], x: Vector, size: int) -> Vector:
+    """One draw, eagerly. It fails or keeps quiet where a compiled one would."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ModelWarning)
+            return np.asarray(flat(jnp.asarray(x)))
+    except (ConvergenceError, InputError):
+        return np.full(size, np.nan)
+
+
+def joint_names(fit: "Fit") -> list[str]:
+    """The estimates' names, followed by those of any first-stage parameters."""
+    return [*fit.names, *(() if fit.first_stage is None else fit.first_stage.free.names)]
+
+
+def given_draws(fit: "Fit", table: "pd.DataFrame") -> Matrix:
+    """A user's table of draws, in the order of `joint_names`."""
+    names = joint_names(fit)
+    lacking = [name for name in names if name not in table.columns]
+    if lacking:
+        raise InputError(f"draws has no column for {listing(lacking)}. Start from fit.draws().")
+    values = table[names].to_numpy(dtype=float)
+    if len(values) == 0 or not np.isfinite(values).all():
+        raise InputError("draws is empty or holds a number that is not finite. Correct it.")
+    return values
+
+
+def draw(
+    fit: "Fit", method: str, draws: int, damping: float, seed: int, scale_free: bool, hessian: Any
+) -> Matrix:
+    """See `Fit.draws`."""
+    if method not in ("draws", "weak"):
+        known = ("draws", "weak") if method == "delta" else METHODS
+        raise InputError(f"method = {method!r} is unknown here. {suggest(method, known)}")
+    if not (isinstance(draws, numbers.Integral) and draws > 0 and damping >= 0):
+        raise InputError(f"draws = {draws!r} must be a count, and damping = {damping!r} positive.")
     free, (centre, lower, upper) = fit.problem.free, _joint(fit)
     if method == "weak":
-        hessian = 2 * fit.information_root.T @ fit.information_root
-        if not curvature.weak_part(hessian)[0].size:
+        if hessian is None:
+            hessian = 2 * fit.information_root.T @ fit.information_root
+        else:
+            hessian = named_matrix(hessian, fit.names, "hessian")
+        lengths = fit.geometry.lengths if scale_free else np.ones(len(fit.x))
+        if not curvature.weak_part(hessian / np.outer(lengths, lengths))[0].size:
             _warn("The fit has no weak direction, so the band has no width.")
-        points = curvature.weak_draws(hessian, free, fit.x, draws, damping, seed)
+        points = curvature.weak_draws(hessian, lengths, free, fit.x, draws, damping, seed)
         return np.column_stack([points, np.tile(centre[len(fit.x) :], (draws, 1))])
     variance = fit._joint_variance()
     if variance is None or fit.unidentified:
@@ -157,5 +210,5 @@ def _names(result: Any, solutions: list[Solution]) -> list[str]:
     return names
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, ModelWarning, stacklevel=4)
+def _warn(message: str, depth: int = 4) -> None:
+    warnings.warn(message, ModelWarning, stacklevel=depth)

@@ -9,9 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PyTree
 
-from jaxmarriage.core import InputError, Model, compiled, require_float64
+from jaxmarriage.core import InputError, Model, require_float64
+from jaxmarriage.core.devices import Devices
 from jaxmarriage.core.frames import layouts
 from jaxmarriage.core.names import Layout, split_name
+from jaxmarriage.core.sharding import compiled_on_devices, using
 from jaxmarriage.core.tracing import shapes
 from jaxmarriage.estimation import criterion
 from jaxmarriage.estimation.criterion import Criterion, Loss, Outputs, Point
@@ -97,17 +99,25 @@ class Problem(Criterion):
 
     def moments(self, x: Point) -> Float[Array, " moment"]:
         """The model's value of each target."""
-        return compiled(criterion.evaluate, self.outputs, self._vector(x), None)[0]
+        arguments = self.outputs, self._vector(x), self.outputs.start()
+        return compiled_on_devices(criterion.evaluate, *arguments)[0]
 
     def residuals(self, x: Point) -> Float[Array, " residual"]:
         """The weighted gaps, whose sum of squares is the objective."""
         return self.loss.residuals(self.moments(x))
 
     def jacobian(
-        self, x: Point, memory_budget: float = MEMORY_BUDGET
+        self,
+        x: Point,
+        memory_budget: float = MEMORY_BUDGET,
+        *,
+        guess: PyTree = None,
+        devices: Devices = None,
     ) -> Float[Array, "residual free"]:
-        """The exact Jacobian of `residuals`."""
-        slopes = compiled(criterion.jacobian, self.outputs, self._vector(x), None, memory_budget)
+        """The exact Jacobian of `residuals`. The arguments are as for `hessian`."""
+        arguments = self.outputs, self._vector(x), self.outputs.start(guess), memory_budget
+        with using(devices):
+            slopes = compiled_on_devices(criterion.jacobian, *arguments)
         return jnp.matmul(self.loss.weight_root, slopes)
 
     def __repr__(self) -> str:

@@ -5,13 +5,15 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from jaxmarriage.parallel.cluster import is_follower
+
 
 class Progress:
     """Shows evaluations on standard error. With `show=None`, only on a terminal."""
 
     def __init__(self, show: bool | None) -> None:
         self.bar: Any = None
-        if sys.stderr.isatty() if show is None else show:
+        if (sys.stderr.isatty() if show is None else show) and not is_follower():
             from tqdm import tqdm
 
             layout = "Estimating: {n} evaluations, {elapsed}{postfix}"

@@ -8,6 +8,7 @@ import jax
 from jaxtyping import Array, PRNGKeyArray, PyTree, UInt
 
 from jaxmarriage.core import InputError, Model, Panel, Solution
+from jaxmarriage.core.model import key_and_count
 from jaxmarriage.core.parameters import Parameter, assign
 from jaxmarriage.core.wrapper import Wrapper
 
@@ -41,10 +42,9 @@ class Simulated(Wrapper):
         *,
         beside: bool = False,
     ) -> None:
-        if not isinstance(n, int) or n < 1:
-            raise InputError(f"n = {n!r} must be a positive whole number of people.")
+        key, n = key_and_count(key, n)
         self.model, self.statistic, self.n, self.beside = model, statistic, n, beside
-        self.key_data = jax.random.key_data(jax.random.key(key) if isinstance(key, int) else key)
+        self.key_data = jax.random.key_data(key)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or "model" not in vars(self):

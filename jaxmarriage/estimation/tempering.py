@@ -1,7 +1,7 @@
 """Parallel tempering, as in Ciscato, §6.2: random-walk chains that swap between temperatures."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import jax
@@ -9,13 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxmarriage.core import InputError, compiled
+from jaxmarriage.core import InputError
+from jaxmarriage.core.sharding import compiled_on_devices
 from jaxmarriage.estimation import criterion
 from jaxmarriage.estimation.criterion import Loss, Outputs
 from jaxmarriage.estimation.matrices import Vector
 from jaxmarriage.estimation.multistart import scatter
 from jaxmarriage.estimation.optimisers import Optimiser, Outcome, default_optimiser
 from jaxmarriage.estimation.search import Search
+from jaxmarriage.parallel.batching import batched_map
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,10 +106,19 @@ class Tempering(Optimiser):
         warm_up, blocks = int(self.burn_in * self.steps / _BLOCK), []
         for number in range(math.ceil(self.steps / _BLOCK)):
             key = jax.random.fold_in(jax.random.key(self.seed), number)
-            arguments = (*fixed, key, x, values, proposal * stride[..., None, None])
+            arguments = (
+                *fixed,
+                key,
+                x,
+                values,
+                proposal * stride[..., None, None],
+                search.memory_budget,
+            )
             mark = np.append(x, number)
             block = _Block(
-                *search.step("chains", mark, lambda a=arguments: tuple(compiled(_run, *a)))
+                *search.step(
+                    "chains", mark, lambda a=arguments: tuple(compiled_on_devices(_run, *a))
+                )
             )
             blocks.append(block)
             x, values = block.points[-1], block.values[-1]
@@ -129,7 +140,7 @@ class Tempering(Optimiser):
             np.atleast_1d(blackjax.diagnostics.potential_scale_reduction(halves)),
         )
         outcome = (self.local or default_optimiser(problem)).minimise(search, search.best)
-        return Outcome(outcome.x, outcome.failure, {"chains": chains})
+        return replace(outcome, details={"chains": chains})
 
     def _starts(self, search: Search, start: Vector) -> tuple[np.ndarray, np.ndarray]:
         """One scattered point for each ladder, or the start where that has no solution."""
@@ -180,6 +191,7 @@ def _run(
     points: Float[Array, "ladder temperature free"],
     values: Float[Array, "ladder temperature"],
     proposal: Float[Array, "ladder temperature free free"],
+    memory_budget: float,
 ) -> _Block:
     walk = _blackjax().mcmc.random_walk
     kernel, rungs = walk.build_additive_step(), jnp.arange(len(temperatures))
@@ -196,22 +208,26 @@ def _run(
         state, info = kernel(key, walk.RWState(x, -value / temperature), log_density, jump)
         return state.position, -state.logdensity * temperature, info.is_accepted
 
-    def ladder(key: Array, parity: Array, x: Array, value: Array, factor: Array) -> tuple:
-        keys = jax.random.split(key, len(rungs) + 1)
-        x, value, accepted = jax.vmap(move)(keys[1:], x, value, temperatures, factor)
+    def move_all(*by_chain: Array) -> tuple:
+        flat = [x.reshape(values.size, *x.shape[2:]) for x in by_chain]
+        moved = batched_map(lambda chain: move(*chain), flat, memory_budget=memory_budget)
+        return tuple(x.reshape(*values.shape, *x.shape[1:]) for x in moved)
+
+    def exchange(key: Array, parity: Array, x: Array, value: Array, accepted: Array) -> tuple:
         # Even and odd neighbours take turns to swap.
         log_odds = jnp.diff(1 / temperatures) * jnp.diff(value)
         swap = (rungs[:-1] % 2 == parity) & (
-            jnp.log(jax.random.uniform(keys[0], log_odds.shape)) < log_odds
+            jnp.log(jax.random.uniform(key, log_odds.shape)) < log_odds
         )
         source = rungs + jnp.pad(swap, (0, 1)) - jnp.pad(swap, (1, 0))
         return x[source], value[source], accepted, swap
 
     def iterate(state: tuple, number: Array) -> tuple:
         keys = jax.random.split(jax.random.fold_in(key, number), len(points))
-        record = jax.vmap(ladder, (0, None, 0, 0, 0))(
-            keys, number % 2, state[0], state[1], proposal
-        )
+        keys = jax.vmap(lambda one: jax.random.split(one, len(rungs) + 1))(keys)
+        heat = jnp.broadcast_to(temperatures, values.shape)
+        moved = move_all(keys[:, 1:], *state, heat, proposal)
+        record = jax.vmap(exchange, (0, None, 0, 0, 0))(keys[:, 0], number % 2, *moved)
         return record[:2], record
 
     x, value, accepted, swapped = jax.lax.scan(iterate, (points, values), jnp.arange(_BLOCK))[1]

@@ -42,6 +42,14 @@ def by_parameter(diagnosis: "Diagnosis") -> "pd.DataFrame":
 
 
 def summary(diagnosis: "Diagnosis") -> str:
+    opening, closing = ("\n".join(map(tables.paragraph, part)) for part in findings(diagnosis))
+    values = diagnosis.eigenvalues
+    ends = values if len(values) <= 8 else values.iloc[[*range(5), -1]]
+    return "\n\n".join([opening, tables.text(by_parameter(diagnosis)), tables.text(ends), closing])
+
+
+def findings(diagnosis: "Diagnosis") -> tuple[list[str], list[str]]:
+    """The sentences that go before the tables, and those that go after them."""
     fit, count = diagnosis.fit, len(diagnosis.names)
     source = "Jacobian has" if isinstance(fit.problem, Problem) else "scores have"
     lost = count - diagnosis.rank
@@ -50,7 +58,6 @@ def summary(diagnosis: "Diagnosis") -> str:
     if not fit.converged:
         opening.append(f"This point is not an estimate: {fit.message}.")
     table, values = by_parameter(diagnosis), diagnosis.eigenvalues
-    ends = values if count <= 8 else values.iloc[[*range(5), -1]]
     directions = diagnosis.weak_directions()
     closing = [f"{'Flat' if d.flat else 'Weak'} direction: {d}" for d in directions[:12]]
     if len(directions) > 12:
@@ -66,12 +73,15 @@ def summary(diagnosis: "Diagnosis") -> str:
                 "The exact Hessian has a negative eigenvalue, so this "
                 "may be a saddle. Try other starts."
             )
-    for word, names in table.groupby("verdict", sort=False).groups.items():
-        closing.append(f"{str(word).capitalize()}: {listing(names, 40)}.")
+    groups = table.groupby("verdict", sort=False).groups
+    for word in sorted(groups, key=lambda word: word in ("pinned down", "identified")):
+        names = groups[word]
+        sound = word in ("pinned down", "identified") and len(names) > 8
+        counted = f"{'all' if len(names) == count else 'the other'} {len(names)}"
+        closing.append(f"{str(word).capitalize()}: {counted if sound else listing(names, 40)}.")
     if lost:
         closing.append("Fix one parameter of each flat direction, or add a moment that it moves.")
-    blocks = ["\n".join(map(tables.paragraph, opening)), tables.text(table), tables.text(ends)]
-    return "\n\n".join([*blocks, "\n".join(map(tables.paragraph, closing))])
+    return opening, closing
 
 
 def _leading_moments(diagnosis: "Diagnosis") -> list[str]:

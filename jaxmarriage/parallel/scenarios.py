@@ -14,6 +14,7 @@ from jaxmarriage.core import InputError, Model, Panel, Solution, Status, is_trac
 from jaxmarriage.core.fields import ParameterSpec
 from jaxmarriage.core.names import Layout, label_text, split_name
 from jaxmarriage.core.parameters import Parameter, assign
+from jaxmarriage.core.sharding import sharded_blocks
 from jaxmarriage.core.solving import Equations
 from jaxmarriage.core.wrapper import Wrapper
 
@@ -154,10 +155,11 @@ class Scenarios(Wrapper):
         ]
 
     def _solve(self, guess: Any) -> Solution:
-        def one(values: dict[str, Array], start: PyTree) -> Solution:
+        def one(member: tuple[Array, dict[str, Array], PyTree]) -> Solution:
+            _, values, start = member
             return self.model._assign(values)._attempt(start)
 
-        batch = jax.vmap(one, axis_size=len(self.names))(self.varied, guess)
+        batch = sharded_blocks(jax.vmap(one), (jnp.arange(len(self.names)), self.varied, guess))
         diagnostics = OrderedDict(batch.diagnostics, status_by_scenario=batch.status)
         return assign(batch, {"status": Status.combine(batch.status), "diagnostics": diagnostics})
 

@@ -17,17 +17,19 @@ from jaxmarriage.core import (
     Model,
     ModelWarning,
     Status,
-    compiled,
     is_traced,
     registry,
     require_float64,
     save,
     suggest,
 )
+from jaxmarriage.core.devices import Devices
+from jaxmarriage.core.display import notebook_html
 from jaxmarriage.core.fields import ParameterSpec, SettingSpec
 from jaxmarriage.core.frames import layouts
 from jaxmarriage.core.names import find_cells, split_name
 from jaxmarriage.core.parameters import declared
+from jaxmarriage.core.sharding import compiled_on_devices, using
 from jaxmarriage.parallel.batching import MEMORY_BUDGET, batched_map
 from jaxmarriage.parallel.scenarios import Scenarios, as_array
 
@@ -98,6 +100,9 @@ class Sweep(eqx.Module):
     def __repr__(self) -> str:
         return "Sweep(traced)" if is_traced(self) else repr(self.to_frame())
 
+    def _repr_html_(self) -> str | None:
+        return notebook_html(self)
+
 
 def sweep(
     model: Model,
@@ -108,6 +113,7 @@ def sweep(
     keep: Sequence[str] | None = None,
     chunk_size: int | None = None,
     memory_budget: float = MEMORY_BUDGET,
+    devices: Devices = None,
     **more: Any,
 ) -> Sweep:
     """Solve a model at many parameter values. A bad point is flagged, and the others survive.
@@ -118,7 +124,8 @@ def sweep(
         grid: Cross the lists, the last varying fastest, rather than zip them.
         keep: The moments to keep. By default, all of them.
         chunk_size: The most points to solve at once. By default, as many as fit the budget.
-        memory_budget: Bytes for one chunk's working arrays.
+        memory_budget: Bytes for one chunk's working arrays, on each device.
+        devices: Share the points among these, named as for `Model.solve`.
         **more: Lists of values by parameter name.
     """
     require_float64()
@@ -142,7 +149,10 @@ def sweep(
         rows = np.indices(tuple(sizes.values())).reshape(len(sizes), -1)
         points = OrderedDict((n, x[i]) for (n, x), i in zip(points.items(), rows, strict=True))
     keep = None if keep is None else (keep,) if isinstance(keep, str) else tuple(keep)
-    moments, status = compiled(_solve_points, model, points, keep, chunk_size, memory_budget)
+    with using(devices):
+        moments, status = compiled_on_devices(
+            _solve_points, model, points, keep, chunk_size, memory_budget
+        )
     result = Sweep(model, points, moments, status)
     if not is_traced(status) and not np.all(np.asarray(status.converged)):
         warnings.warn(_failures(result), ModelWarning, stacklevel=2)
