@@ -57,7 +57,7 @@ def html_table(part: Any) -> str:
         return preformatted(text_table(part))
 
     def line(cells: Sequence[str], tag: str) -> str:
-        opening = f'<{tag} style="text-align: left">'
+        opening = f'<{tag} style="padding: 0.25em 0.6em; text-align: left">'
         return f"<tr>{''.join(f'{opening}{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
 
     return (

@@ -119,7 +119,8 @@ def shared_legend(canvas: Figure, only: Sequence[str] | None = None) -> None:
     entries = {}
     for panel in canvas.axes:
         handles, labels = panel.get_legend_handles_labels()
-        entries.update(zip(labels, handles, strict=True))
+        for name, handle in zip(labels, handles, strict=True):
+            entries.setdefault(name, handle)
     entries = {name: x for name, x in entries.items() if only is None or name in only}
     place: dict[str, Any] = {"loc": "outside right center"}
     if not canvas.get_suptitle() and sum(len(x) + 8 for x in entries) < 13 * canvas.get_figwidth():

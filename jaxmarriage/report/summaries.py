@@ -9,6 +9,7 @@ from jaxmarriage.core import Model, Solution, listing
 from jaxmarriage.core.display import parameter_rows
 from jaxmarriage.estimation import Diagnosis, Fit
 from jaxmarriage.estimation.tables import remarks
+from jaxmarriage.estimation.verdicts import findings
 from jaxmarriage.parallel import Sweep
 from jaxmarriage.report.plots.panels import cells_by_moment
 from jaxmarriage.report.section import Section
@@ -133,9 +134,3 @@ def parameters(model: Model) -> Section:
     if len(table) > _FEW_ROWS:
         return Section("All parameters", details={f"{len(table)} parameters and settings": table})
     return Section("All parameters", tables=[table])
-
-
-def findings(diagnosis: Diagnosis) -> tuple[list[str], list[str]]:
-    """The sentences before and after the tables of the printed summary."""
-    opening, *_, closing = diagnosis.summary().split("\n\n")
-    return opening.replace("\n  ", " ").split("\n"), closing.replace("\n  ", " ").split("\n")

@@ -86,7 +86,7 @@ def _plot_overview(diagnosis: Diagnosis) -> Figure:
     layout.label_columns(axes[1], [*columns, *[""] * bool(weak), *directions])
     if weak:
         axes[1].axvline(len(columns), color=COLOURS["black"], linewidth=0.8)
-        title += "; at the right, its part in each weak direction"
+        title += ", beside the weak directions"
     layout.label_rows(axes[1], diagnosis.names)
     _mark_verdicts(axes[1], diagnosis)
     layout.label(axes[1], title)
@@ -116,14 +116,15 @@ def _draw_eigenvalues(axes: Axes, diagnosis: Diagnosis) -> None:
     shares = np.maximum(values / max(values.max(), _FLOOR), _FLOOR)
     colours = np.where(shares < WEAK_RATIO, COLOURS["vermilion"], MODEL["color"])
     axes.scatter(np.arange(1, len(shares) + 1), shares, 20, colours, zorder=3)
-    axes.axhline(WEAK_RATIO, label="Weak below this", **REFERENCE)
+    axes.axhline(WEAK_RATIO, **REFERENCE)
+    place = {"xycoords": axes.get_yaxis_transform(), "textcoords": "offset points", "ha": "right"}
+    axes.annotate("Weak below this", (1, WEAK_RATIO), (0, 3), fontsize=8, **place)
     axes.set(yscale="log", xlim=(0.5, len(shares) + 0.5))
     axes.margins(y=0.12)
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     layout.label(
         axes, "Curvature of the objective", "Direction, from the weakest", "Share of the largest"
     )
-    layout.legend(axes)
 
 
 def _influence(

@@ -107,7 +107,7 @@ def _draw_group(
     data, reach = np.asarray(rows["data"]), _REACH * np.asarray(rows["standard_error"])
     look = MODEL if joined else _POINT | {"markerfacecolor": "none", "markersize": 6}
     axes.plot(x, np.asarray(rows["model"]), label="Model", zorder=3, **look | tint)
-    dots = DATA | tint | {"label": "Data, with any 95% interval"}
+    dots = DATA | tint | {"label": "Data" if np.isnan(reach).all() else "Data, 95% interval"}
     if len(x) > _FEW_POINTS and joined:
         axes.plot(x, data, **dots | {"markersize": 2})
         axes.fill_between(x, data - reach, data + reach, color=dots["color"], alpha=0.15, lw=0)
@@ -147,12 +147,15 @@ def _plot_estimates(fit: Fit, heading: str | None) -> Figure:
         axes.xaxis.set_major_formatter("{x:g}")
         if reach.max() < 100:
             axes.set_xscale("linear")
-    axes.errorbar(x, range(len(x)), xerr=reach, **_POINT | {"markersize": 4})
+    rows = np.arange(len(x))
+    axes.errorbar(x[known], rows[known], xerr=reach[known], **_POINT | {"markersize": 4})
+    axes.plot(x[~known], rows[~known], "x", color=COLOURS["vermilion"])
     layout.label_rows(axes, names)
     values = axes.secondary_yaxis("right")
     values.spines["right"].set_visible(False)
     values.tick_params(length=0)
-    texts = [f"{v:.4g}" + " (no interval)" * (not ok) for v, ok in zip(fit.x, known, strict=True)]
-    values.set_yticks(range(len(x)), texts, fontsize=8)
+    marks = np.select([known, np.isinf(errors)], ["", " (not identified)"], " (no interval)")
+    texts = [f"{value:.4g}{mark}" for value, mark in zip(fit.x, marks, strict=True)]
+    values.set_yticks(rows, texts, fontsize=8)
     layout.label(axes, "Estimates and 95% intervals", axis)
     return canvas

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -23,10 +24,16 @@ _MOST_TICKS, _LONGEST_NAME = 16, 48
 
 
 def panels(
-    count: int, *, title: str | None = None, note: str | None = None, height: float = 0.0
+    count: int,
+    *,
+    title: str | None = None,
+    note: str | None = None,
+    height: float = 0.0,
+    most_columns: int = 4,
 ) -> tuple[Figure, list[Axes]]:
     """Make a figure of `count` panels, which shrink as they multiply so that it fits a page."""
     columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 12 else 4
+    columns = min(columns, most_columns)
     width, usual = {1: (6.0, 3.4), 2: (4.6, 3.0), 3: (3.7, 2.7), 4: (2.9, 2.15)}[columns]
     size = (width, max(height, usual))
     rows = -(-count // columns)
@@ -43,12 +50,15 @@ def label(axes: Axes, title: str = "", x: str = "", y: str = "") -> None:
     """Name a panel and its axes in plain text, on as many lines as its size needs."""
     width, height = axes.get_position(original=True).size * axes.figure.bbox.size / axes.figure.dpi
     axes.set_title(_wrapped(title, max(14 * width, 32)), parse_math=False, fontsize=10)
-    axes.set_xlabel(_wrapped(x, max(18 * width, 36)), parse_math=False)
+    axes.set_xlabel(_wrapped(x, max(15 * width, 28)), parse_math=False)
     axes.set_ylabel(_wrapped(y, 18 * height), parse_math=False)
 
 
 def _wrapped(text: str, width: float) -> str:
-    return textwrap.fill(text, max(int(width), 24))
+    """Break at spaces, and in a cell's name before its bracket and after its commas."""
+    spaced = re.sub(r"(?=\[)|(?<=,)(?=\S)", lambda _: " \0", text)
+    lines = textwrap.fill(spaced, max(int(width), 24), break_long_words=False)
+    return lines.replace(" \0", "").replace("\0", "")
 
 
 def shortened(name: str) -> str:

@@ -151,29 +151,27 @@ def plot_responses(
     if sum(map(len, rows)) <= _FEW_CELLS or len(rows) == 1:
         rows = [[i] for row in rows for i in row]
     found = _slices(diagnosis, "slices", **options)
-    canvas, axes = layout.panels(len(found), title="The moments that respond most")
-    unit = "Weighted change" if fit.moment_covariance is None else "Change, in standard errors"
+    canvas, axes = layout.panels(len(found), title="The moments that respond most", most_columns=3)
+    unit = "Weighted change" if fit.moment_covariance is None else "Change, in errors"
     units = layout.units_of(fit.model)
     for panel, each in zip(axes, found, strict=True):
         changes = _changes(diagnosis, each)
         sizes = np.nansum(changes**2, axis=0)
         leaders = sorted((max(row, key=sizes.__getitem__) for row in rows), key=lambda i: -sizes[i])
-        shown = sorted(leaders[: 3 if len(found) > 12 else 5])
+        moving = [i for i in leaders if sizes[i] > 1e-12 * sizes[leaders[0]]]
+        shown = sorted(moving[: 3 if len(found) > 6 else 5])
         looks = layout.line_looks([layout.shortened(fit.targets.names[i]) for i in shown])
         for i, look in zip(shown, looks, strict=True):
             panel.plot(each.x, changes[:, i], **look)
-        panel.margins(y=0.05)
-        low, high = panel.get_ylim()
-        panel.set_ylim(low, high + 0.1 * len(shown) * (high - low))  # room for the legend
-        layout.legend(panel, loc="upper center")
-        _finish(panel, each, units, unit)
+        layout.legend(panel, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
+        _finish(panel, each, units, unit, "" if shown else "No moment responds")
     return canvas
 
 
 def plot_grid(
     diagnosis: Diagnosis, moments: str | Sequence[str] | None = None, **options: Any
 ) -> Figure:
-    """Each moment, in a row, against each parameter, in a column. Each cell has a line."""
+    """Each moment, in a row, against each parameter; a row of several cells shows their changes."""
     fit, rows = diagnosis.fit, _chosen_rows(diagnosis, moments)
     found = _slices(diagnosis, "slices", **options)
     if len(rows) > _MOST_ROWS or len(found) > _MOST_COLUMNS:
@@ -181,7 +179,10 @@ def plot_grid(
     canvas, axes = figure(
         len(rows),
         len(found),
-        panel_size=(max(2.4, 6.5 / len(found)), max(1.7, 4 / len(rows) if len(rows) > 1 else 3)),
+        panel_size=(
+            max(2.1 + 1.6 / len(found), 6.5 / len(found)),
+            max(1.7, 4 / len(rows) if len(rows) > 1 else 3),
+        ),
         sharex="col",
         sharey="row",
         squeeze=False,
@@ -191,22 +192,23 @@ def plot_grid(
         texts = [fit.targets.names[i].removeprefix(name).strip("[]") for i in cells]
         looks = layout.line_looks(texts) if len(cells) > 1 else [MODEL]
         for panel, each in zip(row, found, strict=True):
-            for values, look in zip(each.moments[:, cells].T, looks, strict=True):
+            base = fit.moments[cells] if len(cells) > 1 else 0.0
+            for values, look in zip((each.moments[:, cells] - base).T, looks, strict=True):
                 panel.plot(each.x, values, **look)
             if len(cells) == 1:
                 _draw_datum(panel, fit.targets.values[cells[0]], errors[cells[0]])
-            _finish(panel, each, units, layout.with_unit(name, units).replace("[", " [", 1))
+            _finish(panel, each, units, name if len(cells) == 1 else f"Change in {name}")
             panel.label_outer()
         if len(cells) > 1:
             layout.legend(row[-1], loc="center left", bbox_to_anchor=(1, 0.5))
     if any(len(cells) == 1 for cells in rows.values()):
-        shared_legend(canvas, only=["Data, with any 95% interval"])
+        shared_legend(canvas, only=["Data", "Data, 95% interval"])
     return canvas
 
 
 def _draw_datum(axes: Axes, value: float, error: float) -> None:
     look = {"color": COLOURS["black"], "linewidth": 0.8, "linestyle": "--"}
-    axes.axhline(value, label="Data, with any 95% interval", **look)
+    axes.axhline(value, label="Data, 95% interval" if np.isfinite(error) else "Data", **look)
     if np.isfinite(error):
         axes.axhspan(value - 1.96 * error, value + 1.96 * error, color="black", alpha=0.1, lw=0)
 
