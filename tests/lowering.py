@@ -2,9 +2,13 @@ import re
 
 import jax
 
+_HOST = re.compile(
+    r"custom_call @\S*(?:callback|lapack)\S*|stablehlo\.(?:infeed|outfeed|send|recv)"
+)
+
 
 def assert_lowers_for_cuda(function, *arguments):
     """The function has CUDA lowering rules, and calls neither the host nor a CPU library."""
-    text = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments).mlir_module()
-    targets = set(re.findall(r"custom_call @([\w.]+)", text))
-    assert not [name for name in targets if "callback" in name or "lapack" in name]
+    exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments)
+    assert not set(_HOST.findall(exported.mlir_module()))
+    return exported

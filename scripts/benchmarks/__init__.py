@@ -5,9 +5,23 @@ of its own, so that compile time and peak memory belong to it alone. Import insi
 functions: a baseline should not be charged for the memory that JAX takes.
 """
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+
+PLATFORM_VARIABLE = "JAXMARRIAGE_BENCHMARK_PLATFORM"
+
+
+def on_cpu() -> bool:
+    """Whether JAX will compute on the CPU. A set-up function can ask this before JAX starts."""
+    return os.environ.get(PLATFORM_VARIABLE, "cpu") == "cpu"
+
+
+def hold_to_one_core() -> None:
+    """Pin this process before JAX starts, unless a GPU does the work or the system cannot."""
+    if on_cpu() and hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
 
 @dataclass(frozen=True)
@@ -43,8 +57,10 @@ class Benchmark:
         cost: Largest ratio of the product's time to the baseline's, as for a gradient and a solve.
         seconds: Longest run time.
         compile_seconds: Longest compile time.
-        memory_gb: Largest peak memory.
+        memory_gb: Largest peak memory: the process's, or on a GPU the device's.
         slow: Run only with `--slow`.
+        startup_seconds: Longest wait for a first answer beyond the run itself, in a new process
+            that finds the cache as the product's own process left it.
     """
 
     name: str
@@ -56,6 +72,7 @@ class Benchmark:
     compile_seconds: float | None = None
     memory_gb: float | None = None
     slow: bool = False
+    startup_seconds: float | None = None
 
     def __post_init__(self) -> None:
         if self.baseline is None and (self.speedup or self.cost):

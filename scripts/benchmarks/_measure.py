@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import os
 import resource
 import statistics
 import sys
@@ -13,11 +14,17 @@ from typing import Any
 from benchmarks import Setup, Work
 
 MOST_CALLS = 200
+CACHE_VARIABLE = "JAXMARRIAGE_BENCHMARK_CACHE"
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """Median wall and CPU seconds of a call, with what it took to get there."""
+    """Median wall and CPU seconds of a call, with what it took to get there.
+
+    Attributes:
+        device_gb: The peak on the fullest GPU; None on a CPU.
+        first_answer: The clock time at which the first call returned.
+    """
 
     seconds: float
     cpu_seconds: float
@@ -25,6 +32,8 @@ class Measurement:
     memory_gb: float
     calls: int
     note: str
+    device_gb: float | None = None
+    first_answer: float = 0.0
 
 
 def peak_memory_gb() -> float:
@@ -33,6 +42,13 @@ def peak_memory_gb() -> float:
     if status.exists():  # On Linux, `ru_maxrss` starts from the parent's peak.
         return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+
+
+def peak_device_gb() -> float | None:
+    """The most that JAX has held on any one accelerator."""
+    jax = sys.modules.get("jax")
+    reports = [device.memory_stats() or {} for device in jax.local_devices()] if jax else []
+    return max((report.get("peak_bytes_in_use", 0) / 1e9 for report in reports), default=0) or None
 
 
 def covered(spans: list[tuple[float, float]]) -> float:
@@ -66,7 +82,7 @@ def measure(setup: Setup, budget: float) -> Measurement:
         return result, (time.perf_counter() - wall, time.process_time() - cpu)
 
     result, first = call()
-    compile_seconds = covered(spans)
+    first_answer, compile_seconds = time.time(), covered(spans)
     spans.clear()
     nothing_to_warm = not compile_seconds and (jax or "jax" not in sys.modules)
     samples = [first] if nothing_to_warm and first[0] > budget else []
@@ -74,7 +90,7 @@ def measure(setup: Setup, budget: float) -> Measurement:
         del result
         result, sample = call()
         samples.append(sample)
-    memory = peak_memory_gb()
+    memory, device = peak_memory_gb(), peak_device_gb()
 
     notes = [work.note]
     if spans:
@@ -83,11 +99,13 @@ def measure(setup: Setup, budget: float) -> Measurement:
         notes.append(work.check(result))
     wall, cpu = (work.scale * statistics.median(times) for times in zip(*samples, strict=True))
     note = "; ".join(filter(None, notes))
-    return Measurement(wall, cpu, compile_seconds, memory, len(samples), note)
+    return Measurement(wall, cpu, compile_seconds, memory, len(samples), note, device, first_answer)
 
 
 if __name__ == "__main__":
     module, name, side, budget, destination = sys.argv[1:]
     benchmarks = {each.name: each for each in importlib.import_module(module).BENCHMARKS}
+    if folder := os.environ.get(CACHE_VARIABLE):
+        importlib.import_module("jaxmarriage").use_cache(folder)
     measurement = measure(getattr(benchmarks[name], side), float(budget))
     Path(destination).write_text(json.dumps(asdict(measurement)))

@@ -1,16 +1,12 @@
 """Judge measurements against their targets, and lay them out in Markdown."""
 
-import os
-import platform
 from dataclasses import dataclass
-from importlib.metadata import version
-from pathlib import Path
 
 from benchmarks import Benchmark
 from benchmarks._measure import Measurement
 
 COLUMNS = (
-    *("Benchmark", "Run", "CPU time", "Compile", "Peak memory"),
+    *("Benchmark", "Run", "CPU time", "Compile", "Start-up", "Peak memory"),
     *("Baseline", "Baseline memory", "Ratio", "Target"),
 )
 
@@ -23,14 +19,20 @@ def duration(seconds: float) -> str:
     return f"{seconds / size:.3g} {unit}"
 
 
+def memory(side: Measurement) -> str:
+    """The process's peak, and the GPU's if one was used."""
+    return f"{side.memory_gb:.2f} GB" + (f"; {side.device_gb:.2f} on GPU" if side.device_gb else "")
+
+
 @dataclass(frozen=True)
 class Row:
-    """A measured benchmark."""
+    """A measured benchmark, with its start-up time if that has a target."""
 
     name: str
     benchmark: Benchmark
     product: Measurement
     baseline: Measurement | None
+    startup_seconds: float | None = None
 
     @property
     def speedup(self) -> float:
@@ -43,7 +45,8 @@ class Row:
             ("cost ≤ {:g}×", goal.cost, 1 / self.speedup),
             ("run ≤ {:g} s", goal.seconds, product.seconds),
             ("compile ≤ {:g} s", goal.compile_seconds, product.compile_seconds),
-            ("memory ≤ {:g} GB", goal.memory_gb, product.memory_gb),
+            ("memory ≤ {:g} GB", goal.memory_gb, product.device_gb or product.memory_gb),
+            ("start-up ≤ {:g} s", goal.startup_seconds, self.startup_seconds),
         ]
         met = {f"≥ {goal.speedup:g}× faster": self.speedup >= goal.speedup} if goal.speedup else {}
         return met | {text.format(most): value <= most for text, most, value in ceilings if most}
@@ -56,14 +59,15 @@ class Row:
             ratio = f"{self.speedup:,.{1 if self.speedup < 100 else 0}f}× faster"
             if self.benchmark.cost or self.speedup < 1:
                 ratio = f"costs {1 / self.speedup:.2f}×"
-            compared = [duration(baseline.seconds), f"{baseline.memory_gb:.2f} GB", ratio]
+            compared = [duration(baseline.seconds), memory(baseline), ratio]
         verdicts = (f"{text}: {'met' if met else 'MISSED'}" for text, met in self.targets().items())
         return [
             self.name,
             duration(product.seconds),
             duration(product.cpu_seconds),
             duration(product.compile_seconds) if product.compile_seconds else "",
-            f"{product.memory_gb:.2f} GB",
+            "" if self.startup_seconds is None else duration(self.startup_seconds),
+            memory(product),
             *compared,
             "; ".join(verdicts),
         ]
@@ -73,21 +77,7 @@ class Row:
         return [f"- {name}: {side.note}" for name, side in sides.items() if side and side.note]
 
 
-def hardware() -> str:
-    """The processor, cores, memory and library versions."""
-    details = Path("/proc/cpuinfo")
-    lines = details.read_text().splitlines() if details.exists() else []
-    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 1e9
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("jax", "numpy", "scipy"))
-    return (
-        f"{names[0] if names else platform.machine()}, {cores} cores, {memory:.0f} GB; "
-        f"{platform.system()}, Python {platform.python_version()}, {libraries}"
-    )
-
-
-def markdown(rows: list[Row], failures: dict[str, str], cached: bool) -> str:
+def markdown(rows: list[Row], failures: dict[str, str], cached: bool, machine: str) -> str:
     """The table of results, with the hardware, the method, notes and failures."""
     table = [list(COLUMNS), *(row.cells() for row in rows)]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
@@ -96,8 +86,10 @@ def markdown(rows: list[Row], failures: dict[str, str], cached: bool) -> str:
     method = (
         "Each side runs in its own process. Run times are medians of wall time after compilation. "
         "Compile time covers tracing, lowering and compiling in the first call, with the "
-        f"compilation cache {'on' if cached else 'off'}. Peak memory is the whole process's."
+        f"compilation cache {'as configured' if cached else 'empty'}. Peak memory is the whole "
+        "process's. Start-up is the time from launching a process with a warm cache to its first "
+        "answer, less one run."
     )
     notes = [note for row in rows for note in row.notes()]
     notes += [f"- {name} FAILED: {reason}" for name, reason in failures.items()]
-    return "\n".join([f"Hardware: {hardware()}.", "", method, "", *lines, "", *notes, ""])
+    return "\n".join([machine, "", method, "", *lines, "", *notes, ""])

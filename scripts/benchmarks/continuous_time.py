@@ -34,6 +34,10 @@ def solve(nodes: int | None = None) -> Work:
     return Work(lambda: model.solve().moments(), check=partial(_against_closed_form, [2000]))
 
 
+def ten_times_the_nodes() -> Work:
+    return solve(10 * _model().nodes)
+
+
 def solve_baseline() -> Work:
     from baselines.continuous_time import Setup, solve_years
 
@@ -88,10 +92,11 @@ def transition() -> Work:
 
 
 BENCHMARKS = [
-    Benchmark("solve", solve, solve_baseline, speedup=10),
+    Benchmark("solve", solve, solve_baseline, speedup=10, startup_seconds=5),
     Benchmark("71 years", years, years_baseline, speedup=25),
     Benchmark("estimation", estimation, estimation_baseline, speedup=30),
-    Benchmark("transition", transition),
+    Benchmark("transition", transition, slow=True),
     # Ten times the nodes should cost ten times as much; a quadratic method would cost a hundred.
-    Benchmark("100,000 nodes", partial(solve, 100_000), partial(solve, 10_000), cost=15),
+    Benchmark("10× nodes", ten_times_the_nodes, solve, cost=15),
+    Benchmark("100,000 nodes", partial(solve, 100_000), partial(solve, 10_000), cost=15, slow=True),
 ]

@@ -6,13 +6,13 @@ from typing import Any
 from benchmarks import Benchmark, Work
 
 
-def solve() -> Work:
+def solve(**changes: Any) -> Work:
     import numpy as np
 
     import jaxmarriage as jm
     from baselines.dynamic_matching import residual
 
-    model = jm.DynamicMatching.preset("benchmark")
+    model = jm.DynamicMatching.preset("benchmark", **changes)
 
     def check(solution: Any) -> str:
         error = residual(model, np.hstack([solution.gain_men, solution.gain_women]))
@@ -65,10 +65,17 @@ def likelihood(people: int, preset: str = "paper_size_shares") -> Work:
 
 
 BENCHMARKS = [
-    Benchmark("clearing", solve, partial(numpy_solve, mixing=0.2, most_rounds=1000), speedup=30),
-    Benchmark("clearing, tuned baseline", solve, numpy_solve, speedup=30),
-    Benchmark("clearing gradient", gradient, solve),
-    Benchmark("likelihood, 10,000 lives", partial(likelihood, 10_000)),
+    Benchmark("clearing", solve, numpy_solve, speedup=30, startup_seconds=5),
+    Benchmark(
+        "clearing, untuned baseline",
+        solve,
+        partial(numpy_solve, mixing=0.2, most_rounds=1000),
+        speedup=30,
+        slow=True,
+    ),
+    Benchmark("10× periods", partial(solve, periods=520), solve),
+    Benchmark("clearing gradient", gradient, solve, slow=True),
+    Benchmark("likelihood, 10,000 lives", partial(likelihood, 10_000), slow=True),
     Benchmark("likelihood, 250,000 lives", partial(likelihood, 250_000), slow=True),
     Benchmark("likelihood, a million lives", partial(likelihood, 10**6), memory_gb=2, slow=True),
     Benchmark(

@@ -1,21 +1,20 @@
 """Limited commitment: Model 1 beside the authors' C++, and its growth in each grid.
 
-The target is in CPU time. The solves are therefore held to one core, as the authors' program
-is, so that wall time and CPU time agree. Ours also moves the cohort's mass and computes moments
-and Euler errors; theirs only solves.
+The target is in CPU time. On a CPU the solves are therefore held to one core, as the authors'
+program is, so that wall time and CPU time agree. Ours also moves the cohort's mass and computes
+moments and Euler errors; theirs only solves.
 """
 
-import os
 from functools import partial
 from typing import Any
 
 from baselines.limited_commitment import authors_program
-from benchmarks import Benchmark, Work
+from benchmarks import Benchmark, Work, hold_to_one_core
 
 
 def solve(preset: str = "benchmark", one_core: bool = True, **changes: Any) -> Work:
-    if one_core and hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    if one_core:
+        hold_to_one_core()
     import jaxmarriage as jm
 
     def check(solution: jm.Solution) -> str:
@@ -57,7 +56,7 @@ all_cores = partial(solve, one_core=False)
 
 BENCHMARKS = [
     Benchmark("solve, one core", solve, authors_program, speedup=10, memory_gb=1),
-    Benchmark("solve, all cores", all_cores),
+    Benchmark("solve, all cores", all_cores, startup_seconds=5),
     *(
         Benchmark(name, partial(solve, **sizes), solve, cost=15, slow=name != "10× assets")
         for name, sizes in {

@@ -62,8 +62,11 @@ def jacobian(wage_bins: int = 10) -> Work:
 
 
 BENCHMARKS = [
-    Benchmark("steady state", solve, numpy_solve, speedup=5),
+    Benchmark("steady state", solve, numpy_solve, speedup=5, startup_seconds=5),
     Benchmark("Jacobian", jacobian, solve, cost=5),
-    Benchmark("600 types a sex", partial(solve, 20), partial(numpy_solve, 20), memory_gb=2),
+    Benchmark("10× couples", partial(solve, 32), solve),
+    Benchmark(
+        "600 types a sex", partial(solve, 20), partial(numpy_solve, 20), memory_gb=2, slow=True
+    ),
     Benchmark("Jacobian, 600 types a sex", partial(jacobian, 20), memory_gb=2, slow=True),
 ]

@@ -114,6 +114,12 @@ def test_users_code_is_never_vouched_for():
             fingerprint(thing)
 
 
+@pytest.mark.parametrize("name", MODELS)
+def test_each_models_solve_can_be_kept(name):
+    model = getattr(jm, name)
+    assert fingerprint(solving._guarded(model._observe), model) != fingerprint(model)
+
+
 def test_the_estimators_programs_can_be_kept():
     from jaxmarriage.estimation import criterion
 
@@ -174,6 +180,7 @@ def test_a_folder_that_cannot_be_used_costs_only_time(anew, tmp_path):
     assert tracing.keeper is None
 
 
+@pytest.mark.slow
 def test_processes_share_traces_until_the_source_changes(tmp_path):
     copy = shutil.copytree(Path(jm.__file__).parent, tmp_path / "jaxmarriage")
 
