@@ -11,6 +11,8 @@ import jax
 import jaxmarriage  # noqa: F401  (float64 must be on before any test makes an array)
 
 ROOT = Path(__file__).parent.parent
+SLOW_TO_RUN = ("limited_commitment", "state_economy")
+"""Folders that solve so often that optimised machine code repays its compilation."""
 
 
 @pytest.fixture(scope="session")
@@ -29,9 +31,27 @@ def reference_folder():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Give each folder to one worker, since its tests share compiled programs."""
+    """Give each folder to one worker, since its tests share compiled programs.
+
+    Workers take the groups with the most tests first. Tests that start their own process name a
+    group each, so they come last and even out the two workers' loads.
+    """
     for item in items:
-        item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
+        if not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
+        if item.path.parent.name in SLOW_TO_RUN or item.get_closest_marker("slow"):
+            item.add_marker(pytest.mark.optimised)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """Skip LLVM's optimiser, also in child processes, unless the test is marked `optimised`.
+
+    That takes a third to a half off compiling, but the large models then run five times slower.
+    """
+    plain = not item.get_closest_marker("optimised")
+    jax.config.update("jax_disable_most_optimizations", plain)
+    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = str(plain)
 
 
 @pytest.hookimpl(trylast=True)

@@ -1,33 +1,154 @@
-"""Every Python block of the manual runs as written, in order, in an empty folder."""
+"""The manual builds strictly, and each page's code runs as written, in order, in an empty folder.
 
+CONTRIBUTING.md says how each kind of block is treated.
+"""
+
+import ast
+import os
 import re
+import shlex
 import subprocess
 import sys
+from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
 
 import pytest
 
+import jaxmarriage as jm
+from jaxmarriage.cli import parser
 from tests.conftest import ROOT
 
-BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PAGES = [
-    p
-    for p in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
-    if BLOCK.search(p.read_text())
-]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
+FENCE = re.compile(
+    r"^(?:<!-- not run: (?P<excuse>[^\n]+) -->\n+)?"
+    r'```(?P<language>\w*)(?: title="(?P<title>[^"]+)")?\n(?P<code>.*?)^```$',
+    re.MULTILINE | re.DOTALL,
+)
+SHELLS = ("sh", "bash")
+PROJECT_PATH = re.compile(r"(?<![\w/])(?:scripts|experiments|examples|tests)/[\w./-]*\w")
+PRODUCT_COMMAND = re.compile(r"(?:^|[\s/])jaxmarriage +(.*)")
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_the_examples_run(page, tmp_path):
-    (tmp_path / "example.py").write_text("\n".join(BLOCK.findall(page.read_text())))
-    child = subprocess.run(
-        [sys.executable, "example.py"], cwd=tmp_path, capture_output=True, text=True
+class Block(NamedTuple):
+    excuse: str | None
+    language: str
+    title: str | None
+    code: str
+
+
+def blocks(text):
+    return [Block(**match.groupdict()) for match in FENCE.finditer(text)]
+
+
+def lines(block):
+    return block.code.replace("\\\n", " ").splitlines()
+
+
+def program(text):
+    """A page as one Python script. The main job is too long; `scripts/check_package` runs it."""
+    steps = []
+    for block in (block for block in blocks(text) if not block.excuse):
+        if block.title:
+            steps.append(f"__import__('pathlib').Path({block.title!r}).write_text({block.code!r})")
+        elif block.language == "python":
+            steps.append(block.code)
+        elif block.language in SHELLS:
+            steps += [
+                f"__import__('subprocess').run(['bash', '-ec', {line!r}], check=True)"
+                for line in lines(block)
+                if re.match(r"jaxmarriage (?!demo\b)", line)
+            ]
+    return "\n".join(steps)
+
+
+def run(text, folder):
+    (folder / "page.py").write_text(program(text))
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    return subprocess.run(
+        [sys.executable, "page.py"],
+        cwd=folder,
+        env={**os.environ, "PATH": path, "XDG_CACHE_HOME": str(folder / ".cache")},
+        capture_output=True,
+        text=True,
     )
+
+
+def check_shell(block):
+    syntax = subprocess.run(["bash", "-n"], input=block.code, capture_output=True, text=True)
+    assert syntax.returncode == 0, syntax.stderr
+    for path in PROJECT_PATH.findall(block.code):
+        assert (ROOT / path).exists(), f"{path} is not in the repository"
+    for line in lines(block):
+        if command := PRODUCT_COMMAND.search(re.sub(r"(^|\s)#.*", "", line)):
+            arguments = re.split(r"[;|&>]", command[1])[0]
+            arguments = re.sub(r"\$\{?\w+\}?", "1", arguments)
+            try:
+                parser.parse(shlex.split(arguments))
+            except SystemExit as stop:
+                assert not stop.code, f"the command line refuses: {line}"  # noqa: PT017
+
+
+def runnable():
+    for page in PAGES:
+        if code := program(page.read_text()):
+            large = re.search(r"state.?economy|limited.?commitment", code, re.IGNORECASE)
+            marks = [pytest.mark.xdist_group(page.stem), *[pytest.mark.optimised] * bool(large)]
+            yield pytest.param(page, marks=marks, id=page.stem)
+
+
+@pytest.mark.parametrize("page", list(runnable()))
+def test_the_examples_run(page, tmp_path):
+    child = run(page.read_text(), tmp_path)
     assert child.returncode == 0, child.stderr
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_what_cannot_run_is_at_least_well_formed(page):
+    found, fences = blocks(page.read_text()), re.findall(r"(?m)^\s*```", page.read_text())
+    assert len(fences) == 2 * len(found), "a block is indented, unclosed or oddly headed"
+    for block in found:
+        assert block.language, "name each block's language; `text` is for output and equations"
+        if block.language == "python":
+            ast.parse(block.code)
+        elif block.language in SHELLS:
+            check_shell(block)
+
+
+@pytest.mark.parametrize(
+    "line", ["jaxmarriage solve --presets small", "srun jaxmarriage solves", "scripts/tests", "if"]
+)
+def test_a_wrong_shell_line_is_caught(line):
+    with pytest.raises(AssertionError):
+        check_shell(Block("needs a cluster", "sh", None, line))
+
+
+def test_a_failing_command_fails_its_page(tmp_path):
+    page = '```csv title="a.csv"\n1\n```\n```sh\njaxmarriage --version && grep 2 a.csv\n```\n'
+    child = run(page, tmp_path)
+    assert jm.__version__ in child.stdout
+    assert "exit status 1" in child.stderr
+
+
 def test_links_between_pages_lead_somewhere():
-    for page in (ROOT / "README.md", *ROOT.glob("docs/**/*.md")):
+    for page in PAGES:
         prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.DOTALL)
         for target in re.findall(r"\]\((?!https?:)([^)#]+)", prose):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def test_the_site_builds_strictly_with_the_whole_api_and_nothing_from_the_network(tmp_path):
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    child = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert child.returncode == 0, child.stderr
+    loaded = re.compile(
+        r"""(?:<link\b[^>]*\bhref=|\bsrc=|url\(|@import )["']?((?:https?:)?//[^"')\s]+)"""
+    )
+    files = [*tmp_path.rglob("*.html"), *tmp_path.rglob("*.css")]
+    assert len(files) > len(PAGES) - 2
+    assert [url for file in files for url in loaded.findall(file.read_text())] == []
+
+    api = "".join(page.read_text() for page in tmp_path.glob("api/*.html"))
+    shown = set(re.findall(r'id="jaxmarriage\.(?:\w+\.)*(\w+)"', api))
+    names = {name for name in jm.__all__ if not isinstance(getattr(jm, name), ModuleType)}
+    assert names - shown == set(), "give each a docstring, and a line in docs/api"
