@@ -49,6 +49,10 @@ def readings(cell: str) -> tuple[float | None, float | None]:
     """
     if len(cell) > _LONGEST_NUMBER or cell.startswith("'"):
         return None, None
+    if cell.isascii() and cell.isdigit():
+        return float(cell), float(cell)
+    if cell[:1].isascii() and cell[:1].isalpha() and cell[0] not in "iI":
+        return None, None
     cell = cell.translate(_PLAIN_FORMS).rstrip("*†‡ ")
     if _INFINITE.fullmatch(cell):
         return float(cell), float(cell)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 
 from jaxmarriage.data import cells, numbers
 from jaxmarriage.data.columns import distinct, is_edited
@@ -28,7 +28,8 @@ def as_ids(table: RawTable, name: str) -> tuple[Int[np.ndarray, " row"], pd.Inde
     if isinstance(column.dtype, pd.StringDtype) and not is_edited(table, name):
         # Identifiers such as "P0042" need no interpreting, which matters for millions of them.
         positions, ids = _factorize_runs(column)
-        if ids.str.fullmatch(_PLAIN_ID).all() and not ids.str.fullmatch(_PLAIN_NUMBER).all():
+        numeric = all(some.str.fullmatch(_PLAIN_NUMBER).all() for some in (ids[:1], ids))
+        if not numeric and ids.str.fullmatch(_PLAIN_ID).all():
             return positions, ids
     positions, values = distinct(table, name, labelled=False)
     texts = [value if value is None else _id_text(value) for value in values]
@@ -40,9 +41,8 @@ def as_ids(table: RawTable, name: str) -> tuple[Int[np.ndarray, " row"], pd.Inde
 def _factorize_runs(column: pd.Series) -> tuple[Int[np.ndarray, " row"], pd.Index]:
     """Factorize, hashing each run of equal values once: a person's rows are often together."""
     values = column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
-    bits = values.view(np.int64) if values.dtype == np.float64 else values  # NaN equals NaN there.
-    changes = bits[1:] != bits[:-1]
-    if not isinstance(changes, np.ndarray) or 2 * np.count_nonzero(changes) >= len(values):
+    changes = _changes(values)
+    if changes is None or 2 * np.count_nonzero(changes) >= len(values):
         positions, ids = pd.factorize(values)
         return positions, pd.Index(ids)
     heads = pd.Index(values[np.concatenate([[True], changes])])
@@ -53,6 +53,17 @@ def _factorize_runs(column: pd.Series) -> tuple[Int[np.ndarray, " row"], pd.Inde
         return run, heads
     positions, ids = heads.factorize()
     return positions.astype(np.int32)[run], ids
+
+
+def _changes(values: Any) -> Bool[np.ndarray, " row-1"] | None:
+    """Mark where a value differs from the one before; a blank equals a blank. None if unsure."""
+    bits = values.view(np.int64) if values.dtype == np.float64 else values
+    changes = bits[1:] != bits[:-1]
+    if not isinstance(changes, np.ndarray):
+        return None
+    if isinstance(values.dtype, pd.StringDtype) and (blank := values.isna()).any():
+        changes &= ~(blank[1:] & blank[:-1])
+    return changes
 
 
 def _id_text(value: Any) -> str:

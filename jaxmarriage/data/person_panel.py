@@ -246,27 +246,47 @@ def _sorted(panel: PersonPanel) -> PersonPanel:
     same = person[1:] == person[:-1]
     if np.all(person[1:] >= person[:-1]) and not np.any(same & (time[1:] < time[:-1])):
         return panel
-    order = _order(person, time)
+    order, known = _order(panel)
+    others = {name: x for name, x in panel.columns.items() if name not in known}
     with ThreadPoolExecutor(_THREADS) as pool:
-        rows, *arrays = pool.map(lambda x: x[order], [panel.rows, *panel.columns.values()])
-    columns = dict(zip(panel.columns, arrays, strict=True))
+        rows, *arrays = pool.map(partial(_reordered, order), [panel.rows, *others.values()])
+    columns = {**panel.columns, **known, **dict(zip(others, arrays, strict=True))}
     return dataclasses.replace(panel, columns=columns, rows=rows)
 
 
-def _order(
-    person: Int[np.ndarray, " row"], time: Int[np.ndarray, " row"]
-) -> Int[np.ndarray, " row"]:
-    """Order rows by person and time. Without gaps or duplicates, each row knows its place."""
+def _order(panel: PersonPanel) -> tuple[Int[np.ndarray, " row"], dict[str, np.ndarray]]:
+    """Order rows by person and time. Without gaps or duplicates, each row knows its place.
+
+    Returns:
+        The order, and any sorted columns that follow from it at no cost.
+    """
+    person, time = panel.person, panel.time
     counts = np.bincount(person)
     earliest = np.full(len(counts), time.max())
     np.minimum.at(earliest, person, time)
-    place = (np.cumsum(counts) - counts - earliest)[person] + time
+    shift = np.cumsum(counts) - counts - earliest
+    place = shift.take(person)
+    place += time
     if place.min() >= 0 and place.max() < len(place):
-        order = np.full(len(place), -1)
-        order[place] = np.arange(len(place))
+        number = np.arange(len(place), dtype=np.min_scalar_type(-len(place)))
+        order = np.full_like(number, -1)
+        order[place] = number
         if order.min() >= 0:  # By induction on people, this admits no gap either.
-            return order
-    return np.lexsort((time, person))
+            people = np.repeat(np.arange(len(counts)), counts)
+            times = number - np.repeat(shift, counts)
+            return order.astype(np.intp), {PERSON: people, panel.schema.time: times}
+    return np.lexsort((time, person)), {}
+
+
+def _reordered(order: Int[np.ndarray, " row"], column: Any) -> Any:
+    """Return `column[order]`. Whole numbers are first made narrow, so that more fit in cache."""
+    if not isinstance(column, np.ndarray) or column.dtype.kind != "i":
+        return column.take(order)
+    lowest, highest = int(column.min()), int(column.max())
+    if highest - lowest == len(column) - 1 and (column[1:] > column[:-1]).all():
+        return (order + lowest).astype(column.dtype, copy=False)  # Rows numbered in sequence.
+    narrow = np.min_scalar_type(min(lowest, -highest - 1))
+    return column.astype(narrow, copy=False).take(order).astype(column.dtype, copy=False)
 
 
 def _check_histories(panel: PersonPanel) -> None:

@@ -145,6 +145,22 @@ def test_person_panel_is_sorted_and_coded():
         panel.reject(panel["married"], "too soon", "Wait.")
 
 
+def test_shuffled_rows_come_back_as_pandas_sorts_them():
+    rng = np.random.default_rng(0)
+    lengths, starts = rng.integers(1, 6, 300), rng.integers(-3, 2000, 300)
+    periods = np.concatenate([a + np.arange(n) for a, n in zip(starts, lengths, strict=True)])
+    frame = pd.DataFrame({"person_id": np.repeat(np.arange(300), lengths), "period": periods})
+    for largest in (127, 128, 2**15, 2**31, 2**62):
+        frame[f"up_to_{largest}"] = rng.choice([-largest - 1, 0, largest], len(frame))
+    frame["counter"] = rng.permutation(len(frame))
+    frame = frame.sample(frac=1, random_state=0, ignore_index=True)
+    arrival = frame.assign(arrival=pd.factorize(frame["person_id"])[0])
+    order = arrival.sort_values(["arrival", "period"]).index
+    panel = read_person_panel(frame)
+    pd.testing.assert_frame_equal(panel.to_frame(), frame.loc[order].reset_index(drop=True))
+    np.testing.assert_array_equal(panel.rows - panel.rows.min(), order)
+
+
 def test_survey_spellings_give_the_same_panel(tmp_path):
     (path := tmp_path / "a.csv").write_text(
         "Our survey\nPID;Wave;Gender;school;Married;Partner ID;wage;note\n7;1;F;1;Yes;99.0;10,5;a\n"
