@@ -6,9 +6,10 @@ continuation is convex that cash falls as savings rise, and several savings are 
 one level of cash. With concave utility the falling stretches are minima, so only the rising
 runs compete.
 
-Rows that never fold take one search. The others are gathered into small blocks, and each block
-loops over its rising runs, however many there are. The result is exact for the piecewise-linear
-problem: there is no window that could overflow.
+On a CPU, rows that never fold take one search. The others are gathered into small blocks, and each
+block loops over its rising runs, however many there are. On a GPU, where each turn of such a loop
+waits for the host, all rows form one block. The result is exact for the piecewise-linear problem:
+there is no window that could overflow.
 """
 
 import math
@@ -80,14 +81,23 @@ def upper_envelope(
     def unless_shared(x: Array) -> Array:
         return x if x.ndim == 1 else as_rows(x)
 
+    # Found before the rows are broadcast, since many of them usually share their cash.
+    lowest, highest = cash.min(-1, keepdims=True), cash.max(-1, keepdims=True)
+    left, right = endogenous_cash[..., :-1], endogenous_cash[..., 1:]
     problem = _Rows(
         unless_shared(savings),
         as_rows(endogenous_cash),
+        as_rows((right < left) & (right <= highest) & (left > lowest)),
         unless_shared(continuation),
         unless_shared(cash),
         jax.tree.map(as_rows, args),
     )
-    segment, folded = _best_segments(lax.stop_gradient(problem), utility, ceiling)
+    folded = problem.folds.any(-1)
+    segment = lax.platform_dependent(
+        lax.stop_gradient(problem),
+        cpu=lambda problem: _compare_folded_rows(problem, folded, utility, ceiling),
+        default=lambda problem: _compare_runs(problem, utility, ceiling),
+    )
     position = materialise(_position(problem, segment, ceiling))
     position = Bracket(*(x.reshape(*rows, -1) for x in position))
     chosen = position.at(savings)
@@ -95,10 +105,14 @@ def upper_envelope(
 
 
 class _Rows(NamedTuple):
-    """The inputs with one row axis, which those that all rows share may lack."""
+    """The inputs with one row axis, which those that all rows share may lack.
+
+    `folds` marks the falling segments that some query could meet.
+    """
 
     savings: Array
     endogenous: Array
+    folds: Array
     continuation: Array
     cash: Array
     args: Any
@@ -119,12 +133,11 @@ def _position(problem: _Rows, segment: Int[Array, "rows q"], ceiling: bool) -> B
     return Bracket(below, jnp.where(segment == 0, 0.0, weight))
 
 
-def _best_segments(
-    problem: _Rows, utility: Callable[..., Array], ceiling: bool
-) -> tuple[Int[Array, "rows q"], Bool[Array, " rows"]]:
+def _compare_folded_rows(
+    problem: _Rows, folded: Bool[Array, " rows"], utility: Callable[..., Array], ceiling: bool
+) -> Int[Array, "rows q"]:
     """Search every row as if it were ascending, then redo the folded ones block by block."""
     rows, queries = problem.endogenous.shape[0], problem.cash.shape[-1]
-    folded = _folds(problem).any(-1)
     segment = count_below(problem.endogenous, problem.cash)
     block = min(rows, max(1, _BLOCK_QUERIES // queries))
     # Spare places in the last block repeat row 0, for which the full search is right as well.
@@ -138,14 +151,7 @@ def _best_segments(
         return done + block, segment.at[chosen].set(_compare_runs(part, utility, ceiling))
 
     _, segment = lax.while_loop(lambda s: s[0] < waiting, redo, (jnp.zeros_like(waiting), segment))
-    return segment, folded
-
-
-def _folds(problem: _Rows) -> Bool[Array, "rows k-1"]:
-    """Mark the falling segments that some query could meet."""
-    left, right = problem.endogenous[:, :-1], problem.endogenous[:, 1:]
-    lowest, highest = problem.cash.min(-1, keepdims=True), problem.cash.max(-1, keepdims=True)
-    return (right < left) & (right <= highest) & (left > lowest)
+    return segment
 
 
 def _compare_runs(
@@ -155,7 +161,7 @@ def _compare_runs(
     endogenous, cash = problem.endogenous, problem.cash
     nodes = endogenous.shape[-1]
     node = jnp.arange(nodes, dtype=jnp.int32)
-    falls = jnp.pad(_folds(problem), ((0, 0), (0, 1)))
+    falls = jnp.pad(problem.folds, ((0, 0), (0, 1)))
 
     def first(mask: Array) -> Array:
         return jnp.where(mask, node, nodes).min(-1, keepdims=True)

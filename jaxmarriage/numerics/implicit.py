@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, ArrayLike, Bool, PyTree
+from jaxtyping import Array, ArrayLike, Bool, Float, PyTree
 
 from jaxmarriage.core import InputError, spoil, stop_gradient, suggest, with_derivative
 from jaxmarriage.numerics.anderson import anderson
@@ -24,8 +24,18 @@ _DENSE_LIMIT = 16
 """Up to this many unknowns, building the Jacobian costs no more than iterating."""
 
 
+def solve_dense(matrix: Float[Array, "n n"], rhs: Float[Array, " n"]) -> Float[Array, " n"]:
+    """Solve by LU, or for two unknowns by Cramer's rule, which spares a batch a library call."""
+    if len(rhs) != 2:
+        return jnp.linalg.solve(matrix, rhs)
+    # Rows are scaled, so that the determinant neither overflows nor underflows.
+    scale = jax.lax.stop_gradient(1 / jnp.maximum(abs(matrix[:, 0]), abs(matrix[:, 1])))
+    ((a, b), (c, d)), (x, y) = matrix * scale[:, None], rhs * scale
+    return jnp.stack([d * x - b * y, a * y - c * x]) / (a * d - b * c)
+
+
 class Dense(eqx.Module):
-    """Build the operator's matrix, and solve by LU."""
+    """Build the operator's matrix, and solve directly."""
 
     def __call__(self, operator: Operator, rhs: PyTree) -> PyTree:
         flat, unravel = ravel_pytree(rhs)
@@ -35,7 +45,7 @@ class Dense(eqx.Module):
 
         if flat.size == 1:
             return unravel(flat / apply(jnp.ones(1)))
-        return unravel(jnp.linalg.solve(jax.vmap(apply, out_axes=1)(jnp.eye(flat.size)), flat))
+        return unravel(solve_dense(jax.vmap(apply, out_axes=1)(jnp.eye(flat.size)), flat))
 
 
 class Iterative(eqx.Module):

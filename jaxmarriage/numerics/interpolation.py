@@ -6,12 +6,13 @@ serves several tables.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int, Shaped
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, Shaped
 
 # Up to this many nodes, comparing with all of them is faster on a CPU than bisection.
 _SHORT_GRID = 24
@@ -26,9 +27,20 @@ def materialise(tree: Tree) -> Tree:
     On a CPU, XLA fuses a chain of cheap operations into everything that reads it, and drops
     optimisation barriers before it does so. It does not fuse across a conditional. This costs
     at most a copy, and pays for indices and weights that several look-ups share.
+
+    Elsewhere the condition is a plain constant, and XLA removes the conditional. A GPU would
+    otherwise stop at each one for the host to read it.
     """
-    always = jax.lax.optimization_barrier(jnp.array(True))
+    always = jax.lax.platform_dependent(cpu=_hidden_truth, default=_plain_truth)
     return jax.lax.cond(always, lambda x: x, jax.lax.optimization_barrier, tree)
+
+
+def _plain_truth() -> Bool[Array, ""]:
+    return jnp.array(True)
+
+
+def _hidden_truth() -> Bool[Array, ""]:
+    return jax.lax.optimization_barrier(_plain_truth())
 
 
 def take(values: Shaped[ArrayLike, "... n"], index: Int[Array, "... q"]) -> Shaped[Array, "... q"]:
@@ -54,13 +66,19 @@ def count_below(grid: Float[Array, "... n"], x: Float[Array, "... q"]) -> Int[Ar
         nodes = (grid[k] if grid.ndim == 1 else grid[..., k, None] for k in range(n))
         zero = jnp.zeros_like(x, jnp.int32)
         return materialise(sum(((node <= x).astype(jnp.int32) for node in nodes), zero))
+    # A GPU takes all the steps in one kernel. A CPU would recompute earlier steps in later ones.
+    return jax.lax.platform_dependent(grid, x, cpu=_bisect, default=partial(_bisect, unroll=True))
 
-    def bisect(step: Array, count: Array) -> Array:
+
+def _bisect(grid: Array, x: Array, unroll: bool = False) -> Int[Array, "... q"]:
+    n = grid.shape[-1]
+
+    def halve(step: Array, count: Array) -> Array:
         trial = jnp.minimum(count + (jnp.int32(1 << (n.bit_length() - 1)) >> step), n)
         return jnp.where(take(grid, trial - 1) <= x, trial, count)
 
     zero = jnp.zeros_like(x + (grid[0] if grid.ndim == 1 else grid[..., :1]), jnp.int32)
-    return jax.lax.fori_loop(jnp.int32(0), jnp.int32(n.bit_length()), bisect, zero)
+    return jax.lax.fori_loop(np.int32(0), np.int32(n.bit_length()), halve, zero, unroll=unroll)
 
 
 class Bracket(NamedTuple):

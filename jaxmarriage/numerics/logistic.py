@@ -10,27 +10,13 @@ import math
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
-from numpy.polynomial import Chebyshev, Polynomial
+
+from jaxmarriage.numerics.elementary import twice_artanh
 
 Values = Float[Array, " *shape"]
 
 _SWITCH = math.asinh(1)  # The |x| at which 1 + e = √2.
-_LARGEST_RATIO = 3 - 2 * math.sqrt(2)
-
-
-def _artanh_coefficients(terms: int) -> list[float]:
-    """2 artanh(r) / r as a polynomial in r²: its Taylor series, with the tail economised."""
-    taylor = 2 / (2 * np.arange(2 * terms) + 1)
-    tail = Polynomial(np.where(np.arange(2 * terms) < terms, 0, taylor))
-    shortened = tail.convert(domain=[0, _LARGEST_RATIO**2], kind=Chebyshev).truncate(terms)
-    return (
-        taylor[:terms] + np.asarray(shortened.convert(kind=Polynomial).coef, dtype=np.float64)
-    ).tolist()
-
-
-_SERIES = _artanh_coefficients(7)
 
 
 @jax.custom_jvp
@@ -43,10 +29,7 @@ def logit_choice(x: Values) -> tuple[Values, Values]:
     near = jnp.where(size < _SWITCH, 1.0, 0.0)  # c − 1
     tail = jnp.exp(-size)
     ratio = (tail - near) / (tail + near + 2)
-    square, series = ratio * ratio, _SERIES[-1]
-    for coefficient in reversed(_SERIES[:-1]):
-        series = series * square + coefficient
-    value = jnp.where(x > 0, x, 0.0) + near * math.log(2) + ratio * series
+    value = jnp.where(x > 0, x, 0.0) + near * math.log(2) + twice_artanh(ratio)
     odds = jnp.where(x > 0, 1 - ratio, near + (near + 2) * ratio)
     return value, odds / ((1 + near) * (1 + ratio))
 

@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jaxmarriage.core import InputError, Status, require_float64, stop_gradient, suggest
 from jaxmarriage.numerics.closures import hoist
-from jaxmarriage.numerics.implicit import implicit_root
+from jaxmarriage.numerics.implicit import implicit_root, solve_dense
 
 T = TypeVar("T")
 Scalar = Float[Array, ""]
@@ -174,7 +174,7 @@ def _newton(
     def step(s: _Descent) -> _Descent:
         jacobian, value = jax.jacfwd(lambda x: (function(x),) * 2, has_aux=True)(s.trial)
         better = jnp.linalg.norm(value) < jnp.linalg.norm(s.value)
-        newton = -jnp.linalg.solve(jacobian, value)
+        newton = -solve_dense(jacobian, value)
         downhill = -(value @ jacobian) / (jnp.sum(jacobian**2) + 1e-300)
         direction = jnp.where(jnp.all(jnp.isfinite(newton)), newton, downhill)
         point, value = jnp.where(better, s.trial, s.point), jnp.where(better, value, s.value)

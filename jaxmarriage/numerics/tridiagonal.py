@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import lineax as lx
 from jaxtyping import Array, Inexact
 
 from jaxmarriage.core import InputError
@@ -41,9 +40,9 @@ class Tridiagonal(NamedTuple):
 def solve_tridiagonal(matrix: Tridiagonal, rhs: Inexact[Array, " n *k"]) -> Inexact[Array, " n *k"]:
     """Solve `matrix @ x = rhs`.
 
-    lineax does the elimination (LAPACK on a CPU, cuSPARSE on a GPU) and is never differentiated
-    itself, because its reverse rule holds a host callback. Each derivative is one more solve with
-    the matrix or its transpose, so every order compiles to a program that can be cached.
+    LAPACK eliminates on a CPU, and cuSPARSE on a GPU. Each derivative is one more solve with the
+    matrix or its transpose. On a GPU a batch is solved without pivoting, so the matrices should be
+    diagonally dominant, as those of a discounted diffusion are.
 
     Args:
         matrix: The three bands. Batch over matrices with `jax.vmap`.
@@ -77,7 +76,21 @@ def solve_tridiagonal(matrix: Tridiagonal, rhs: Inexact[Array, " n *k"]) -> Inex
     return solve_column(rhs) if rhs.ndim == 1 else jax.vmap(solve_column, 1, 1)(rhs)
 
 
-@jax.jit  # so that lineax, which is slow to trace, is traced once for each size
+@jax.jit  # so that it is traced once for each size
 def _eliminate(matrix: Tridiagonal, vector: Inexact[Array, " n"]) -> Inexact[Array, " n"]:
-    operator = lx.TridiagonalLinearOperator(matrix.diagonal, matrix.lower, matrix.upper)
-    return lx.linear_solve(operator, vector, lx.Tridiagonal(), throw=False).value
+    bands = jnp.pad(matrix.lower, (1, 0)), matrix.diagonal, jnp.pad(matrix.upper, (0, 1))
+    return jax.lax.platform_dependent(*bands, vector, cpu=_sharing_bands, default=_with_own_bands)
+
+
+def _sharing_bands(lower: Array, diagonal: Array, upper: Array, vector: Array) -> Array:
+    """Under `vmap`, right-hand sides that share a matrix share its elimination."""
+    return jax.lax.linalg.tridiagonal_solve(lower, diagonal, upper, vector[:, None])[:, 0]
+
+
+def _with_own_bands(*system: Array) -> Array:
+    """Under `vmap`, each right-hand side gets a copy of its matrix.
+
+    cuSPARSE takes a batch in one call only if each system has one column. Otherwise JAX calls it
+    for one system after another.
+    """
+    return _sharing_bands(*jnp.stack(system))

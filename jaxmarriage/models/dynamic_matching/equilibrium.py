@@ -19,10 +19,14 @@ from jaxmarriage.models.dynamic_matching.market import Choices, fit_margins, log
 from jaxmarriage.models.dynamic_matching.primitives import LOG_ZERO, Primitives
 from jaxmarriage.models.dynamic_matching.values import Values, solve_values
 from jaxmarriage.numerics.anderson import anderson
+from jaxmarriage.numerics.elementary import log
 from jaxmarriage.numerics.implicit import Iterative, implicit_root
 
 _SMALLEST_MASS = 1e-250
 """The iteration holds a type that is present at or above this share of the cohort."""
+
+_MEMORY = 6
+"""A longer one takes no fewer sweeps on easy economies, and more on hard ones."""
 
 Path = Float[Array, "2 period people"]
 """The log of the singles who enter each period, as a share of the cohort, and their gains G.
@@ -40,6 +44,7 @@ def find_equilibrium(
         # A sweep's step is damped, so it understates the gap in demand, which the caller judges.
         tolerance=tolerance / 30,
         max_steps=max_steps,
+        memory=_MEMORY,
         # From far away the correction travels along the periods, with the residual level meanwhile.
         patience=50 + 4 * len(primitives.single_flow),
     )
@@ -115,10 +120,12 @@ def _advance(
         present, log_guess, attraction, root_stay, hazard, on_waiting, on_divorce = inputs
         implied = jnp.where(present, stayers + divorcees + _SMALLEST_MASS, 1.0)
         # A normal tail of size p has a log slope near √(−2 ln p).
-        tail_slope = jnp.sqrt(-2 * jnp.log(jnp.clip(divorcees * per_group, _SMALLEST_MASS, 0.5)))
+        tail_slope = jnp.sqrt(-2 * log(jnp.clip(divorcees * per_group, _SMALLEST_MASS, 0.5)))
         feedback = on_waiting * stayers + on_divorce * tail_slope * divorcees
-        newton = (jnp.log(implied) - log_guess) / (1 + jax.lax.stop_gradient(feedback / implied))
-        log_available = log_guess + jnp.arcsinh(compression * newton) / compression
+        newton = (log(implied) - log_guess) / (1 + jax.lax.stop_gradient(feedback / implied))
+        # Within a fifth of asinh(c·x)/c up to c·x = 1000, from square roots, which are cheaper.
+        stretch = jnp.sqrt(jnp.sqrt(1 + (2 / 3 * compression * newton) ** 2))
+        log_available = log_guess + newton / (stretch * jnp.sqrt(stretch))
 
         root_available = jnp.where(present, jnp.exp(log_available / 2), 0.0)
         root_stay, weddings = fit_margins(attraction, root_available, root_stay)
@@ -150,7 +157,7 @@ def _feedbacks(
     elasticity = jnp.abs(1 - root_stay**2) / (1 + root_stay**2)
 
     def earlier(slope: Array, e: Array) -> tuple[Array, Array]:
-        slope = e + discount * (1 - e**2) * slope / (1 + discount * e * slope)
+        slope = (e + discount * slope) / (1 + discount * e * slope)
         return slope, slope
 
     slope = jax.lax.scan(earlier, jnp.zeros_like(elasticity[0]), elasticity, reverse=True)[1]

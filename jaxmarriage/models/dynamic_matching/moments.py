@@ -6,7 +6,7 @@ from jaxtyping import Array, Float
 from jaxmarriage.models.dynamic_matching.distribution import Flows
 from jaxmarriage.models.dynamic_matching.primitives import Primitives, Types
 from jaxmarriage.models.dynamic_matching.values import Values
-from jaxmarriage.numerics.elementary import ratio
+from jaxmarriage.numerics.elementary import long_sum, ratio
 
 _BY_EDUCATION = ("husband_education", "wife_education")
 _BY_ORDER = ("husband_order", "wife_order")
@@ -42,11 +42,14 @@ def moments(
     primitives: Primitives, values: Values, flows: Flows, observed: int
 ) -> dict[str, Float[Array, "..."]]:
     """All moments. Those without a period axis pool the first `observed` periods."""
-    weddings, divorces = flows.weddings.sum((2, 3)).T, flows.divorces.sum((2, 3, 4)).T
+    weddings, divorces = (
+        (x.reshape(2 * len(x), -1) @ jnp.ones(x[0, 0].size)).reshape(-1, 2).T
+        for x in (flows.weddings, flows.divorces)
+    )
     men, women = (_sex_moments(primitives, values, flows, observed, sex) for sex in (0, 1))
     shared = ("married", "never_married", "marriage_hazard", "marriage_hazard_by_order")
     by_sex = {name: jnp.stack([men[name], women[name]]) for name in shared}
-    at_risk, ended = flows.couples[:observed].sum(0), flows.divorces[:observed].sum(0)
+    at_risk, ended = long_sum(flows.couples[:observed]), long_sum(flows.divorces[:observed])
 
     def by_education(couples: Array) -> Array:
         return couples.reshape(*primitives.men.shape, *primitives.women.shape).sum((1, 2, 4, 5))

@@ -72,8 +72,11 @@ class Primitives(eqx.Module):
 
     def as_divorced(self, masses: Float[Array, " people"]) -> Float[Array, " people"]:
         """Move masses from each type I to I⁺."""
-        destination = self.after_divorce()
-        return jnp.where(destination == np.arange(len(destination))[:, None], masses, 0.0).sum(1)
+        destination, people = self.after_divorce(), np.arange(len(masses))
+        later = destination == people
+        before = people.copy()
+        before[destination[~later]] = people[~later]
+        return jnp.where(later, masses + masses[before], 0.0)
 
     def entry_shares(self) -> Float[Array, " people"]:
         """The entrants, scaled to sum to one. With constant returns, that changes no choice."""

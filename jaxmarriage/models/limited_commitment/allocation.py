@@ -16,7 +16,7 @@ from jaxmarriage.models.limited_commitment.environment import Environment, tabul
 from jaxmarriage.models.limited_commitment.grids import power_grid
 from jaxmarriage.models.limited_commitment.spouse import Situation
 from jaxmarriage.numerics.egm import InverseMarginalUtility
-from jaxmarriage.numerics.elementary import log
+from jaxmarriage.numerics.elementary import log, short_sum
 from jaxmarriage.numerics.interpolation import Bracket, centred_slope, locate_even, materialise
 from jaxmarriage.numerics.roots import find_root
 
@@ -117,7 +117,7 @@ def _split(
 
     def shares(logits: Array) -> Array:
         odds = jnp.append(present * jnp.exp(logits), 1.0)
-        return odds / odds.sum()
+        return odds / short_sum(odds)
 
     def utilities(shares: Array) -> Array:
         private, public = spending * jnp.where(present, shares[:2], shares[2]), spending * shares[2]
@@ -133,7 +133,7 @@ def _split(
 
     def objective(shares: Array) -> tuple[Array, Array]:
         utility = utilities(shares)
-        return (weights * utility).sum(), utility
+        return short_sum(weights * utility), utility
 
     def attained(logits: Array) -> Array:
         return jax.lax.stop_gradient(objective(shares(logits))[0])
@@ -146,7 +146,7 @@ def _split(
         # the residual nearly linear under power utility, and stays positive past satiation.
         share = shares(logits)
         scaled = share * _positive(evaluate(share)[1] / _TINY_MARGINAL)
-        scaled += _SMALLEST_SHARE * scaled.sum()
+        scaled += _SMALLEST_SHARE * short_sum(scaled)
         return logits - jnp.where(present, jnp.log(scaled[:2] / scaled[2]), 0.0)
 
     if model.method == "grid_search":
@@ -166,7 +166,7 @@ def _split(
     share = shares(logits)
     (_, utility), marginals = evaluate(share)
     solved = best & jnp.isfinite(utility).all()
-    marginal = (share * marginals).sum() / spending
+    marginal = short_sum(share * marginals) / spending
     size = jnp.where(status.converged | ~solved, status.residual, 0.0)
     return _Split(share[:2], utility, marginal, Status(solved, size, status.steps))
 

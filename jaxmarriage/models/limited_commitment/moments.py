@@ -60,10 +60,13 @@ def totals(
     saving = jax.lax.stop_gradient(jnp.where(plan.savings > 0, mass, 0.0))
 
     def summed(*arrays: Array) -> Array:
-        return jnp.stack([x.reshape(len(x), -1).sum(1) for x in arrays])
+        """Sum by household. On a CPU a product with ones is several times faster than `sum`."""
+        return jnp.stack([x.reshape(len(x), -1) @ jnp.ones(x[0].size) for x in arrays])
 
     amounts = summed(*(mass * x for x in (spending, plan.savings, hers, his)))
-    return Totals(mass.sum(-1), amounts, summed(saving * plan.euler_error, saving))
+    return Totals(
+        mass @ jnp.ones(mass.shape[-1]), amounts, summed(saving * plan.euler_error, saving)
+    )
 
 
 def moments(

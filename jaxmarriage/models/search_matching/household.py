@@ -12,7 +12,7 @@ from jaxmarriage.numerics.logistic import logit_choice, softplus
 
 Cells = Float[Array, " *cells"]
 
-_NEWTON_STEPS = 100
+_NEWTON_STEPS = 48  # About 5 − ln(share) are needed, so these serve any share above 1e-16.
 _LAST_NEWTON_STEP = 1e-9  # Convergence is quadratic: a step this small leaves rounding error.
 
 
@@ -96,7 +96,9 @@ def flow_surplus(output: Cells, own: Cells, other: Cells, share: Scalar) -> Cell
         share: The first spouse's share of the surplus.
     """
     inputs = output / 2 - own, other - own, share
-    return with_derivative(_split_change, _split(*stop_gradient(inputs)), inputs)
+    fixed = stop_gradient((output, own, other, share))
+    surplus = jax.lax.platform_dependent(*fixed, cpu=_split_until_settled, default=_split_by_count)
+    return with_derivative(_split_change, surplus, inputs)
 
 
 def private_share(output: Cells, surplus: Cells, own: Cells, share: Scalar) -> Cells:
@@ -104,34 +106,52 @@ def private_share(output: Cells, surplus: Cells, own: Cells, share: Scalar) -> C
     return jnp.exp(own + share * surplus - output / 2)
 
 
-def _split(room: Cells, gap: Cells, share: Scalar) -> Cells:
-    """Solve share·x + softplus(gap + (1 − 2·share)·x) = room in every cell.
+def _newton_start(output: Cells, own: Cells, other: Cells, share: Scalar) -> Cells:
+    """The root if softplus were max(0, ·), which is never below the true one."""
+    return jnp.minimum((output / 2 - own) / share, (output / 2 - other) / (1 - share))
 
-    The left side is increasing and convex, so Newton's method needs no safeguard.
+
+def _newton_step(surplus: Cells, output: Cells, own: Cells, other: Cells, share: Scalar) -> Cells:
+    """Newton's step on share·x + softplus(other − own + (1 − 2·share)·x) = h/2 − own.
+
+    The left side is increasing and convex, so the step needs no safeguard.
     """
     tilt = 1 - 2 * share
+    value, weight = logit_choice(other - own + tilt * surplus)
+    return (share * surplus + value - (output / 2 - own)) / (share + tilt * weight)
+
+
+def _split_until_settled(*couple: Cells) -> Cells:
+    """For a CPU: the closed form if shares are equal, and otherwise only the steps needed."""
+    output, own, other, share = couple
 
     def equal_shares() -> Cells:
-        return 2 * (room - softplus(gap))
+        return output - 2 * (own + softplus(other - own))
 
     def newton(state: tuple[Cells, Array, Array]) -> tuple[Cells, Array, Array]:
         surplus, _, steps = state
-        value, weight = logit_choice(gap + tilt * surplus)
-        step = (share * surplus + value - room) / (share + tilt * weight)
+        step = _newton_step(surplus, *couple)
         unsettled = jnp.any(jnp.abs(step) > _LAST_NEWTON_STEP * (1 + jnp.abs(surplus)))
         return surplus - step, unsettled & (steps < _NEWTON_STEPS), steps + 1
 
     def unequal_shares() -> Cells:
-        # The root if softplus were max(0, ·), which is never below the true one.
-        start = jnp.minimum(room / share, (room - gap) / (1 - share))
-        first = start, tilt != 0, jnp.asarray(0)
+        first = _newton_start(*couple), share != 0.5, jnp.asarray(0)
         return jax.lax.while_loop(lambda state: state[1], newton, first)[0]
 
-    return jax.lax.cond(tilt == 0, equal_shares, unequal_shares)
+    return jax.lax.cond(share == 0.5, equal_shares, unequal_shares)
+
+
+def _split_by_count(*couple: Cells) -> Cells:
+    """For a GPU: every step, since asking whether to stop would wait for the host at each age."""
+
+    def newton(_: Array, surplus: Cells) -> Cells:
+        return surplus - _newton_step(surplus, *couple)
+
+    return jax.lax.fori_loop(0, _NEWTON_STEPS, newton, _newton_start(*couple), unroll=12)
 
 
 def _split_change(surplus: Cells, inputs: tuple[Array, ...], changes: tuple[Any, ...]) -> Cells:
-    """The implicit derivative of `_split`."""
+    """The implicit derivative of `flow_surplus`, in h/2 − own, other − own and the share."""
     _, gap, share = inputs
     tilt = 1 - 2 * share
     weight = jax.nn.sigmoid(gap + tilt * surplus)

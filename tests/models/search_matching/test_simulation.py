@@ -76,8 +76,7 @@ def test_compare(small):
     table = sm.compare(lonely, {"richer": richer})
     assert table.loc["consumption_equivalent_men", "richer"] == pytest.approx(0.1, abs=1e-8)
     assert table.loc["consumption_equivalent_women", "richer"] == pytest.approx(0.0, abs=1e-8)
-    table = sm.compare(small, {"wives": small.replace(wife_share=0.7)})
-    change = table["wives"] - table["baseline"]
+    change = sm.counterfactual(small, wife_share=0.7)["change"]
     assert change["welfare_women"] > 0 > max(change["welfare_men"], change["husband_private_share"])
     with pytest.raises(jm.InputError, match="not a SearchMatching"):
         sm.compare(small, {"wives": {"wife_share": 0.7}})
