@@ -4,11 +4,14 @@ import argparse
 import contextlib
 import io
 import sys
-from collections.abc import Callable, Mapping
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
+from jax.sharding import Mesh
 
 import jaxmarriage as jm
 from jaxmarriage.cli import cache, fitting, output, record, settings, subjects
@@ -16,7 +19,10 @@ from jaxmarriage.cli.output import Job
 from jaxmarriage.cli.parser import MODELS, Exit
 from jaxmarriage.cli.subjects import Subject
 from jaxmarriage.core import InputError
+from jaxmarriage.core.devices import find_mesh
 from jaxmarriage.core.display import align
+from jaxmarriage.core.sharding import using
+from jaxmarriage.parallel import cluster
 
 _PRINTED_ROWS = 40
 
@@ -30,24 +36,59 @@ def run(
     settings.complete(options, parsers)
     if options.command == "models":
         return models(options)
-    options.progress = sys.stderr.isatty() and not options.quiet
+    mesh = _devices(options)
     kept_in = None if options.no_cache else options.cache or cache.default_folder()
+    if options.command == "doctor":
+        from jaxmarriage.cli.doctor import doctor
+
+        assert mesh is not None
+        with cache.compilation_cached(kept_in) as compilations:
+            return doctor(options, mesh, compilations["folder"])
+    options.progress = sys.stderr.isatty() and not options.quiet
     silence = (
         contextlib.redirect_stdout(io.StringIO()) if options.quiet else contextlib.nullcontext()
     )
-    with silence, cache.compilation_cached(kept_in) as compilations:
+    with silence, using(mesh), cache.compilation_cached(kept_in) as compilations:
         subject = subjects.resolve(options) if "model" in options else None
         job = _COMMANDS[options.command](subject, options)
         given = [
             getattr(options, name, None) for name in ("config", "targets", "covariance", "panel")
         ]
         inputs = [*filter(None, given), *(subject.files if subject else ())]
-        about = record.describe(arguments, options, subject and subject.model, inputs)
+        used = jax.devices()[:1] if mesh is None else list(mesh.devices.flat)
+        about = record.describe(arguments, options, subject and subject.model, inputs, used)
         about["compilation_cache"] = compilations
-        with output.claimed(options, about, inputs) as folder:
+        with _folder(options, about, inputs) as folder:
             about["exit_code"] = code = job(folder)
         print(f"\nResults are in {folder}")
     return code
+
+
+def _devices(options: argparse.Namespace) -> Mesh | None:
+    """Join any cluster, create the CPU devices that `cpu:N` asks for, and choose among them."""
+    cluster.join_cluster()
+    everywhere = cluster.in_cluster() or options.command == "doctor"
+    text = options.devices or ("all" if everywhere else None)
+    if text is None:
+        return None
+    kind, _, count = text.lower().partition(":")
+    if kind == "cpu" and count.isdecimal() and not cluster.in_cluster():
+        with contextlib.suppress(InputError):  # `find_mesh` says if there are too few.
+            jm.use_cpu_devices(int(count))
+    return find_mesh(int(text) if text.isdecimal() else text)
+
+
+@contextlib.contextmanager
+def _folder(
+    options: argparse.Namespace, about: dict[str, Any], inputs: list[Path]
+) -> Iterator[Path]:
+    """The output folder. In a cluster, all processes but the first write to a scratch one."""
+    with contextlib.ExitStack() as stack:
+        claim = output.claimed(options, about, inputs)
+        name = cluster.from_leader(lambda: str(stack.enter_context(claim)))
+        if cluster.is_follower():
+            name = stack.enter_context(tempfile.TemporaryDirectory())
+        yield Path(name)
 
 
 def models(options: argparse.Namespace) -> Exit:

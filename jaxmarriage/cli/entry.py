@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import functools
 import io
 import os
 import signal
@@ -37,11 +38,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.traceback:
             traceback.print_exc()
         code, message = explain(error)
-        print(f"error: {message}", file=sys.stderr)
+        complain = functools.partial(print, f"error: {message}", file=sys.stderr)
+        if cluster := sys.modules.get("jaxmarriage.parallel.cluster"):
+            cluster.leave_after_failure(code, complain)
+        complain()
         return int(code)
 
 
-def _dispatch(options: argparse.Namespace, parsers: dict[str, Any], arguments: list[str]) -> Exit:
+def _dispatch(options: argparse.Namespace, parsers: dict[str, Any], arguments: list[str]) -> int:
+    if options.command == "launch":
+        from jaxmarriage.cli.launch import launch
+
+        return launch(options, parsers)
     from jaxmarriage.cli import commands
 
     return commands.run(options, parsers, arguments)

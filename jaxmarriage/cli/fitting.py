@@ -33,7 +33,9 @@ def estimate(subject: Subject, options: argparse.Namespace) -> Job:
             f"Name the parameters to estimate with --free: {listing(model.parameters(), 20)}."
         )
     more = _keywords(
-        jm.estimate, options.option, taken=("optimiser", "checkpoint", "time_budget", "progress")
+        jm.estimate,
+        options.option,
+        taken=("optimiser", "checkpoint", "time_budget", "progress", "devices"),
     )
     optimiser = _optimiser(options.optimiser, options.seed)
 
@@ -49,7 +51,7 @@ def estimate(subject: Subject, options: argparse.Namespace) -> Job:
             progress=options.progress,
             **more,
         )
-        if not fit.converged and "time budget" in fit.message:
+        if fit.out_of_time:
             # The time is up, so the diagnosis and the report wait for the resumed run.
             _write_estimates(fit, folder)
             print(f"To go on, repeat the command with --output {folder} --resume.")
@@ -72,7 +74,7 @@ def diagnose(subject: Subject, options: argparse.Namespace) -> Job:
         model = subject.model
         free = fit.names if fit and not options.free else _free(model, options)
         arguments = [model, targets, free or None, options.weights]
-    more = _keywords(jm.diagnose, options.option)
+    more = _keywords(jm.diagnose, options.option, taken=("devices",))
 
     def job(folder: Path) -> Exit:
         diagnosis = jm.diagnose(*arguments, **more)

@@ -38,6 +38,7 @@ examples:
   jaxmarriage sweep continuous-time --over year=1950:2020:10
   jaxmarriage estimate continuous-time --targets moments.csv --output run1
   jaxmarriage diagnose run1
+  jaxmarriage doctor
 
 exit codes:
   0 done                  3 did not converge        5 out of time; use --resume
@@ -85,6 +86,10 @@ def parse(arguments: list[str]) -> tuple[argparse.Namespace, dict[str, argparse.
         )
     if options.command is None:
         parser.exit(Exit.BAD_INPUT, parser.format_help())
+    if options.command == "launch":
+        options.program = options.program[options.program[:1] == ["--"] :]
+        if not options.program or options.program[0] == "launch":
+            command.error("say what to run, as in 'jaxmarriage launch -n 2 doctor'.")
     return options, commands
 
 
@@ -193,6 +198,16 @@ def _run(parser: argparse.ArgumentParser) -> None:
     _flag(group, "--overwrite", "replace the results that are in that folder")
     group.add_argument("--seed", type=int, help="seed of anything random (default: 0)")
     _flag(group, "--quiet", "print only warnings and errors")
+    _machine(group)
+
+
+def _machine(group: Any) -> None:
+    group.add_argument(
+        "--devices",
+        metavar="WHICH",
+        help="share the work among a count of devices, all, gpu or gpu:2; cpu:4 splits the CPU "
+        "into four (default: one device, or in a cluster all)",
+    )
     group.add_argument(
         "--cache",
         type=Path,
@@ -201,6 +216,25 @@ def _run(parser: argparse.ArgumentParser) -> None:
     )
     _flag(group, "--no-cache", "neither keep nor reuse compiled programs")
     _debug(group)
+
+
+def _count(text: str) -> int:
+    if not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number.")
+    return int(text)
+
+
+def _launch(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-n", "--processes", type=_count, required=True, metavar="N", help="each takes one GPU")
+    add("--cpu-devices", type=_count, metavar="K", help="CPU devices in each process (default: 1)")
+    add(
+        "program",
+        nargs=argparse.REMAINDER,
+        metavar="PROGRAM",
+        help="a jaxmarriage command, or a script that calls jm.join_cluster(), with its arguments",
+    )
+    _debug(parser)
 
 
 def _debug(group: Any) -> None:
@@ -246,4 +280,14 @@ _COMMANDS: dict[str, Any] = {
     ),
     "report": ("write one HTML page about a fit, a solution or a model", "run1", _model, _run),
     "demo": ("estimate the continuous-time model on US data, and write a report", "-o demo", _run),
+    "doctor": (
+        "show devices, precision, cache and versions, and check them",
+        "--devices gpu",
+        _machine,
+    ),
+    "launch": (
+        "run a command or a script in several local processes",
+        "-n 2 estimate continuous-time --targets moments.csv -o run1 --resume",
+        _launch,
+    ),
 }

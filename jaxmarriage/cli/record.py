@@ -8,7 +8,7 @@ import json
 import math
 import os
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from jaxmarriage.core.parameters import declared
 
 RECORD = "run.json"
 _PACKAGES = ("jax", "jaxlib", "equinox", "lineax", "optax", "blackjax", "numpy", "scipy", "pandas")
+_PLUGINS = ("jax-cuda12-plugin", "jax-cuda13-plugin", "libtpu")
 
 
 def now() -> str:
@@ -30,14 +31,23 @@ def now() -> str:
     return datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
 
 
-def describe(
-    arguments: list[str], options: argparse.Namespace, model: Model | None, inputs: Iterable[Path]
-) -> dict[str, Any]:
-    """Gather all that is needed to repeat a run."""
-    versions = {"jaxmarriage": jaxmarriage.__version__, "python": platform.python_version()}
-    for package in _PACKAGES:
+def versions() -> dict[str, str]:
+    """Those of Python, of the main libraries and of any accelerator's plugin."""
+    found = {"jaxmarriage": jaxmarriage.__version__, "python": platform.python_version()}
+    for package in (*_PACKAGES, *_PLUGINS):
         with contextlib.suppress(metadata.PackageNotFoundError):
-            versions[package] = metadata.version(package)
+            found[package] = metadata.version(package)
+    return found
+
+
+def describe(
+    arguments: list[str],
+    options: argparse.Namespace,
+    model: Model | None,
+    inputs: Iterable[Path],
+    used: Sequence[Any],
+) -> dict[str, Any]:
+    """Gather all that is needed to repeat a run on the devices `used`."""
     return {
         "command": ["jaxmarriage", *arguments],
         "directory": Path.cwd(),
@@ -50,11 +60,13 @@ def describe(
             "settings": {name: x for name, (_, x) in declared(model, SettingSpec).items()},
         },
         "inputs": {str(path): {"sha256": _hash(path)} for path in inputs},
-        "versions": versions,
+        "versions": versions(),
         "device": {
-            "platform": jax.default_backend(),
-            "kind": jax.devices()[0].device_kind,
-            "count": jax.device_count(),
+            "platform": used[0].platform,
+            "kind": used[0].device_kind,
+            "count": jax.device_count(used[0].platform),
+            "used": len(used),
+            "processes": jax.process_count(),
             "cpus": os.cpu_count(),
             "system": platform.platform(),
         },

@@ -28,7 +28,8 @@ def complete(options: argparse.Namespace, parsers: Mapping[str, argparse.Argumen
     """
     path = getattr(options, "config", None)
     stored = _read_toml(path) if path else {}
-    actions = {action.dest: action for p in parsers.values() for action in p._actions}
+    known = [parser for name, parser in parsers.items() if name != "launch"]
+    actions = {action.dest: action for parser in known for action in parser._actions}
     stored = {
         k.replace("-", "_") if k.replace("-", "_") in actions else k: stored[k] for k in stored
     }
@@ -66,6 +67,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
 def _convert(action: argparse.Action, value: Any, path: Path) -> Any:
     """Check a value from the file as the parser would. Paths are relative to the file."""
     kind: Any = bool if action.nargs == 0 else action.type or str
+    if action.dest == "devices" and type(value) is int:
+        return str(value)
     if action.nargs == "+":
         if action.dest == "free" and isinstance(value, dict):
             return _dotted(value)

@@ -4,6 +4,7 @@ from jaxmarriage.estimation.descent import Optax
 from jaxmarriage.estimation.diagnosis import Diagnosis, diagnose
 from jaxmarriage.estimation.estimator import estimate
 from jaxmarriage.estimation.fit import Fit
+from jaxmarriage.estimation.levenberg import LevenbergMarquardt
 from jaxmarriage.estimation.likelihood import Likelihood
 from jaxmarriage.estimation.multistart import Multistart
 from jaxmarriage.estimation.optimisers import (
@@ -14,6 +15,7 @@ from jaxmarriage.estimation.optimisers import (
     QuasiNewton,
 )
 from jaxmarriage.estimation.problem import Problem
+from jaxmarriage.estimation.search import Search
 from jaxmarriage.estimation.simulated import Simulated
 from jaxmarriage.estimation.targets import Targets
 from jaxmarriage.estimation.tempering import Tempering
@@ -22,6 +24,7 @@ __all__ = [
     "Diagnosis",
     "Fit",
     "GaussNewton",
+    "LevenbergMarquardt",
     "Likelihood",
     "Multistart",
     "NelderMead",
@@ -30,6 +33,7 @@ __all__ = [
     "Outcome",
     "Problem",
     "QuasiNewton",
+    "Search",
     "Simulated",
     "Targets",
     "Tempering",

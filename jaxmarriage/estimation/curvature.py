@@ -80,11 +80,12 @@ def weak_draws(
     """
     hessian = hessian / np.outer(lengths, lengths)
     shares, vectors = weak_part(hessian)
+    # Projected, so that the draws do not depend on the signs that the eigenvectors happen to have.
+    shocks = np.random.default_rng(seed).standard_normal((draws, len(x))) @ vectors
     vectors = vectors / lengths[:, None]
     values = np.abs(shares) * np.linalg.norm(hessian, 2)
     ceiling = 1 / np.max(np.abs(vectors) / free.scale(x)[:, None], axis=0, initial=0)
     spread = np.minimum(damping / np.sqrt(np.maximum(values, 1e-300)), ceiling)
-    shocks = np.random.default_rng(seed).standard_normal((draws, len(values)))
     return np.clip(x + (shocks * spread) @ vectors.T, free.lower, free.upper)
 
 

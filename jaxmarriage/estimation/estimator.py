@@ -18,6 +18,7 @@ from jaxmarriage.estimation.derivative_check import check_start, derivative_mism
 from jaxmarriage.estimation.descent import Optax
 from jaxmarriage.estimation.differentiation import MEMORY_BUDGET
 from jaxmarriage.estimation.fit import Fit
+from jaxmarriage.estimation.levenberg import LevenbergMarquardt
 from jaxmarriage.estimation.likelihood import Likelihood
 from jaxmarriage.estimation.matrices import Vector
 from jaxmarriage.estimation.multistart import Multistart
@@ -38,6 +39,7 @@ from jaxmarriage.estimation.weights import weight_root
 
 OPTIMISERS: dict[str, Optimiser] = {
     **{kind.name: kind() for kind in (GaussNewton, QuasiNewton, NelderMead, Multistart, Tempering)},
+    LevenbergMarquardt.name: LevenbergMarquardt(),
     "lbfgs": Optax("lbfgs", patience=5),
     "adam": Optax("adam", patience=500),
 }

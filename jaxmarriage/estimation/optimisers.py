@@ -92,12 +92,12 @@ class GaussNewton(Optimiser):
         free, loss = problem.free, problem.loss
         start = _off_the_bounds(search, start)
         size = math.sqrt(search.objective(start)) or 1.0
-        path: list[_Linearised] = []
+        path: list[Linearised] = []
 
         def residuals(x: Vector) -> Vector:
             gaps, objective = loss.residuals(search.outputs(x)), search.objective(x)
             if objective < (path[-1].objective if path else math.inf):
-                self._stop_after_gain(free, path, x, gaps)
+                self.stop_after_gain(free, path, x, gaps)
                 # SciPy rejects a NaN residual but not a NaN Jacobian, so look at that first.
                 factor = loss.weight_root @ search.jacobian(x)
                 if not np.isfinite(factor).all():
@@ -105,7 +105,7 @@ class GaussNewton(Optimiser):
                     if not path:
                         raise Stalled(x, "the Jacobian is not finite at the start")
                     return np.full(len(gaps) + len(x), np.nan)
-                path.append(_Linearised(np.array(x), objective, gaps, factor))
+                path.append(Linearised(np.array(x), objective, gaps, factor))
             elif path and self.tolerance > _TIGHT and path[-1].promise(x) < self.tolerance:
                 raise Stalled(path[-1].x, "")
             return np.append(gaps / size, np.zeros(len(x)))
@@ -132,8 +132,8 @@ class GaussNewton(Optimiser):
             x, failure = stop.args
         return Outcome(np.array(x), failure, tolerance=self.tolerance)
 
-    def _stop_after_gain(
-        self, free: Free, path: list["_Linearised"], x: Vector, gaps: Vector
+    def stop_after_gain(
+        self, free: Free, path: list["Linearised"], x: Vector, gaps: Vector
     ) -> None:
         """Stop at an improved point if its Jacobian would lead to no further step."""
         objective = float(gaps @ gaps)
@@ -151,7 +151,7 @@ class GaussNewton(Optimiser):
                 raise Stalled(x, "")
 
 
-class _Linearised(NamedTuple):
+class Linearised(NamedTuple):
     """An accepted point, with its weighted gaps and their Jacobian."""
 
     x: Vector

@@ -152,7 +152,10 @@ def draw(
         raise EstimationError(
             f'The fit has no distribution to draw from: {reason}. Use method="weak".'
         )
-    factor = root(variance)
+    # The symmetric root, since eigenvectors flip and turn with the last bit of the variance.
+    errors = np.sqrt(np.maximum(np.diag(variance), 1e-300))
+    _, values, rows = np.linalg.svd(root(variance) / errors, full_matrices=False)
+    factor = rows.T @ (values[:, None] * rows) * errors
     shocks = np.random.default_rng(seed).standard_normal((draws, len(factor)))
     return np.clip(centre + shocks @ factor, lower, upper)
 

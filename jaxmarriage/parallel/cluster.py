@@ -44,6 +44,8 @@ def join_cluster(**options: Any) -> None:
     local = found.get("coordinator_address", "").startswith(f"{_LOOPBACK}:")
     if local:
         found.setdefault("coordinator_bind_address", found["coordinator_address"])
+        os.environ["no_grpc_proxy"] = _LOOPBACK  # noqa: SIM112  (gRPC would ask a web proxy)
+        jax.config.update("jax_check_proxy_envs", False)
     wait_patiently()
     jax.config.update("jax_enable_preemption_service", False)  # It would swallow SIGTERM.
     try:
