@@ -68,6 +68,8 @@ def test_a_file_opens_whole(path):
     assert repr(thing)
     if hasattr(thing, "to_frame"):
         assert len(thing.to_frame())
+    if hasattr(thing, "plot") and not path.stem.startswith("fit_"):
+        assert thing.plot().axes
 
 
 @pytest.mark.parametrize("name", record.MODELS)
