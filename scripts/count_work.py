@@ -17,6 +17,7 @@ from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, jaxpr_as_fun, jaxprs
 from jax.interpreters.partial_eval import dce_jaxpr
 
 import jaxmarriage as jm
+from jaxmarriage.core import is_traced
 
 MODELS = (
     "ContinuousTime",
@@ -30,7 +31,7 @@ _CALLS = {"jit", "closed_call", "custom_jvp_call", "custom_vjp_call", "remat2", 
 _FREE = {"broadcast_in_dim", "reshape", "squeeze", "slice", "stop_gradient", "with_derivative"}
 _KERNELS = (
     "dot_general", "reduce_", "argm", "cum", "sort", "top_k", "conv_", "lu", "cholesky", "qr",
-    "triangular_solve", "tridiagonal_solve", "linear_solve", "scatter", "dynamic_update_slice",
+    "triangular_solve", "tridiagonal_solve", "scatter", "dynamic_update_slice",
 )  # fmt: skip
 """How the names begin of operations that end a kernel. All others are taken to fuse into these."""
 
@@ -107,6 +108,8 @@ class _Counter:
             skipped, lengths = sum(given["const_lengths"][:2]), given["const_lengths"]
             needed = inputs[skipped : skipped + lengths.solve] + inputs[sum(lengths) :]
             return self.run(given["jaxprs"].solve, needed, place)
+        if name == "convert_element_type" and not is_traced(inputs):  # A constant stays one.
+            return [np.asarray(inputs[0], given["new_dtype"])], self.table(place, Counts())
         if name == "cond":
             return self.branch(given, inputs, place)
         if name in ("scan", "while"):
@@ -122,6 +125,8 @@ class _Counter:
         if platforms := given.get("branches_platforms"):
             gpu = next(i for i, names in enumerate(platforms) if not names or "cuda" in names)
             return self.run(given["branches"][gpu], inputs[1:], place)
+        if not is_traced(inputs[0]):
+            return self.run(given["branches"][int(inputs[0])], inputs[1:], place)
         branches = [lambda *x, b=b: self.run(b, x, place) for b in given["branches"]]
         outputs, table = jax.lax.switch(inputs[0], branches, *inputs[1:])
         return outputs, table + self.table(place, Counts(waits=1))
@@ -131,7 +136,8 @@ class _Counter:
 
         def turn(state: tuple, items: list) -> tuple[tuple, list]:
             outputs, table = self.run(given["jaxpr"], [*inputs[:fixed], *state[0], *items], place)
-            each = Counts(bytes=2 * _bytes(outputs), kernels=1, turns=1)
+            rolled = given["unroll"] == 1
+            each = Counts(bytes=2 * _bytes(outputs), kernels=1, turns=1) if rolled else Counts()
             return (outputs[:carried], state[1] + table + self.table(place, each)), outputs[
                 carried:
             ]
@@ -208,13 +214,17 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("models", nargs="*", metavar="MODEL", help=f"of {', '.join(MODELS)}")
     parser.add_argument("--preset", default="benchmark")
     parser.add_argument("--loops", action="store_true", help="add a row for each loop")
+    parser.add_argument("--cohort-batch", type=int, metavar="N", help="StateEconomy's setting")
     options = parser.parse_args(arguments)
     for name in set(options.models) - set(MODELS):
         parser.error(f"{name} is not one of {', '.join(MODELS)}")
     columns = ["", *Counts._fields, *(f"{name}, ms" for name in Counts().seconds()), "limit"]
     print(f"| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
     for name in options.models or MODELS:
-        places = count(lambda model: model.moments(), getattr(jm, name).preset(options.preset))
+        model = getattr(jm, name).preset(options.preset)
+        if options.cohort_batch and name == "StateEconomy":
+            model = model.replace(cohort_batch=options.cohort_batch)
+        places = count(lambda model: model.moments(), model)
         print(_row(name, Counts(*np.sum(list(places.values()), 0))), flush=True)
         for place in sorted(places, key=lambda x: -places[x].kernels) if options.loops else ():
             print(_row(f"- {place}", places[place]), flush=True)

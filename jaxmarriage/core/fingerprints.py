@@ -21,7 +21,7 @@ import numpy as np
 
 _PACKAGE = "jaxmarriage"
 _LIBRARIES = (
-    "blackjax", "equinox", "filelock", "jax", "jaxlib", "jaxtyping", "lineax", "numpy", "optax",
+    "blackjax", "equinox", "filelock", "jax", "jaxlib", "jaxtyping", "numpy", "optax",
     "pandas", "scipy", "tqdm",
 )  # fmt: skip
 _VERSIONED = {_PACKAGE, *_LIBRARIES, *sys.stdlib_module_names} - {"unittest"}

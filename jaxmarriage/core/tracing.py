@@ -7,22 +7,26 @@ from typing import Any, TypeVar
 
 import jax
 import jax.core
-import jax.errors
 import jax.extend.core
 import numpy as np
 from jaxtyping import PyTree
 
 T = TypeVar("T")
 _ARRAYS = (jax.Array, np.ndarray, np.generic)
+_STEERING = ("jax_default_device", "jax_disable_jit", "jax_debug_nans", "jax_debug_infs")
 
 Keeper = Callable[[Callable[[list], PyTree], Any, list], PyTree]
 keeper: Keeper | None = None
 """What stands in for tracing an eager call, once `use_cache` has been called."""
 
-CPU_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_prefer_vector_width": 512,
+}
 """XLA options for eager calls on a CPU. One that `XLA_FLAGS` names is left to that variable.
 
 The older emitters compile in about half the time and memory; docs/performance.md has the costs.
+A call on a model whose class sets `_runs_long` keeps XLA's defaults, which run it faster.
 """
 
 with jax.extend.core.take_current_trace():
@@ -51,8 +55,8 @@ def compiled(function: Callable[..., T], *arguments: Any) -> T:
     structure, others, arrays = _split(arguments)
     if jax.extend.core.get_opaque_trace_state() != _EAGER:
         return _program(function, structure, others, arrays)
-    usable = keeper if keeper and _on_default_device(arrays) else None
-    return _outermost(usable)(function, structure, others, arrays)
+    usable = keeper if keeper and _is_ordinary(arrays) else None
+    return _outermost(usable, _runs_long(structure))(function, structure, others, arrays)
 
 
 def shapes(function: Callable[..., T], *arguments: Any) -> T:
@@ -82,19 +86,29 @@ def _program(function: Callable[..., T], structure: Any, others: tuple, arrays: 
     return function(*jax.tree.unflatten(structure, leaves))
 
 
-@functools.lru_cache(maxsize=2)
-def _outermost(keeper: Keeper | None) -> Callable[..., Any]:
+@functools.lru_cache(maxsize=4)
+def _outermost(keeper: Keeper | None, runs_long: bool) -> Callable[..., Any]:
     def program(function: Callable[..., T], structure: Any, others: tuple, arrays: list) -> T:
         # Going through `_program` shares its trace with later transformations of the same call.
         call = functools.partial(_program, function, structure, others)
         return keeper(call, (function, structure, others), arrays) if keeper else call(arrays)
 
-    return jax.jit(program, static_argnums=(0, 1, 2), compiler_options=_compiler_options())
+    options = {} if runs_long else _compiler_options()
+    return jax.jit(program, static_argnums=(0, 1, 2), compiler_options=options)
 
 
-def _on_default_device(arrays: list) -> bool:
-    """Whether nothing steers the call away from the device that kept traces are made for."""
-    steered = jax.config.jax_default_device or jax.config.jax_disable_jit  # pyright: ignore[reportAttributeAccessIssue]
+@functools.lru_cache(maxsize=64)
+def _runs_long(structure: Any) -> bool:
+    def holds_one(tree: Any) -> bool:
+        kind, _ = tree.node_data() or (None, None)
+        return getattr(kind, "_runs_long", False) or any(map(holds_one, tree.children()))
+
+    return holds_one(structure)
+
+
+def _is_ordinary(arrays: list) -> bool:
+    """Whether a call runs whole on the default device, which is what kept traces are made for."""
+    steered = any(getattr(jax.config, name) for name in _STEERING)
     placed = any(getattr(array, "committed", False) for array in arrays)
     return not (steered or placed) and jax.sharding.get_abstract_mesh().empty
 
@@ -110,6 +124,6 @@ def _compiler_options() -> dict[str, Any]:
 def _accepts(option: str, value: Any) -> bool:
     try:
         jax.jit(lambda: ()).trace().lower().compile({option: value})
-    except jax.errors.JaxRuntimeError:
+    except (RuntimeError, ValueError):
         return False
     return True

@@ -91,6 +91,15 @@ def test_transformed_calls_are_traced(anew):
     assert anew(jax.jit(closed_over)) == (pytest.approx(3.0), False)
 
 
+def test_debugging_and_placed_arrays_bypass_kept_traces(anew):
+    solved(anew)
+    assert solved(anew, BANDS, jax.device_put(RHS, jax.devices()[0])) == ([1, 2], False)
+    with jax.disable_jit():
+        assert solved(anew) == ([1, 2], False)
+    with jax.debug_nans(True), pytest.raises(FloatingPointError):
+        solved(anew, BANDS, RHS * np.nan)
+
+
 def test_static_values_are_told_apart():
     model = jm.ContinuousTime.preset("small")
     structures = map(jax.tree.structure, [model, model.replace(nodes=model.nodes + 2)])
@@ -210,3 +219,21 @@ def test_compiler_options_yield_to_the_flags_and_to_other_versions(monkeypatch):
     assert tracing._compiler_options.__wrapped__() == known
     monkeypatch.setenv("XLA_FLAGS", "--xla_cpu_enable_fast_min_max=true")
     assert tracing._compiler_options.__wrapped__() == {}
+
+
+def test_only_calls_on_long_running_models_keep_the_compilers_defaults(monkeypatch):
+    class Quick(jm.Model):
+        rate: jax.Array = jm.parameter(1.0)
+
+    class Long(Quick):
+        _runs_long = True
+
+    def rate(wrapped):
+        return wrapped["model"].rate
+
+    monkeypatch.setattr(tracing, "_compiler_options", lambda: {"xla_cpu_unheard_of": True})
+    monkeypatch.setattr(tracing, "_outermost", tracing._outermost.__wrapped__)
+    assert compiled(rate, {"model": Long()}) == 1
+    with pytest.raises(RuntimeError, match="xla_cpu_unheard_of"):
+        compiled(rate, {"model": Quick()})
+    assert jm.StateEconomy._runs_long
