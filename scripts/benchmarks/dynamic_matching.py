@@ -6,13 +6,21 @@ from typing import Any
 from benchmarks import Benchmark, Work
 
 
-def solve(**changes: Any) -> Work:
+def solve(latent_types: int = 1) -> Work:
     import numpy as np
 
     import jaxmarriage as jm
     from baselines.dynamic_matching import residual
 
-    model = jm.DynamicMatching.preset("benchmark", **changes)
+    model = jm.DynamicMatching.preset("benchmark")
+    if latent_types > 1:
+        latent = {
+            "latent_types": latent_types,
+            "latent_flow": np.linspace(0, 0.2, latent_types)[1:],
+        }
+        model = model.replace(
+            {f"{sex}.{name}": x for sex in ("men", "women") for name, x in latent.items()}
+        )
 
     def check(solution: Any) -> str:
         error = residual(model, np.hstack([solution.gain_men, solution.gain_women]))
@@ -73,7 +81,7 @@ BENCHMARKS = [
         speedup=30,
         slow=True,
     ),
-    Benchmark("10× periods", partial(solve, periods=520), solve),
+    Benchmark("9× couples", partial(solve, latent_types=3), solve),
     Benchmark("clearing gradient", gradient, solve, slow=True),
     Benchmark("likelihood, 10,000 lives", partial(likelihood, 10_000), slow=True),
     Benchmark("likelihood, 250,000 lives", partial(likelihood, 250_000), slow=True),

@@ -13,27 +13,38 @@ PERIODS = 10
 _PEOPLE_AT_ONCE = 50_000
 
 
-def write_panel(path: Path, rows: int, by_wave: bool) -> None:
-    """Write a seeded panel in the dynamic model's layout, by person or one wave after another."""
+def write_panel(path: Path, rows: int, layout: str) -> None:
+    """Write a seeded panel with the dynamic model's columns.
+
+    The layout is "person", "wave", "shuffled", or "text" for identifiers that are not numbers.
+    """
     import numpy as np
     import pyarrow as pa
     import pyarrow.csv
 
+    def identifier(person: Any) -> Any:
+        number = 1_000_000 + person
+        return np.char.add("P", number.astype(str)) if layout == "text" else number
+
     people, rng = rows // PERIODS, np.random.default_rng(0)
     sex, education, wedding = (rng.integers(0, n, people) for n in (2, 3, 2 * PERIODS))
     schools = np.array(["low", "middle", "high"])
+    order, by_wave = (
+        rng.permutation(rows) if layout == "shuffled" else range(rows),
+        layout == "wave",
+    )
     with path.open("wb") as file:
         for start in range(0, rows, _PEOPLE_AT_ONCE * PERIODS):
-            row = np.arange(start, min(rows, start + _PEOPLE_AT_ONCE * PERIODS))
+            row = np.asarray(order[start : start + _PEOPLE_AT_ONCE * PERIODS])
             person, period = np.divmod(row, people)[::-1] if by_wave else np.divmod(row, PERIODS)
             single = period <= wedding[person]
             columns = {
-                "person_id": 1_000_000 + person,
+                "person_id": identifier(person),
                 "period": period,
                 "sex": np.array(["men", "women"])[sex[person]],
                 "education": schools[education[person]],
                 "married": 1 - single,
-                "partner_id": pa.array(1_000_000 + (person ^ 1), mask=single),
+                "partner_id": pa.array(identifier(person ^ 1), mask=single),
                 "partner_education": pa.array(schools[education[person ^ 1]], mask=single),
                 "weight": rng.uniform(0.5, 2, len(row)).round(4),
             }
@@ -63,9 +74,9 @@ def ours(path: Path) -> Any:
     return jm.read_person_panel(path, jm.PanelSchema(columns))
 
 
-def reading(read: Callable[[Path], Any], rows: int, by_wave: bool) -> Work:
+def reading(read: Callable[[Path], Any], rows: int, layout: str) -> Work:
     folder = tempfile.TemporaryDirectory()
-    write_panel(path := Path(folder.name, "panel.csv"), rows, by_wave)
+    write_panel(path := Path(folder.name, "panel.csv"), rows, layout)
 
     def check(length: int) -> str:
         assert length == rows
@@ -77,14 +88,16 @@ def reading(read: Callable[[Path], Any], rows: int, by_wave: bool) -> Work:
 BENCHMARKS = [
     Benchmark(
         name,
-        partial(reading, ours, rows, by_wave),
-        partial(reading, pandas_alone, rows, by_wave),
+        partial(reading, ours, rows, layout),
+        partial(reading, pandas_alone, rows, layout),
         cost=2,
-        slow=rows == ROWS,
+        slow=(rows, layout) != (ROWS // 5, "person"),
     )
-    for name, rows, by_wave in (
-        ("person panel, 2 million rows", ROWS // 5, False),
-        ("person panel, 10 million rows", ROWS, False),
-        ("person panel, 10 million rows in wave order", ROWS, True),
+    for name, rows, layout in (
+        ("person panel, 2 million rows", ROWS // 5, "person"),
+        ("person panel, 2 million rows shuffled", ROWS // 5, "shuffled"),
+        ("person panel, 2 million rows with text identifiers", ROWS // 5, "text"),
+        ("person panel, 10 million rows", ROWS, "person"),
+        ("person panel, 10 million rows in wave order", ROWS, "wave"),
     )
 ]
