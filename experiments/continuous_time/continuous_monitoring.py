@@ -7,6 +7,7 @@ schemes give one size for it, and exact solutions of the same two models give an
 import pandas as pd
 
 import jaxmarriage as jm
+from experiments.common import save
 from jaxmarriage import report
 
 YEARS, MOMENTS = [1950, 2000], ["married", "prob_divorce"]
@@ -27,7 +28,7 @@ for scheme in ("paper", "exact"):
     table[f"effect, {scheme}"] = table[f"continuous, {scheme}"] - table[f"discrete, {scheme}"]
 table["share that is error"] = 1 - table["effect, exact"] / table["effect, paper"]
 print(table.T.round(4).to_string())
-report.save_table(table, "output/experiments/continuous_time/continuous_monitoring.csv")
+save("continuous_monitoring", table)
 
 steps = [1000.0, 10.0, 1.0, 0.1, 0.01]
 by_step = [
@@ -47,4 +48,4 @@ for panel, name, title in zip(axes, MOMENTS, ("Share married", "Chance of divorc
     panel.axhline(values[cell]["discrete, exact"], label="Discrete, exact", **report.REFERENCE)
     panel.set(title=title, xlabel="Pseudo-time step Δ")
 report.shared_legend(figure)
-report.save_figure(figure, "output/experiments/continuous_time/continuous_monitoring.png")
+save("continuous_monitoring", figure)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 import jaxmarriage as jm
+from experiments.common import save
 from jaxmarriage import report
 
 LINEAR, QUADRATIC = (300, 3_000, 20_000, 100_000), (300, 1_000, 2_000, 4_000)
@@ -47,5 +48,5 @@ for panel, cost in zip(axes, ("seconds", "megabytes"), strict=True):
     panel.legend(frameon=False, fontsize=8, loc="upper right")
 
 print(table.to_string(index=False))
-report.save_table(table, "output/experiments/continuous_time/figure_3.csv", index=False)
-report.save_figure(figure, "output/experiments/continuous_time/figure_3.png")
+save("figure_3", table)
+save("figure_3", figure)

@@ -3,6 +3,7 @@
 import numpy as np
 
 import jaxmarriage as jm
+from experiments.common import save
 from jaxmarriage import report
 
 years = np.arange(1950, 2021)
@@ -20,6 +21,6 @@ for number, panels in figures.items():
         panel.plot(years, discrete[name], label="Discrete time", **report.REFERENCE)
         panel.set(title=title, xlabel="Year")
     axes[0].legend(frameon=False)
-    report.save_figure(figure, f"output/experiments/continuous_time/figure_{number}.png")
+    save(f"figure_{number}", figure)
 
 print(continuous.to_frame().set_index("year").loc[::10, [*figures[1], *figures[2]]].round(3))

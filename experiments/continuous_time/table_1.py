@@ -3,7 +3,7 @@
 import pandas as pd
 
 import jaxmarriage as jm
-from jaxmarriage import report
+from experiments.common import save
 
 table = pd.DataFrame(
     {"name": name, "symbol": p.spec.symbol, "value": float(p.value), "meaning": p.spec.doc}
@@ -11,4 +11,4 @@ table = pd.DataFrame(
     if name != "year"
 )
 print(table.to_string(index=False))
-report.save_table(table, "output/experiments/continuous_time/table_1.csv", index=False)
+save("table_1", table)

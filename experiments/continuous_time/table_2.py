@@ -8,7 +8,7 @@ import warnings
 import pandas as pd
 
 import jaxmarriage as jm
-from jaxmarriage import report
+from experiments.common import save
 from jaxmarriage.data import us_marriage
 
 targets = jm.Targets({n: x for n, x in us_marriage.moments().items() if "survival" not in n})
@@ -27,4 +27,4 @@ for scheme in ("paper", "exact"):
 
 table = pd.DataFrame.from_dict(rows, orient="index")
 print(table.round(3).to_string())
-report.save_table(table, "output/experiments/continuous_time/table_2.csv")
+save("table_2", table)

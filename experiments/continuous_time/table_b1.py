@@ -3,7 +3,7 @@
 import pandas as pd
 
 import jaxmarriage as jm
-from jaxmarriage import report
+from experiments.common import save
 from jaxmarriage.data import us_marriage
 
 models = {
@@ -21,4 +21,4 @@ for year, data in us_marriage.VITAL_STATISTICS.items():
 
 table = pd.DataFrame(columns).T.rename_axis(["year", "source"])
 print(table.round(3))
-report.save_table(table, "output/experiments/continuous_time/table_b1.csv")
+save("table_b1", table)

@@ -3,6 +3,7 @@
 import numpy as np
 
 import jaxmarriage as jm
+from experiments.common import save
 from jaxmarriage import report
 
 model, years = jm.ContinuousTime(), np.arange(1950, 2021)
@@ -18,4 +19,4 @@ for panel, (name, title) in zip(axes, titles.items(), strict=True):
 axes[0].legend(frameon=False)
 
 print(path.to_frame("married").assign(steady_state=steady["married"]).iloc[::10].round(4))
-report.save_figure(figure, "output/experiments/continuous_time/transition.png")
+save("transition", figure)

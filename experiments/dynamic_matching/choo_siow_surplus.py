@@ -7,14 +7,16 @@ table: that checks the inversion and the solver, and does not test the model.
 
 import numpy as np
 import pandas as pd
-from _common import read, save
 
 import jaxmarriage as jm
+from experiments.common import read, save
 from jaxmarriage import report
 
+NEEDS = ("choo_siow_marriages.csv", "choo_siow_singles.csv")
+
 dm = jm.dynamic_matching
-table = read("choo_siow_marriages.csv").pivot(index="husband_age", columns="wife_age")["marriages"]
-singles = read("choo_siow_singles.csv")
+marriages, singles = map(read, NEEDS)
+table = marriages.pivot(index="husband_age", columns="wife_age")["marriages"]
 ages, weddings = singles["age"].to_numpy(), table.to_numpy(float)
 men, women = (singles[f"available_{sex}"].to_numpy(float) for sex in ("men", "women"))
 

@@ -1,9 +1,9 @@
 """Counterfactuals under market clearing, in the stand-in economy. They illustrate the method."""
 
 import pandas as pd
-from _common import save
 
 import jaxmarriage as jm
+from experiments.common import save
 
 model = jm.DynamicMatching.preset("paper_size_clearing", observed_periods=27)
 CHANGES = {

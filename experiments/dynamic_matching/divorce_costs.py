@@ -16,15 +16,16 @@ These data cannot identify:
 
 import numpy as np
 import pandas as pd
-from _common import read, save
 from _first_marriages import EDUCATION, as_panel, simulated_lives, statistics, survey_lives
 
 import jaxmarriage as jm
+from experiments.common import read, save
 from jaxmarriage import report
 
-lives = survey_lives(read("nsfg_2002_women.csv"))
-later_wave = as_panel(survey_lives(read("raw/nsfg_2011_2013_women.csv")))
-panel = as_panel(lives)
+NEEDS = ("nsfg_2002_women.csv", "raw/nsfg_2011_2013_women.csv")
+
+lives, later_lives = (survey_lives(read(name)) for name in NEEDS)
+panel, later_wave = as_panel(lives), as_panel(later_lives)
 start = jm.DynamicMatching(
     periods=57,
     observed_periods=30,

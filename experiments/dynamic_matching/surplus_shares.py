@@ -6,9 +6,9 @@ parameters are unpublished; here everything but Tables 3 and 4 is invented.
 
 import numpy as np
 import pandas as pd
-from _common import save
 
 import jaxmarriage as jm
+from experiments.common import save
 
 PUBLISHED = {
     "total_share_by_education": [0.417, 0.387, 0.402, 0.496, 0.463, 0.490, 0.530, 0.493, 0.498],
@@ -26,6 +26,4 @@ for preset in ("paper_size_shares", "paper_size_clearing"):
     save(preset, solution.plot())
 table = pd.DataFrame(columns).assign(published=np.concatenate(list(PUBLISHED.values())))
 print(table.round(3).to_string())
-output = np.asarray(jm.DynamicMatching().order_output)
-print(f"Supermodularity of Table 3: {2 * output.trace() - output.sum():.3f}")
 save("surplus_shares", table)

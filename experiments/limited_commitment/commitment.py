@@ -1,6 +1,7 @@
 """Beyond the paper: Model 1's life cycle under each degree of commitment."""
 
 import jaxmarriage as jm
+from experiments.common import save
 from jaxmarriage import report
 
 PANELS = {"married": "Share in couples", "mean_power": "Her power", "mean_savings": "Savings"}
@@ -14,4 +15,4 @@ for regime, line in REGIMES.items():
         panel.plot(moments[name], line, label=regime)
         panel.set(title=title, xlabel="Period")
 report.shared_legend(figure)
-report.save_figure(figure, "output/experiments/limited_commitment/commitment.png")
+save("commitment", figure)

@@ -3,6 +3,7 @@
 import numpy as np
 
 import jaxmarriage as jm
+from experiments.common import save
 from jaxmarriage import report
 
 solution = jm.LimitedCommitment.preset("model_1").solve()
@@ -18,4 +19,4 @@ left.set(title="Tabulated, near equal power", xlabel="Spending", ylabel="Margina
 right.plot(between, inverse(between), **report.MODEL)
 right.plot(marginal[shown], spending[shown], **report.DATA)
 right.set(title="Axes swapped, and interpolated", xlabel="Marginal utility", ylabel="Spending")
-report.save_figure(figure, "output/experiments/limited_commitment/figure_1.png")
+save("figure_1", figure)

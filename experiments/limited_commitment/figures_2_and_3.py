@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import jaxmarriage as jm
+from experiments.common import save
 from jaxmarriage import report
 
 model = jm.LimitedCommitment.preset("model_1")
@@ -28,7 +29,7 @@ figure, axes = report.figure(2, 2, title="Figure 2: the cases of bargaining")
 for panel, (love, title) in zip(axes.flat, cases.items(), strict=True):
     diagram(panel, love, title)
 report.shared_legend(figure)
-report.save_figure(figure, "output/experiments/limited_commitment/figure_2.png")
+save("figure_2", figure)
 
 figure, (root, update) = report.figure(1, 2, title="Figure 3: the bargaining algorithm")
 found = diagram(root, 0.0, "Her indifference point")
@@ -38,5 +39,5 @@ root.set(xlim=(0.15, 0.3), ylim=(-0.015, 0.015), ylabel="Surplus")
 update.plot(power, power, ":", color=report.COLOURS["grey"])
 update.plot(power, found["power"], **report.MODEL)
 update.set(title="The update of power", xlabel="Power on entering", ylabel="Power agreed")
-report.save_figure(figure, "output/experiments/limited_commitment/figure_3.png")
+save("figure_3", figure)
 print(f"Indifference points: {low:.4f} and {high:.4f} (published: 0.23 and 0.77)")

@@ -3,6 +3,7 @@
 import numpy as np
 
 import jaxmarriage as jm
+from experiments.common import save
 from jaxmarriage import report
 
 POWERS = {0.05: ":", 0.5: "--", 0.95: "-"}
@@ -31,7 +32,7 @@ for number, preset, axis, state in (
             panel.plot(state[axis], values, line, label=f"Enters at {entering}")
         panel.set(title=title, xlabel=axis.capitalize())
     report.shared_legend(figure)
-    report.save_figure(figure, f"output/experiments/limited_commitment/figure_{number}.png")
+    save(f"figure_{number}", figure)
     if number == 5:
         binds = state["assets"][np.argmax(found["power"][1] < 0.5)]
         print(f"Model 2: at equal power his constraint binds from assets of {binds:.2f} (about 8)")

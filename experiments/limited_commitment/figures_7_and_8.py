@@ -3,9 +3,9 @@
 import pandas as pd
 
 import jaxmarriage as jm
+from experiments.common import save
 from jaxmarriage import report
 
-FOLDER = "output/experiments/limited_commitment"
 FIGURES = {
     7: {"married": "Share in couples", "power": "Her power", "love": "Love", "savings": "Savings"},
     8: {
@@ -35,8 +35,8 @@ for number, panels in FIGURES.items():
             panel.plot(drawn[label][name], ".", color=line.get_color())
         panel.set(title=title, xlabel="Period")
     report.shared_legend(figure)
-    report.save_figure(figure, f"{FOLDER}/figure_{number}.png")
+    save(f"figure_{number}", figure)
 
 table = pd.concat(moved, names=["model", "period"])
 print(table[list(FIGURES[7])].round(3).to_string())
-report.save_table(table, f"{FOLDER}/figures_7_and_8.csv")
+save("figures_7_and_8", table)

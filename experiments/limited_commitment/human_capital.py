@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 
 import jaxmarriage as jm
+from experiments.common import save
 from jaxmarriage import report
 
 model = jm.limited_commitment.HumanCapital()
@@ -19,4 +20,4 @@ for split, line in ((0.1, "-"), (0.5, "--"), (0.9, ":")):
         panel.plot(values, line, label=f"She keeps {split:.0%}")
         panel.set(title=title, xlabel="Period")
 report.shared_legend(figure)
-report.save_figure(figure, "output/experiments/limited_commitment/human_capital.png")
+save("human_capital", figure)

@@ -7,7 +7,7 @@ With constant love, her power settles at 0.292 and spending at 2.117. The paper 
 import pandas as pd
 
 import jaxmarriage as jm
-from jaxmarriage import report
+from experiments.common import save
 
 rows = {}
 for nodes in (31, 401):
@@ -23,4 +23,4 @@ for nodes in (31, 401):
 
 table = pd.DataFrame(rows, dtype=float).T.rename_axis("power_nodes")
 print(table.round(4).to_string())
-report.save_table(table, "output/experiments/limited_commitment/model_3.csv")
+save("model_3", table)

@@ -6,7 +6,7 @@ The baseline has stand-in wages, so the numbers show the method and estimate not
 import numpy as np
 
 import jaxmarriage as jm
-from jaxmarriage import report
+from experiments.common import save
 
 model = jm.SearchMatching.preset("paper_size_stand_in")
 both = {"men": model.men, "women": model.women}
@@ -23,4 +23,4 @@ changes = {
 }
 table = jm.search_matching.compare(model, {name: model.replace(x) for name, x in changes.items()})
 print(table.round(4).to_string())
-report.save_table(table, "output/experiments/search_matching/counterfactuals.csv")
+save("counterfactuals", table)

@@ -6,6 +6,7 @@ The paper's medians are solved with stand-in wages, so this is not the published
 import numpy as np
 
 import jaxmarriage as jm
+from experiments.common import save
 from jaxmarriage import report
 
 model = jm.SearchMatching.preset("paper_size_stand_in", wage_groups=4)
@@ -22,6 +23,6 @@ for row, sex in zip(axes, ("men", "women"), strict=True):
             )
         panel.set(title=f"{sex.capitalize()} {degree} a degree", xlabel="Age", ylim=(0, 1))
 report.shared_legend(figure)
-report.save_figure(figure, "output/experiments/search_matching/figure_7_1.png")
-report.save_table(solution.to_frame(), "output/experiments/search_matching/stand_in_moments.csv")
+save("figure_7_1", figure)
+save("stand_in_moments", solution.to_frame())
 print(f"Largest meeting probability: {float(solution.max_meeting_probability):.3f} (paper: 0.55)")

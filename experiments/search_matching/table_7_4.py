@@ -4,17 +4,14 @@ The column has eight independent moments. This is not a replication: the paper's
 unpublished, the CPS counts any college as college, and wage mobility stays at its stand-in.
 """
 
-import argparse
-import sys
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
 import jaxmarriage as jm
+from experiments.common import read, save
 from jaxmarriage import report
 
-FOLDER = "output/experiments/search_matching"
+NEEDS = ("wage_by_age_cps.csv",)
 FREE = [
     "meeting_rate",
     "marriage_cost",
@@ -56,14 +53,7 @@ def with_wages(model: jm.SearchMatching, cells: pd.DataFrame) -> jm.SearchMatchi
     return model
 
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--data", type=Path, default=Path("data"), help="the folder of data files")
-path = parser.parse_args().data / "wage_by_age_cps.csv"
-if not path.is_file():
-    print(f"Skipped: this needs {path.name}. Pass --data with the folder that holds it.")
-    sys.exit()
-
-start = with_wages(jm.SearchMatching(), pd.read_csv(path))
+start = with_wages(jm.SearchMatching(), read(*NEEDS))
 fit = jm.estimate(start, jm.Targets(DATA), FREE, weights="relative")
 print(fit.summary())
 
@@ -87,8 +77,8 @@ table = pd.DataFrame(
 )
 print(table.round(4).to_string())
 print("Largest meeting probability:", float(fit.model.solve().max_meeting_probability))
-report.save_table(table, f"{FOLDER}/table_7_4.csv")
-report.save_table(fit.to_frame(), f"{FOLDER}/table_7_4_estimates.csv")
+save("table_7_4", table)
+save("table_7_4_estimates", fit.to_frame())
 
 figure, axes = report.figure(
     1,
@@ -108,5 +98,5 @@ for panel, (title, rows, ticks, axis) in zip(axes, panels, strict=True):
         panel.bar(offsets, table[label].iloc[rows], 0.2, label=label, color=colour)
     panel.set(title=title, xlabel=axis, xticks=range(len(ticks)), xticklabels=ticks)
 report.shared_legend(figure)
-report.save_figure(figure, f"{FOLDER}/table_7_4.png")
-report.save_figure(fit.model.solve().plot(), f"{FOLDER}/table_7_4_life_cycle.png")
+save("table_7_4", figure)
+save("table_7_4_life_cycle", fit.model.solve().plot())
