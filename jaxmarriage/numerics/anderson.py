@@ -37,7 +37,7 @@ def anderson(
     start: PyTree,
     *,
     tolerance: ArrayLike = 1e-10,
-    max_steps: int = 500,
+    max_steps: ArrayLike = 500,
     mixing: ArrayLike = 1.0,
     memory: int = 10,
     patience: int | None = None,

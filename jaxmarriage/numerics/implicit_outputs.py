@@ -16,13 +16,16 @@ from jaxtyping import Array, PyTree
 
 from jaxmarriage.core import with_derivative
 from jaxmarriage.numerics.anderson import anderson
+from jaxmarriage.numerics.tangents import side_by_side
 
 Map = Callable[[PyTree, Array], tuple[Array, PyTree]]
 Pair = tuple[Array, PyTree]
 Operator = Callable[[Array], Array]
 
 
-def implicit_outputs(function: Map, inputs: PyTree, found: Pair, **options: Any) -> Pair:
+def implicit_outputs(
+    function: Map, inputs: PyTree, found: Pair, guess: Array | None = None, **options: Any
+) -> Pair:
     """Give `found = (x, outputs)` the derivatives implied by `function(inputs, x) == found`.
 
     Args:
@@ -30,41 +33,55 @@ def implicit_outputs(function: Map, inputs: PyTree, found: Pair, **options: Any)
             anything that is differentiated.
         inputs: What derivatives are taken in. Leaves that are not float arrays pass through.
         found: The fixed point and the outputs there, whose own derivatives are ignored.
+        guess: An array like `x`, whose derivative is the first guess at that of `x`. It changes
+            the cost of forward mode, never the answer.
         **options: For `anderson`, which solves the linear systems. Its `tolerance` is relative to
-            their right-hand sides, and derivatives that miss it are NaN.
+            the size of their answers, and derivatives that miss it are NaN.
     """
     point, outputs = jax.lax.stop_gradient(found)
     # The rule never reads the outputs. Passing zeros spares a checkpoint from storing them.
     blank = jax.tree.map(jnp.zeros_like, outputs)
     point, blank = with_derivative(
-        functools.partial(_change, function, options), (point, blank), inputs
+        functools.partial(_change, function, options), (point, blank), (inputs, guess)
     )
     return point, jax.tree.map(jnp.add, outputs, blank)
 
 
 def _change(
-    function: Map, options: dict[str, Any], found: Pair, inputs: PyTree, changes: PyTree
+    function: Map, options: dict[str, Any], found: Pair, given: tuple, moves: tuple
 ) -> Pair:
-    """Solve for the change in the point and the outputs, linearising the map only once."""
+    """Solve for the change in the point and the outputs, linearising the map only once.
+
+    One pass carries the inputs' change and the guess. The linear system is for the correction.
+    """
+    (inputs, _), (changes, guess) = given, moves
     moving = jax.tree.map(lambda change: change is not None, changes, is_leaf=lambda x: x is None)
     live, fixed = eqx.partition(inputs, moving)
     _, linear = jax.linearize(lambda p, x: function(eqx.combine(p, fixed), x), live, found[0])
     still = jax.tree.map(jnp.zeros_like, (live, found[0]))
-    feedback = _only_point(linear, still[0], still[1])
+    feedback = _only_point(linear, *still)
+    image, outputs = side_by_side(linear, changes, still[1] if guess is None else guess)
+    error = image if guess is None else image - guess
     # One flat vector, because a linear solve cannot be transposed if any of its leaves is constant.
-    direct, unravel = ravel_pytree(linear(changes, still[1]))
+    # The image rides along unchanged, to tell the solver how large its answer is.
+    direct, unravel = ravel_pytree(((error, outputs), image))
     count = found[0].size
 
-    def operator(pair: Array) -> Array:
-        return pair - ravel_pytree(feedback(unravel(pair)[0]))[0]
+    def operator(flat: Array) -> Array:
+        return flat - ravel_pytree((side_by_side(feedback, unravel(flat)[0][0]), still[1]))[0]
 
     def solve(operator: Operator, rhs: Array) -> Array:
-        return _iterate(operator, rhs, count, False, options)
+        size = jnp.maximum(jnp.abs(rhs[:count]).max(), jnp.abs(rhs[-count:]).max())
+        enough = jnp.abs(rhs[:count]).max() <= options["tolerance"] * size
+        steps = jnp.where(enough, 0, options["max_steps"])
+        return jnp.where(enough, rhs, _iterate(operator, rhs, count, size, options, steps))
 
     def solve_transposed(operator: Operator, rhs: Array) -> Array:
-        return _iterate(operator, rhs, count, True, options)
+        return _iterate(operator, rhs, count, jnp.abs(rhs).max(), options, options["max_steps"])
 
-    return unravel(jax.lax.custom_linear_solve(operator, direct, solve, solve_transposed))
+    solved = jax.lax.custom_linear_solve(operator, direct, solve, solve_transposed)
+    correction, outputs = unravel(solved)[0]
+    return correction if guess is None else guess + correction, outputs
 
 
 def _only_point(
@@ -74,12 +91,13 @@ def _only_point(
     return lambda x: jax.jvp(lambda y: linear(inputs, y), (like,), (x,))[1]
 
 
-def _iterate(operator: Operator, rhs: Array, count: int, transposed: bool, options: dict) -> Array:
+def _iterate(
+    operator: Operator, rhs: Array, count: int, size: Array, options: dict, steps: Any
+) -> Array:
     """Solve for the first `count` entries by iteration; the outputs follow from them in one step.
 
     In the transposed system the outputs' entries are known, and drive the point's.
     """
-    size = jnp.max(jnp.abs(rhs if transposed else rhs[:count]))
     scale = jnp.where(size > 0, size, 1.0)
     unit = rhs / scale
 
@@ -88,5 +106,5 @@ def _iterate(operator: Operator, rhs: Array, count: int, transposed: bool, optio
         pair = pair + unit - operator(pair)
         return pair[:count], pair
 
-    _, status, pair = anderson(step, unit[:count], has_aux=True, **options)
+    _, status, pair = anderson(step, unit[:count], has_aux=True, **options | {"max_steps": steps})
     return pair * jnp.where(status.converged, scale, jnp.nan)

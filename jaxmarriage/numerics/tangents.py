@@ -1,10 +1,11 @@
-"""Pushing a batch of tangents through a linear map one at a time.
+"""Two ways to push a batch of tangents through a linear map, in place of `vmap`'s.
 
-`jax.jacfwd` adds an axis of tangents to every intermediate array. Where those arrays are large,
-the batch falls out of the cache and its memory grows with the number of parameters. Here the
-batch is a loop instead.
+`jax.jacfwd` adds a first axis of tangents to every intermediate array. Where those arrays are
+large, the batch falls out of the cache, and `in_turn` makes it a loop instead. Where they are
+small and full of look-ups, `side_by_side` makes it their last axis.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar
@@ -12,10 +13,11 @@ from typing import Any, TypeVar
 import jax
 import jax.core
 import jax.numpy as jnp
-from jax.extend.core import Primitive
-from jax.interpreters import ad, batching, mlir
+from jax.extend.core import ClosedJaxpr, Primitive
+from jax.interpreters import ad, batching, mlir, partial_eval
 from jaxtyping import Array, PyTree
 
+from jaxmarriage.numerics.batch_last import batch_last, batched_outputs
 from jaxmarriage.numerics.closures import hoist
 
 T = TypeVar("T")
@@ -26,8 +28,21 @@ def in_turn(linear: Callable[..., T], *tangents: PyTree) -> T:
 
     The function must be linear in its arguments. No value or derivative changes.
     """
+    return _bind(_loop, linear, tangents)
+
+
+def side_by_side(linear: Callable[..., T], *tangents: PyTree) -> T:
+    """Like `in_turn`, but `vmap` runs the batch at once, as the last axis of every array."""
+    return _bind(_last_axis, linear, tangents)
+
+
+def _bind(strategy: Callable[..., tuple], linear: Callable[..., T], tangents: tuple) -> T:
     traced = hoist(linear, *tangents)
-    outputs = _linear_map.bind(*traced.constants, *jax.tree.leaves(tangents), jaxpr=traced.jaxpr)
+    # Nothing outside can see into the primitive, so unused coefficients are dropped here.
+    count = len(traced.jaxpr.outvars)
+    jaxpr, *used = partial_eval.dce_jaxpr_consts(traced.jaxpr, [True] * count)
+    operands = map(itertools.compress, (traced.constants, jax.tree.leaves(tangents)), used)
+    outputs = _linear_map.bind(*itertools.chain(*operands), jaxpr=jaxpr, strategy=strategy)
     return jax.tree.unflatten(traced.output, outputs)
 
 
@@ -36,26 +51,45 @@ _linear_map = Primitive("linear_map")
 _linear_map.multiple_results = True
 
 
-def _apply(*operands: Array, jaxpr: Any) -> list[Array]:
+def _apply(*operands: Array, jaxpr: Any, **_: Any) -> list[Array]:
     split = len(jaxpr.constvars)
     return jax.core.eval_jaxpr(jaxpr, operands[:split], *operands[split:])
 
 
-def _batch(operands: Sequence[Array], axes: Sequence[int | None], *, jaxpr: Any) -> tuple:
-    apply = partial(_apply, jaxpr=jaxpr)
+Axes = Sequence[int | None]
+
+
+def _batch(operands: Sequence[Array], axes: Axes, *, jaxpr: Any, strategy: Any) -> tuple:
     if any(axis is not None for axis in axes[: len(jaxpr.constvars)]):
-        outputs = jax.vmap(apply, tuple(axes))(*operands)
-    else:
-        batch = {
-            i: jnp.moveaxis(operands[i], axis, 0) for i, axis in enumerate(axes) if axis is not None
-        }
-        outputs = jax.lax.map(
-            lambda x: apply(*(x.get(i, y) for i, y in enumerate(operands))), batch
-        )
+        outputs = jax.vmap(partial(_apply, jaxpr=jaxpr), tuple(axes))(*operands)
+        return outputs, [0] * len(outputs)
+    return strategy(operands, axes, jaxpr)
+
+
+def _loop(operands: Sequence[Array], axes: Axes, jaxpr: Any) -> tuple:
+    batch = {
+        i: jnp.moveaxis(operands[i], axis, 0) for i, axis in enumerate(axes) if axis is not None
+    }
+    outputs = jax.lax.map(
+        lambda x: _apply(*(x.get(i, y) for i, y in enumerate(operands)), jaxpr=jaxpr), batch
+    )
     return outputs, [0] * len(outputs)
 
 
-def _differentiate(operands: Sequence[Array], changes: Sequence[Any], *, jaxpr: Any) -> tuple:
+def _last_axis(operands: Sequence[Array], axes: Axes, jaxpr: Any) -> tuple:
+    split, batched = len(jaxpr.constvars), [axis is not None for axis in axes]
+    moved = [
+        x if axis is None else jnp.moveaxis(x, axis, -1)
+        for x, axis in zip(operands, axes, strict=True)
+    ]
+    outputs = batch_last(ClosedJaxpr(jaxpr, moved[:split]), moved[split:], batched[split:])
+    flags = batched_outputs(jaxpr, batched[split:])
+    return outputs, [x.ndim - 1 if flag else None for x, flag in zip(outputs, flags, strict=True)]
+
+
+def _differentiate(
+    operands: Sequence[Array], changes: Sequence[Any], *, jaxpr: Any, **_: Any
+) -> tuple:
     moving = {i: x for i, x in enumerate(changes) if type(x) is not ad.Zero}
 
     def shifted(new: dict[int, Array]) -> list[Array]:
@@ -64,7 +98,9 @@ def _differentiate(operands: Sequence[Array], changes: Sequence[Any], *, jaxpr: 
     return jax.jvp(shifted, ({i: operands[i] for i in moving},), (moving,))
 
 
-def _transpose(cotangents: Sequence[Any], *operands: Any, jaxpr: Any) -> list[Array | None]:
+def _transpose(
+    cotangents: Sequence[Any], *operands: Any, jaxpr: Any, **_: Any
+) -> list[Array | None]:
     unknown = {i: x.aval for i, x in enumerate(operands) if ad.is_undefined_primal(x)}
     used = {i: x for i, x in enumerate(cotangents) if type(x) is not ad.Zero}
 
@@ -77,7 +113,7 @@ def _transpose(cotangents: Sequence[Any], *operands: Any, jaxpr: Any) -> list[Ar
 
 
 _linear_map.def_impl(_apply)
-_linear_map.def_abstract_eval(lambda *_, jaxpr: [output.aval for output in jaxpr.outvars])
+_linear_map.def_abstract_eval(lambda *_, jaxpr, **__: [output.aval for output in jaxpr.outvars])
 mlir.register_lowering(_linear_map, mlir.lower_fun(_apply))
 batching.primitive_batchers[_linear_map] = _batch
 ad.primitive_jvps[_linear_map] = _differentiate
