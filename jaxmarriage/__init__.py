@@ -28,6 +28,7 @@ _HOMES = {
     "models.state_economy": "StateEconomy",
     "estimation": """Diagnosis Fit GaussNewton Likelihood Multistart NelderMead Optax Optimiser
         Problem QuasiNewton Simulated Targets Tempering diagnose estimate""",
+    "estimation.levenberg": "LevenbergMarquardt",
     "estimation.event_study_frame": "event_study",
     "estimation.regression": "regress",
     "numerics.egm": "InverseMarginalUtility egm grid_search",

@@ -81,3 +81,4 @@ from jaxmarriage.report.tile_map import tile_map as tile_map
 
 __version__: str
 from jaxmarriage.core.devices import use_cpu_devices as use_cpu_devices
+from jaxmarriage.estimation.levenberg import LevenbergMarquardt as LevenbergMarquardt

@@ -21,7 +21,9 @@ class TwoModes(jm.Model):
         return {"gap": jnp.sqrt(1 - 2 * jax.nn.logsumexp(logs + jnp.log(jnp.array([0.7, 0.3]))))}
 
 
-@pytest.mark.parametrize("optimiser", ["quasi-newton", "lbfgs", "nelder-mead", "multistart"])
+@pytest.mark.parametrize(
+    "optimiser", ["quasi-newton", "lbfgs", "nelder-mead", "multistart", "levenberg-marquardt"]
+)
 def test_each_optimiser_finds_estimagics_answer(optimiser, reference_folder):
     reference = json.loads((reference_folder / "msm.json").read_text())
     bounds = {
@@ -36,7 +38,9 @@ def test_each_optimiser_finds_estimagics_answer(optimiser, reference_folder):
     )
 
 
-@pytest.mark.parametrize("optimiser", ["quasi-newton", "nelder-mead", "lbfgs"])
+@pytest.mark.parametrize(
+    "optimiser", ["quasi-newton", "nelder-mead", "lbfgs", "levenberg-marquardt"]
+)
 def test_each_optimiser_backs_away_from_a_region_with_no_equilibrium(optimiser):
     targets = {"singles": singles(0.495, 0.5)}
     fit = jm.estimate(Market(entry=0.42), targets, ["entry"], optimiser=optimiser)
@@ -84,3 +88,34 @@ def test_tempering_recovers_both_modes_with_their_weights(tmp_path):
     np.testing.assert_array_equal(
         jm.load(tmp_path / "fit", TwoModes).chains.draws, fit.chains.draws
     )
+
+
+class Valley(jm.Model):
+    """Rosenbrock's, with a parameter that moves in logarithms and one that does not."""
+
+    along: jax.Array = jm.parameter(-1.2)
+    across: jax.Array = jm.parameter(1.0, above=0.0)
+
+    def moments(self):
+        return {"wall": 10 * (self.across - self.along**2), "floor": self.along}
+
+
+@pytest.mark.parametrize(("bounds", "answer"), [(None, [1, 1]), ((None, 0.5), [0.5, 0.25])])
+def test_levenberg_marquardt_follows_a_curved_valley_to_its_end_or_a_bound(bounds, answer):
+    free = {"along": bounds, "across": None}
+    start = Valley(along=0.1, across=3.0)
+    fit = jm.estimate(start, {"wall": 0, "floor": 1}, free, optimiser="levenberg-marquardt")
+    assert fit.converged
+    np.testing.assert_allclose(fit.x, answer, rtol=1e-6)
+
+
+def test_levenberg_marquardt_out_of_steps_has_not_converged():
+    with pytest.warns(jm.ModelWarning, match="max_steps = 1"):
+        jm.estimate(
+            Valley(),
+            {"wall": 0, "floor": 1},
+            ["along", "across"],
+            optimiser=jm.LevenbergMarquardt(max_steps=1),
+        )
+    with pytest.raises(jm.InputError, match="damping = 0"):
+        jm.LevenbergMarquardt(damping=0)
