@@ -1,17 +1,15 @@
 """What the scripts of this folder share: the economy's size, and how runs are drawn and listed."""
 
-import argparse
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 
 import pandas as pd
+from _options import devices, options
 from matplotlib.figure import Figure
 
 import jaxmarriage as jm
 from jaxmarriage import report
 
-COARSE = {"asset_nodes": 10, "cash_nodes": 16, "meeting_nodes": 4}
+COARSE = jm.StateEconomy.presets()["coarse"].changes
 FORCES = {
     "quality_mean": "Match quality",
     "skill_demand": "Skill demand",
@@ -23,13 +21,6 @@ SYMBOLS = dict(zip(("mu", "lambda_E", "lambda_G", "lambda_omega", "law"), FORCES
 """The forces under the paper's symbols, which key its published results."""
 COLLEGE = {"entering_college_men": "College, men", "entering_college_women": "College, women"}
 
-parser = argparse.ArgumentParser(description="An experiment on the 50-state economy.")
-parser.add_argument("--full", action="store_true", help="20 asset nodes, as in the paper, not 10")
-parser.add_argument("--preset", default="start", help="the parameters (default: start)")
-parser.add_argument("--states", nargs="+", metavar="CODE", help="a quicker nation of these alone")
-parser.add_argument("--output", type=Path, default=Path("output/experiments/state_economy"))
-options = parser.parse_args()
-
 economy = jm.StateEconomy.preset(options.preset, **({} if options.full else COARSE))
 if options.states:
     economy = economy.replace(states=options.states)
@@ -39,13 +30,12 @@ NOTE = (
     f"{len(economy.states)} jurisdictions, {economy.asset_nodes} asset nodes."
 )
 print(NOTE)
-warnings.formatwarning = lambda message, *_, **__: f"Note: {message}\n"
 
 
 def run(cleared: jm.StateEconomy, *forces: str, **shares: float) -> jm.Solution:
     """The transition in which only these forces move, with the labour market cleared."""
     print("Solving with", *forces, *(f"{share:.0%} of {name}" for name, share in shares.items()))
-    return jm.state_economy.only_forces(cleared, *forces, **shares).solve()
+    return jm.state_economy.only_forces(cleared, *forces, **shares).solve(devices=devices)
 
 
 def draw(runs: Mapping[str, jm.Solution], moments: Mapping[str, str], title: str) -> Figure:
@@ -73,12 +63,3 @@ def last_year(
     index: Sequence[tuple[str, str]] = [(name, label) for label in runs]
     labels = pd.MultiIndex.from_tuples(index, names=["moment", "run"])
     return pd.DataFrame({"ours": ours, "paper": list(published)}, index=labels)
-
-
-def save(name: str, result: Figure | pd.DataFrame) -> None:
-    """Write a figure, or write and print a table."""
-    if isinstance(result, pd.DataFrame):
-        print(result.round(4).to_string())
-        print("Wrote", report.save_table(result, options.output / name))
-    else:
-        print("Wrote", report.save_figure(result, options.output / name))

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from _common import NOTE, economy, save, years
+from _common import NOTE, economy, years
+from _options import save
 
 import jaxmarriage as jm
 from jaxmarriage import report

@@ -1,7 +1,8 @@
 """Figures 16–24: each force alone, small changes in skill demand, and its interactions."""
 
 import pandas as pd
-from _common import COLLEGE, FORCES, SYMBOLS, draw, economy, last_year, run, save
+from _common import COLLEGE, FORCES, SYMBOLS, draw, economy, last_year, run
+from _options import save
 
 import jaxmarriage as jm
 

@@ -1,6 +1,7 @@
 """Figures 10–15 and 32: the forces and the fit, with a tile map of the states."""
 
-from _common import economy, save
+from _common import economy
+from _options import save
 
 import jaxmarriage as jm
 

@@ -1,7 +1,9 @@
-"""Figures 5, 26, 27 and 31: the reform calendar, wages by age, fertility and the asset range."""
+"""Tables 1 and 3, Figures 5, 26, 27 and 31: the calibration and the reform calendar."""
 
 import numpy as np
-from _common import economy, save, years
+import pandas as pd
+from _common import economy, years
+from _options import save
 
 from jaxmarriage import report
 
@@ -32,3 +34,10 @@ ceiling.set(title="Asset ceiling", xlabel="Age", ylabel="$10,000 of 1968")
 for panel in (births, ceiling):
     panel.legend(frameon=False, fontsize=8)
 save("figures_5_26_27_31", figure)
+
+calibrated = (
+    "risk_aversion", "capital_share", "education_elasticity", "husband_weight", "interest_rate",
+    "force_origin",
+)  # fmt: skip
+save("table_1", pd.Series({x: float(getattr(economy, x)) for x in calibrated}).to_frame("value"))
+save("table_3", pd.Series(np.asarray(economy.reform_year), economy.states).to_frame("reform_year"))

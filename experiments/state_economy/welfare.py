@@ -2,7 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from _common import NOTE, economy, save
+from _common import NOTE, economy
+from _options import save
 from jaxtyping import Array
 
 import jaxmarriage as jm

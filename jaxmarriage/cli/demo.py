@@ -1,6 +1,5 @@
-"""The main job: estimate the continuous-time model, solve the 50-state economy, and report."""
+"""The main job: estimate the continuous-time model, question the 50-state economy, and report."""
 
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -38,12 +37,18 @@ def run_demo(output: Path, *, progress: bool = True) -> None:
 def _economy_sections(output: Path) -> Iterator[Section]:
     """Solve the economy when the report asks for it, which is after the estimates are out."""
     from jaxmarriage.report.plots.state_economy import fit_table, report_sections
+    from jaxmarriage.report.plots.state_economy.errors import mean_ratio
 
-    print("\nCompiling and solving the 50-state economy at its starting values.", flush=True)
+    print("\nCompiling and solving the estimated 50-state economy.", flush=True)
     jax.clear_caches()  # The estimation's programs are no longer needed, and hold much memory.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", jm.ModelWarning)  # The sections show them as alerts.
-        solution = jm.StateEconomy.preset("start").solve()
-    jm.write_csv(fit_table(solution), output / "economy_fit.csv")
-    print(f"Solved to a residual of {float(solution.residual):.1g}. This is not an estimate.")
-    yield from report_sections(solution)
+    economy = jm.StateEconomy()
+    solution = economy.solve()
+    errors = fit_table(solution)
+    jm.write_csv(errors, output / "economy_fit.csv")
+    print(
+        f"Solved to a residual of {float(solution.residual):.1g}. Over {len(errors)} US series, "
+        f"its errors average {mean_ratio(errors):.2f} of the paper's."
+    )
+    print("Clearing the labour market as if no state had adopted unilateral divorce.", flush=True)
+    never = economy.counterfactual(reform_year=None, baseline=solution)
+    yield from report_sections(solution, never, label="Our estimate")

@@ -56,6 +56,51 @@ def gradient() -> Work:
     return Work(partial(jax.jit(jax.value_and_grad(distance)), _economy("benchmark")), check=check)
 
 
+def _posed(**settings: Any) -> tuple[Any, Any]:
+    """The paper's 36 parameters and its series on preset `small`, and a warm start."""
+    import jaxmarriage as jm
+
+    economy = _economy("small").replace(last_year=2018, **settings)
+    names = [*jm.shi_figures.national(), *(f"event_{x}" for x in jm.shi_figures.event_study())]
+    solution = economy.solve()
+    targets = jm.Targets({name: solution[name] for name in names}, missing="drop")
+    return jm.Problem(economy, targets), solution.guess
+
+
+def jacobian(**settings: Any) -> Work:
+    """All columns at once."""
+    import numpy as np
+
+    problem, guess = _posed(**settings)
+
+    def check(slopes: Any) -> str:
+        if not np.isfinite(slopes).all():
+            raise ValueError("The Jacobian is not finite.")
+        return f"{slopes.shape[0]} moments, {slopes.shape[1]} parameters"
+
+    return Work(partial(problem.jacobian, problem.start, 1e11, guess=guess), check=check)
+
+
+def differences() -> Work:
+    """Central differences over a thousandth of each parameter, from the same warm start."""
+    import numpy as np
+
+    problem, guess = _posed()
+    steps = np.diag(1e-3 * problem.start)[8::9]
+    models = [problem.model_at(problem.start + sign * x) for x in steps for sign in (1, -1)]
+    return Work(
+        lambda: [model.moments(guess) for model in models],
+        scale=len(problem.start) / len(steps),
+        note=f"{len(steps)} of {len(problem.start)} columns timed and scaled",
+    )
+
+
+def ten_times() -> Work:
+    """Preset `small` with ten times the asset and cash nodes."""
+    return Work(_economy("small").replace(asset_nodes=100, cash_nodes=160).solve, check=_describe)
+
+
+small = partial(transition, "small")
 full_size = partial(transition, "benchmark")
 
 BENCHMARKS = [
@@ -67,8 +112,14 @@ BENCHMARKS = [
         seconds=10,
         compile_seconds=60,
         memory_gb=2,
+        startup_seconds=5,
     ),
-    Benchmark("small", partial(transition, "small"), seconds=2),
+    Benchmark("small", small, seconds=2),
+    Benchmark("10× assets", ten_times, small, slow=True),
+    Benchmark("Jacobian", jacobian, differences, speedup=5, memory_gb=8, slow=True),
+    Benchmark(
+        "loose Jacobian", partial(jacobian, derivative_tolerance=0.02), differences, slow=True
+    ),
     Benchmark("gradient", gradient, full_size, cost=5, memory_gb=6, slow=True),
     Benchmark("own assets", partial(transition, "benchmark", True), memory_gb=2, slow=True),
     Benchmark("counterfactual", counterfactual, memory_gb=2, slow=True),

@@ -11,7 +11,7 @@ import numpy as np
 import jaxmarriage as jm
 from reference_checks import Case, Comparison, Reference
 
-_NAMES = {
+NAMES = {
     "beta": "discount_factor",
     "psi_h": "work_cost",
     "psi_n": "child_work_cost",
@@ -71,10 +71,11 @@ def cases(reference: Reference, data: Path | None) -> Iterable[Case]:
 
 
 def compare(entry: Mapping[str, Any], preset: str = "fine") -> Iterable[Comparison]:
-    """Solve one case on the grids of `preset`."""
+    """Solve one case on the grids of `preset`, with the paper's asset ceiling."""
     inputs = entry["inputs"]
-    changes = {_NAMES[symbol]: value for symbol, value in inputs["params"].items()}
-    economy = jm.StateEconomy.preset(preset).replace(changes)
+    changes = {NAMES[symbol]: value for symbol, value in inputs["params"].items()}
+    grids = jm.StateEconomy.presets()[preset].changes
+    economy = jm.StateEconomy.preset("start", **grids).replace(changes)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", jm.ModelWarning)
         if entry["kind"] == "steady_state":

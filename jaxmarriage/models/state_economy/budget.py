@@ -6,10 +6,12 @@ the points, and spreading mass from them, moves whole rows of types at once.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+import numpy as np
+from jaxtyping import Array, Float, Int
 
-from jaxmarriage.models.state_economy.grids import GROUPS, Stencil, cubic_weights
+from jaxmarriage.models.state_economy.grids import GROUPS, Stencil, cubic_weights, total
 from jaxmarriage.numerics.interpolation import locate_even, materialise
 
 
@@ -18,13 +20,17 @@ class Budget(NamedTuple):
 
     Attributes:
         cash: Each group's nodes, from its least cash to its most, even in the fourth root.
-        cubic: The interpolation of values at the points, from rows that are ordered by group.
-        lottery: The split of each point's mass between two rows, which preserves mean cash.
+        first: The first of the four rows that give a point's value; rows are ordered by group.
+        offset: The point's place, in steps from that row.
+        below: The lower of the two rows that share its mass.
+        share: What the upper gets, which preserves mean cash.
     """
 
     cash: Float[Array, "group cash"]
-    cubic: Stencil
-    lottery: Stencil
+    first: Int[Array, " point"]
+    offset: Float[Array, " point"]
+    below: Int[Array, " point"]
+    share: Float[Array, " point"]
 
     @classmethod
     def at_points(cls, cash: Float[Array, "*point group"], nodes: int) -> "Budget":
@@ -40,21 +46,36 @@ class Budget(NamedTuple):
         left, right = ((least + step * (below + shift)) ** 4 for shift in (0, 1))
         rows = nodes * jnp.arange(GROUPS, dtype=jnp.int32)
         places = (first + rows, position - first, below + rows, (cash - left) / (right - left))
-        first, offset, below, share = (x.ravel() for x in materialise(places))
-        neighbours = jnp.arange(4, dtype=jnp.int32)[:, None]
-        return cls(
-            (least[:, None] + step[:, None] * jnp.arange(nodes)) ** 4,
-            Stencil(first + neighbours, cubic_weights(offset)),
-            Stencil(below + neighbours[:2], jnp.where(neighbours[:2] == 0, 1 - share, share)),
-        )
+        grid = (least[:, None] + step[:, None] * jnp.arange(nodes)) ** 4
+        return cls(grid, *(x.ravel() for x in materialise(places)))
 
-    def read(self, table: Float[Array, "type cash"]) -> Float[Array, "point type"]:
+    def cubic(self, slopes: bool = False) -> Stencil:
+        """The interpolation of values at the points, or of their slopes in `offset`."""
+        weights = cubic_weights(self.offset)
+        if slopes:
+            weights = jax.jvp(cubic_weights, (self.offset,), (jnp.ones_like(self.offset),))[1]
+        return Stencil(self.first + np.arange(4, dtype=np.int32)[:, None], materialise(weights))
+
+    def lottery(self) -> Stencil:
+        """The split of each point's mass between two rows."""
+        upper = np.arange(2, dtype=np.int32)[:, None]
+        return Stencil(self.below + upper, jnp.where(upper == 0, 1 - self.share, self.share))
+
+    def read(
+        self, table: Float[Array, "type cash"], slopes: bool = False
+    ) -> Float[Array, "point type"]:
         """Interpolate a table, whose types are ordered by group, at the points."""
         rows = materialise(table.reshape(GROUPS, -1, table.shape[-1]).swapaxes(1, 2))
-        return self.cubic.read(rows.reshape(-1, rows.shape[-1])).reshape(-1, len(table))
+        return self.cubic(slopes).read(rows.reshape(-1, rows.shape[-1])).reshape(-1, len(table))
 
     def spread(self, mass: Float[Array, "*point type"]) -> Float[Array, "type cash"]:
         """Split the mass at each point between the two nodes around it."""
         nodes, width = self.cash.shape[-1], mass.shape[-1] // GROUPS
-        rows = self.lottery.spread(materialise(mass).reshape(-1, width), GROUPS * nodes)
+        rows = self.lottery().spread(materialise(mass).reshape(-1, width), GROUPS * nodes)
         return materialise(rows.reshape(GROUPS, nodes, width).swapaxes(1, 2)).reshape(-1, nodes)
+
+    def dense(self, stencil: Stencil) -> Float[Array, "point cash"]:
+        """The weight that a stencil gives to each node of a point's own group."""
+        nodes = jnp.arange(self.cash.shape[-1], dtype=jnp.int32)
+        terms = zip(materialise(stencil.rows % len(nodes)), stencil.weights, strict=True)
+        return materialise(total(jnp.where(x[:, None] == nodes, w[:, None], 0.0) for x, w in terms))

@@ -52,8 +52,13 @@ def check_settings(economy: Primitives) -> None:
             raise InputError(
                 f"{name} has shape {value.shape}. Give one value for each {unit}: {shape[0]}."
             )
-    if not isinstance(economy.reform_capacity, int | None):
-        raise InputError(f"reform_capacity = {economy.reform_capacity!r} must be a whole number.")
+    for name in ("reform_capacity", "cohort_batch", "state_batch"):
+        if not isinstance(getattr(economy, name), int | None):
+            raise InputError(f"{name} = {getattr(economy, name)!r} must be a whole number.")
+    if not isinstance(economy.derivative_tolerance, int | float | None):
+        raise InputError(
+            f"derivative_tolerance = {economy.derivative_tolerance!r} must be a number, or None."
+        )
     if economy.tax is not None and not callable(economy.tax):
         raise InputError(
             f"tax = {economy.tax!r} is not a function. "
@@ -96,7 +101,8 @@ def memory_needed(economy: Primitives) -> float:
         lanes * (3 * SINGLE_TYPES * e.meeting_nodes + totals)
         + len(e.places) * len(entry_years(e)) * totals
     )
-    return 8.0 * (e.cohort_batch * (e.ages * stored + working) + e.ages * results)
+    batch = e.cohort_batch * min(e.state_batch, tree_count(e))
+    return 8.0 * (batch * (e.ages * stored + working) + e.ages * results)
 
 
 def _memory_available() -> float:

@@ -7,14 +7,13 @@ import numpy as np
 from jax.scipy.special import ndtr
 from jaxtyping import Array, Float
 
-from jaxmarriage.models.state_economy import market
+from jaxmarriage.models.state_economy import market, work
 from jaxmarriage.models.state_economy.environment import Tastes, Year
 from jaxmarriage.models.state_economy.grids import (
     GROUPS,
     SINGLE_TYPES,
     Grids,
     Stencil,
-    expect,
     locate_assets,
     total,
 )
@@ -41,6 +40,7 @@ class Flows(NamedTuple):
         parted: The newly divorced, by the assets of the couple.
         wed: The newly married.
         couple: All couples after meetings and divorces.
+        working: Wives at work, by their wage shock.
         spending: Households by cash on hand; singles' types come first.
     """
 
@@ -50,6 +50,7 @@ class Flows(NamedTuple):
     parted: Float[Array, "asset single"]
     wed: Float[Array, "asset couple"]
     couple: Float[Array, "asset couple"]
+    working: Float[Array, "shock couple"]
     spending: Float[Array, "household cash"]
 
 
@@ -81,10 +82,11 @@ def enter(
 
 
 def _weddings(
-    grids: Grids, tastes: Tastes, pool: market.Pool, shares: Float[Array, "match pair"]
+    grids: Grids, tastes: Tastes, pool: market.Pool, threshold: Float[Array, " pair"]
 ) -> tuple[Float[Array, "asset single"], Float[Array, "asset couple"]]:
     """Each single's chance of marrying, and the new couples. Both sexes count the same weddings."""
     rates = materialise(market.meeting_rates(tastes, pool))
+    shares = market.wedding_shares(tastes, threshold)
     chance = total(shares)
     hazard = market.per_single(grids, rates, pool, chance, chance)
     rates, (men, women) = market.partners(rates, pool)
@@ -107,7 +109,7 @@ def advance(
 ) -> tuple[People, Flows]:
     """Move a cohort through one year."""
     pool = grids.meeting_shares.spread(people.single[0] + people.single[1], grids.sizes.meetings)
-    hazard, wed = _weddings(grids, tastes, pool, policy.weddings)
+    hazard, wed = _weddings(grids, tastes, pool, policy.threshold)
     single, parting = people.single * (1 - hazard), people.couple * policy.parting
     parted, couple = _ex_spouses(parting), people.couple - parting + wed
 
@@ -118,11 +120,9 @@ def advance(
         materialise(origins).reshape(2, nodes, -1) * weights[:, None, None, None]
     )
     single_cash = single_cash.reshape(GROUPS, 2, 2, -1).swapaxes(0, 1).reshape(2, SINGLE_TYPES, -1)
-    home = policy.choices.home
-    options = jnp.concatenate(
-        [expect(weights, home)[None], weights[:, None, None, None] * (1 - home)]
+    couple_cash, working = work.earn(
+        grids.sizes, tastes, year.couples, policy.choices.joint, policy.choices.home, couple
     )
-    couple_cash = year.couples.spread(options * (weights[:, None, None] * couple))
 
     saving = policy.choices.saving
     place = materialise(locate_assets(jnp.concatenate([saving[:SINGLE_TYPES], saving]), nodes))
@@ -132,4 +132,4 @@ def advance(
         mix(year.transition.swapaxes(1, 2), saved[2 * SINGLE_TYPES :]).T,
     )
     spending = jnp.concatenate([single_cash[0] + single_cash[1], couple_cash])
-    return following, Flows(people, pool, single, parted, wed, couple, spending)
+    return following, Flows(people, pool, single, parted, wed, couple, working, spending)

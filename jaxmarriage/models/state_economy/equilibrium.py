@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxmarriage.core import Status, compiled
+from jaxmarriage.core.sharding import sharded_blocks
 from jaxmarriage.models.state_economy import labour, moments
 from jaxmarriage.models.state_economy.environment import (
     Paths,
@@ -29,8 +30,9 @@ from jaxmarriage.models.state_economy.schedule import (
 )
 from jaxmarriage.models.state_economy.solution import EconomySolution
 from jaxmarriage.models.state_economy.tally import Tally
-from jaxmarriage.models.state_economy.tree import Warm, entrants_assets, grow
+from jaxmarriage.models.state_economy.tree import Warm, entrants_assets, grow, grow_in_parts
 from jaxmarriage.models.state_economy.welfare import lifetime
+from jaxmarriage.parallel.batching import chunked_map
 
 
 class Guess(NamedTuple):
@@ -78,13 +80,18 @@ def _flat(tree: PyTree) -> PyTree:
 
 
 def _marriage_markets(economy: Primitives, paths: Paths, warm: Warm) -> tuple[Record, _Markets]:
-    """Solve every state at given prices. Trees share nothing, so this is the axis to shard."""
+    """Solve every state at given prices. Devices share out the trees, or one tree's cohorts."""
     tastes = make_tastes(economy)
     trees = (entrants_assets(economy), schedules(economy)[0], warm)
     if tree_count(economy) > 1:
-        grown = jax.lax.map(lambda tree: grow(economy, tastes, paths, *tree), trees)
+        grown = sharded_blocks(
+            lambda block: chunked_map(
+                lambda tree: grow(economy, tastes, paths, *tree), block, economy.state_batch
+            ),
+            trees,
+        )
     else:
-        only = grow(economy, tastes, paths, *jax.tree.map(lambda x: x[0], trees))
+        only = grow_in_parts(economy, tastes, paths, *jax.tree.map(lambda x: x[0], trees))
         grown = jax.tree.map(lambda x: x[None], only)
     return _flat(grown.record), _Markets(grown.warm, grown.status, grown.residual)
 
@@ -101,6 +108,19 @@ def _national(economy: Primitives, by_state: PyTree) -> PyTree:
     return jax.tree.map(lambda x: jnp.tensordot(weights, x, 1), by_state)
 
 
+def _nation(economy: Primitives, table: PyTree) -> PyTree:
+    """Tables by (lane, age) as national ones by (year, age), with no table by state between."""
+    ages, years = np.arange(economy.ages), path_years(economy)
+    lane = schedules(economy)[1][:, years[:, None] - ages - entry_years(economy)[0], ages]
+
+    def add(total: PyTree, state: tuple[Array, Array]) -> tuple[PyTree, None]:
+        own, weight = state
+        return jax.tree.map(lambda x, y: x + weight * y[own, ages], total, table), None
+
+    nothing = jax.tree.map(lambda x: jnp.zeros((len(years), *x.shape[1:])), table)
+    return jax.lax.scan(add, nothing, (lane, economy.population / economy.population.sum()))[0]
+
+
 def _forces_in(economy: Primitives, paths: Paths, years: np.ndarray) -> Paths:
     return Paths(*(path[years - economy.steady_year] for path in paths))
 
@@ -111,13 +131,13 @@ def _labour_market(
     """The premium that firms would pay for the labour that `log_premium` calls forth."""
     paths, years = with_premium(force_paths(economy), jnp.exp(log_premium)), path_years(economy)
     record, markets = compiled(_marriage_markets, economy, paths, markets.warm)
-    nation = _national(economy, _in_years(economy, record.tally, years))
+    nation = _nation(economy, record.tally)
     supply = labour.labour_supply(economy, _forces_in(economy, paths, years), nation)
     assert economy.skill_demand is not None
     return labour.log_premium(economy, economy.skill_demand, supply), record, markets
 
 
-def solve_transition(economy: Primitives, guess: Guess) -> EconomySolution:
+def find_equilibrium(economy: Primitives, guess: Guess) -> EconomySolution:
     """Solve in the economy's price mode, and measure the result."""
     paths, years = force_paths(economy), path_years(economy)
     if economy.skill_demand is None:
@@ -174,21 +194,20 @@ def _measure(
         return _in_years(economy, record.tally, years)
 
     years, horizon = span(economy.moment_years), path_years(economy)
-    states, nation = states_in(years), _national(economy, states_in(horizon))
+    states, nation = states_in(years), _nation(economy, record.tally)
 
     def nation_in(years: np.ndarray) -> Tally:
         return jax.tree.map(lambda x: x[years - horizon[0]], nation)
 
-    every = jax.tree.map(lambda x, y: jnp.concatenate([x[None], y]), nation_in(years), states)
     gain = record.college_gain[lane[:, years - entry_years(economy)[0], 0]]
-    gain = jnp.concatenate([_national(economy, gain)[None], gain])
-    series = moments.series(economy, _forces_in(economy, paths, years), every, gain)
+    forces = _forces_in(economy, paths, years)
+    by_state = moments.series(economy, forces, states, gain)
     event_years = span(economy.event_years)
     found = {
-        **{name: x[0] for name, x in series.items()},
+        **moments.series(economy, forces, nation_in(years), _national(economy, gain)),
         **moments.assets_by_age(economy, nation_in(span(economy.asset_years))),
         **moments.event_study(economy, states_in(event_years), event_years),
-        **{f"{name}_by_state": x[1:] for name, x in series.items()},
+        **{f"{name}_by_state": x for name, x in by_state.items()},
     }
 
     forces = _forces_in(economy, paths, horizon)

@@ -5,6 +5,8 @@ from jaxtyping import Array, Float
 from jaxmarriage.core import Part, parameter
 from jaxmarriage.numerics.special import incomplete_beta
 
+PARTS = ("old", "new", "shape_a", "shape_b")
+
 
 class Force(Part):
     """A quantity that moves from one steady level to another (Shi, Appendix D.2)."""

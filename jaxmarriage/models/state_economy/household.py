@@ -1,4 +1,4 @@
-"""Saving and wives' work: the second stage of a year (Shi, equations 1 and 2)."""
+"""Saving, and what households are worth: the second stage of a year (Shi, equations 1 and 2)."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxmarriage.models.state_economy import work
 from jaxmarriage.models.state_economy.environment import Tastes, Year
 from jaxmarriage.models.state_economy.grids import (
     GROUPS,
@@ -18,7 +19,6 @@ from jaxmarriage.models.state_economy.grids import (
 from jaxmarriage.numerics import elementary
 from jaxmarriage.numerics.interpolation import Bracket, materialise, take
 from jaxmarriage.numerics.ironing import ironed_saving
-from jaxmarriage.numerics.normal_tail import normal_tail
 
 _LOGARITHMIC = 1e-5
 """Within this distance of one, risk aversion takes a series around log utility."""
@@ -37,11 +37,13 @@ class Choices(NamedTuple):
     Attributes:
         saving: Next year's assets as a share of the ceiling; singles' types come first.
         utility: Each adult's utility from consumption.
+        joint: The weighted sum of the spouses' values, on which the wife's work turns.
         home: The chance that a wife stays home, by her shock, her husband's, and their assets.
     """
 
     saving: Float[Array, "household cash"]
     utility: Float[Array, "household cash"]
+    joint: Float[Array, "couple cash"]
     home: Float[Array, "shock shock asset couple"]
 
 
@@ -101,8 +103,14 @@ def decide(
     value, gap = materialise((value, tastes.discount_factor * couple_place.at(gap)))
     single = year.singles.read(value[:SINGLE_TYPES])
     single = expect(grids.shock_weights, single.reshape(-1, 2, len(grids.assets), SINGLE_TYPES))
-    married, home = _work(grids, tastes, year, value[SINGLE_TYPES:], gap)
-    return materialise(single - tastes.single_work_cost), married, Choices(saving, flow, home)
+    table = value[SINGLE_TYPES:]
+    joint, gap, home = work.choose(grids.sizes, tastes, year.couples, table, gap)
+    joint, gap = materialise(
+        (joint + year.quality - weight * tastes.work_cost, gap - tastes.work_cost)
+    )
+    married = materialise(joint + jnp.stack([1 - weight, -weight])[:, None, None] * gap)
+    choices = Choices(saving, flow, table, home)
+    return materialise(single - tastes.single_work_cost), married, choices
 
 
 def _curved(assets: np.ndarray, values: Float[Array, "household asset"], place: Bracket) -> Array:
@@ -112,28 +120,3 @@ def _curved(assets: np.ndarray, values: Float[Array, "household asset"], place: 
     second = jnp.pad(second, ((0, 0), (1, 1)), mode="edge")
     bend = materialise((second[:, 1:] + second[:, :-1]) * (widths**2 / 2))
     return place.at(values) - place.weight * (1 - place.weight) * take(bend, place.below)
-
-
-def _work(
-    grids: Grids,
-    tastes: Tastes,
-    year: Year,
-    joint: Float[Array, "couple cash"],
-    gap: Float[Array, "couple cash"],
-) -> tuple[Float[Array, "sex asset couple"], Float[Array, "shock shock asset couple"]]:
-    """Choose the wife's work under a normal taste shock, and average over wage shocks (eq. 2).
-
-    Spouses consume alike, so the weighted value and the gap between his and hers carry both.
-    """
-    shape = (-1, grids.sizes.wages, grids.sizes.assets, len(joint))
-    joint, gap = (year.couples.read(table).reshape(shape) for table in (joint, gap))
-    gain = (joint[1:] - joint[0] - tastes.wife_work_cost) * (1 / tastes.work_spread)
-    home, option = normal_tail(gain)
-    widening = (1 - home) * (gap[1:] - gap[0] + tastes.work_cost)
-    weights, weight = grids.shock_weights, tastes.husband_weight
-    joint = expect(weights, joint[0] + tastes.work_spread * expect(weights, option))
-    gap = expect(weights, gap[0] + expect(weights, widening))
-    joint, gap = materialise(
-        (joint + year.quality - weight * tastes.work_cost, gap - tastes.work_cost)
-    )
-    return materialise(joint + jnp.stack([1 - weight, -weight])[:, None, None] * gap), home

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float, PyTree
 
 from jaxmarriage.core import Status, stop_gradient
+from jaxmarriage.core.sharding import keeping_devices
 from jaxmarriage.models.state_economy.environment import Paths, efficiency, prices
 from jaxmarriage.models.state_economy.primitives import Primitives
 from jaxmarriage.models.state_economy.tally import Tally
@@ -123,5 +124,7 @@ def clear_market(
         return market(given[0], price, stop_gradient(given[1]))[:2]
 
     options["tolerance"] *= 10
-    price, results = implicit_outputs(at_solution, (model, inner), (price, results), **options)
+    price, results = implicit_outputs(
+        keeping_devices(at_solution), (model, inner), (price, results), **options
+    )
     return price, results, inner, status, jnp.abs(residual)

@@ -11,14 +11,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxmarriage.core import Status
+from jaxmarriage.core import Status, stop_gradient
 from jaxmarriage.models.state_economy import distribution
 from jaxmarriage.models.state_economy.distribution import People
-from jaxmarriage.models.state_economy.environment import Tastes, Year
+from jaxmarriage.models.state_economy.environment import Paths, Tastes, Year, make_life
 from jaxmarriage.models.state_economy.grids import Sizes, make_grids
 from jaxmarriage.models.state_economy.primitives import Primitives
 from jaxmarriage.models.state_economy.tally import Subtotals, Tally, subtotal, tally
-from jaxmarriage.models.state_economy.values import Policy, backward, scan_ages
+from jaxmarriage.models.state_economy.values import Policy, scan_ages, solve_values
 from jaxmarriage.numerics.anderson import anderson
 from jaxmarriage.numerics.implicit_outputs import implicit_outputs
 from jaxmarriage.numerics.normal_tail import normal_tail
@@ -34,18 +34,28 @@ class Lane(NamedTuple):
     """All that a lane takes as given.
 
     Attributes:
-        tastes: The parameters.
-        life: Prices, risks and the expected law at each age.
+        economy: The parameters.
+        tastes: Those that `make_tastes` lays out by type.
+        paths: The forces.
+        initial_assets: The entrants' distribution of assets.
+        entry: The cohort's year of entry.
+        reform: The year from which it expects unilateral divorce.
         first_age: Years since entry at which the lane begins.
         start: The cohort at that age; unused if the lane begins at entry.
-        initial_assets: The entrants' distribution of assets.
     """
 
+    economy: Primitives
     tastes: Tastes
-    life: Year
+    paths: Paths
+    initial_assets: Float[Array, " asset"]
+    entry: Int[Array, ""]
+    reform: Float[Array, ""]
     first_age: Int[Array, ""]
     start: People
-    initial_assets: Float[Array, " asset"]
+
+    def life(self) -> Year:
+        """Prices, risks and the expected law at each age."""
+        return make_life(self.economy, self.paths, self.entry, self.reform)
 
 
 class Record(NamedTuple):
@@ -70,10 +80,12 @@ class Outcome(NamedTuple):
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
-def run(sizes: Sizes, differentiable: bool, lane: Lane, pools: Pools) -> tuple[Pools, Outcome]:
+def run(
+    sizes: Sizes, differentiable: bool, lane: Lane, life: Year, pools: Pools
+) -> tuple[Pools, Outcome]:
     """The pools that arise when people expect `pools` (Appendix D.2, steps 2 and 3)."""
     grids, tastes = make_grids(sizes), lane.tastes
-    policy = backward(grids, tastes, lane.life, pools, lane.first_age, differentiable)
+    policy = solve_values(grids, tastes, life, pools, lane.first_age, differentiable)
     at_entry = policy.values.single[0]
     entrants = distribution.enter(tastes, lane.initial_assets, at_entry)
     fresh = People(entrants, jnp.zeros_like(lane.start.couple))
@@ -91,7 +103,7 @@ def run(sizes: Sizes, differentiable: bool, lane: Lane, pools: Pools) -> tuple[P
 
     begun = jnp.arange(len(pools)) >= lane.first_age
     _, (image, people, subtotals) = scan_ages(
-        step, start, (lane.life, policy, begun), lane.first_age, differentiable
+        step, start, (life, policy, begun), lane.first_age, differentiable
     )
     gain = distribution.college_gain(at_entry)
     stay_out, surplus = normal_tail((gain - tastes.college_cost_mean) / tastes.college_cost_sd)
@@ -100,19 +112,18 @@ def run(sizes: Sizes, differentiable: bool, lane: Lane, pools: Pools) -> tuple[P
     return image, Outcome(people, record)
 
 
-def settle(
-    economy: Primitives, lane: Lane, guess: Pools
-) -> tuple[tuple[Pools, Outcome], Status, Float[Array, " age"]]:
+def settle(lane: Lane, guess: Pools) -> tuple[tuple[Pools, Outcome], Status, Float[Array, " age"]]:
     """Find a lane's pools, with no derivatives; also return the residual at each age."""
-    lane = jax.lax.stop_gradient(lane)
+    lane, guess = stop_gradient((lane, guess))
+    economy, life = lane.economy, lane.life()
 
     def step(pools: Pools) -> tuple[Pools, tuple]:
-        image, outcome = run(economy.grids.sizes, False, lane, pools)
+        image, outcome = _run(False, lane, life, pools)
         return image, ((image, outcome), jnp.abs(image - pools).max((1, 2)))
 
     _, status, (found, residual) = anderson(
         step,
-        jnp.where(jnp.arange(len(guess))[:, None, None] >= lane.first_age, guess, 0.0),
+        _once_begun(lane, guess),
         tolerance=economy.tolerance,
         max_steps=economy.max_steps,
         memory=_MEMORY,
@@ -121,13 +132,31 @@ def settle(
     return found, status, residual
 
 
-def differentiable(economy: Primitives, lane: Lane, found: tuple[Pools, Outcome]) -> Outcome:
-    """The outcome that `settle` found, with the derivatives of the equilibrium."""
+def differentiable(
+    lane: Lane, found: tuple[Pools, Outcome], guess: Pools | None = None
+) -> tuple[Pools, Outcome]:
+    """What `settle` found, with the equilibrium's derivatives; `guess` has a guess at them."""
+    economy = lane.economy
     return implicit_outputs(
-        functools.partial(run, economy.grids.sizes, True),
+        _whole_pass,
         lane,
         found,
-        tolerance=economy.tolerance / _TYPICAL_MASS,
+        None if guess is None else _once_begun(lane, guess),
+        tolerance=economy.derivative_tolerance or economy.tolerance / _TYPICAL_MASS,
         max_steps=economy.max_steps,
         memory=_MEMORY,
-    )[1]
+    )
+
+
+def _whole_pass(lane: Lane, pools: Pools) -> tuple[Pools, Outcome]:
+    return _run(True, lane, lane.life(), pools)
+
+
+def _run(differentiable: bool, lane: Lane, life: Year, pools: Pools) -> tuple[Pools, Outcome]:
+    # The economy stays behind, since a tax function is no argument for `jit`.
+    arrays = lane._replace(economy=None, paths=None)
+    return run(lane.economy.grids.sizes, differentiable, arrays, life, pools)
+
+
+def _once_begun(lane: Lane, pools: Pools) -> Pools:
+    return jnp.where(jnp.arange(len(pools))[:, None, None] >= lane.first_age, pools, 0.0)

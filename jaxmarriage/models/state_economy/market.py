@@ -77,8 +77,8 @@ def marry(
     married: Float[Array, "sex asset couple"],
     rates: Float[Array, "education education"],
     pool: Pool,
-) -> tuple[Float[Array, "asset single"], Float[Array, "match pair"]]:
-    """Singles' values V before meetings, and the `wedding_shares` of pairs who both gain (§3.6)."""
+) -> tuple[Float[Array, "asset single"], Float[Array, " pair"]]:
+    """Singles' values V before meetings, and the quality above which both partners gain (§3.6)."""
     nodes, alone = grids.sizes.match, by_sex(grids.to_meeting.read(single))
     cells = jnp.asarray(grids.pair_state * nodes + np.arange(nodes, dtype=np.int32)[:, None])
     types = np.indices((alone.shape[1],) * 2, np.int32).reshape(2, -1)
@@ -96,7 +96,7 @@ def marry(
     threshold = materialise(jnp.maximum(*map(indifference, gains)))
     shares = wedding_shares(tastes, threshold)
     his, hers = materialise([total(shares[k] * gain[k] for k in range(nodes)) for gain in gains])
-    return single + per_single(grids, rates, pool, his, hers), shares
+    return single + per_single(grids, rates, pool, his, hers), threshold
 
 
 def per_single(

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
+import jax
 from jaxtyping import ArrayLike, PRNGKeyArray
 
 from jaxmarriage.core import Constraint, InputError, Panel, Preset, Solution
@@ -10,6 +11,7 @@ from jaxmarriage.estimation.event_study import bin_labels
 from jaxmarriage.models.state_economy import checks, counterfactual, equilibrium, moments, places
 from jaxmarriage.models.state_economy.environment import Paths
 from jaxmarriage.models.state_economy.fertility import BIRTH_AGES
+from jaxmarriage.models.state_economy.forces import PARTS
 from jaxmarriage.models.state_economy.presets import PRESETS
 from jaxmarriage.models.state_economy.primitives import Primitives
 from jaxmarriage.models.state_economy.schedule import entry_years
@@ -31,6 +33,8 @@ _ESTIMATED = (
     "quality_sd", "quality_shock_probability", "college_cost_mean", "college_cost_sd", "homogamy",
     "meeting_intercept", "meeting_slope",
 )  # fmt: skip
+_GPU_BATCHES = {"cohort_batch": 32, "state_batch": 8}
+"""A CPU is fastest on one lane at a time. A GPU waits on each step, so it wants few of them."""
 
 
 class StateEconomy(Primitives):
@@ -38,8 +42,8 @@ class StateEconomy(Primitives):
 
     The model is that of Shi, *Understanding the Evolution of Labor and Marriage Markets from 1968
     to 2018*. It rests in a steady state until the forces' paths come as a surprise. Each state is
-    then surprised again by its own switch to unilateral divorce. The defaults are starting values,
-    not estimates.
+    then surprised again by its own switch to unilateral divorce. The defaults are our estimate, on
+    series traced from the paper's figures; they are not the paper's.
 
     Prices are given, and the demand for skills is backed out, unless `skill_demand` is set, when
     the premium clears the labour market along the whole path.
@@ -52,6 +56,9 @@ class StateEconomy(Primitives):
         given = {name: getattr(self, name) for name in places.BY_STATE}
         for name, value in (names | places.state_tables(self, names, given, fresh=True)).items():
             object.__setattr__(self, name, value)
+        for name, size in _GPU_BATCHES.items():
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, 1 if jax.default_backend() == "cpu" else size)
 
     def __check_init__(self) -> None:
         checks.check_settings(self)
@@ -173,8 +180,7 @@ class StateEconomy(Primitives):
 
     def default_free(self) -> tuple[str, ...]:
         """The paper's 36 estimated parameters."""
-        parts = ("old", "new", "shape_a", "shape_b")
-        return (*_ESTIMATED, *(f"{force}.{part}" for force in Paths._fields for part in parts))
+        return (*_ESTIMATED, *(f"{force}.{part}" for force in Paths._fields for part in PARTS))
 
     def refined(self) -> Self:
         """The same economy on doubled grids. The match nodes are part of the model, and stay."""
@@ -198,7 +204,7 @@ class StateEconomy(Primitives):
         }
 
     def _solve(self, guess: equilibrium.Guess) -> Solution:
-        return equilibrium.solve_transition(self, guess)
+        return equilibrium.find_equilibrium(self, guess)
 
     def _simulate(  # pyright: ignore[reportIncompatibleMethodOverride]
         self, solution: Solution, key: PRNGKeyArray, n: int, cohorts: Sequence[int] | None = None

@@ -10,13 +10,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxmarriage.data.schema import SEXES
 from jaxmarriage.estimation.event_study import event_study_arrays
 from jaxmarriage.models.state_economy.environment import Paths, prices, wage_level
 from jaxmarriage.models.state_economy.labour import workers
 from jaxmarriage.models.state_economy.primitives import Primitives
 from jaxmarriage.models.state_economy.tally import Tally
+from jaxmarriage.numerics.elementary import ratio
 
-SEXES, EDUCATIONS, HOUSEHOLDS = ("men", "women"), ("low", "high"), ("singles", "couples")
+EDUCATIONS, HOUSEHOLDS = ("low", "high"), ("singles", "couples")
 EVENT_OUTCOMES = ("college_men", "college_women", "never_married", "divorced")
 AGE_GROUP_WIDTH = 5
 
@@ -32,12 +34,6 @@ YEARLY = (
     "education_correlation",
 )  # fmt: skip
 """The names of the yearly moments."""
-
-
-def ratio(top: Array, bottom: Array) -> Array:
-    """A quotient that is NaN for an empty group, without spoiling other cells' gradients."""
-    some = bottom > 0
-    return jnp.where(some, top / jnp.where(some, bottom, 1.0), jnp.nan)
 
 
 def people(tally: Tally) -> Float[Array, "... sex education"]:

@@ -1,12 +1,56 @@
 """Named calibrations and sizes."""
 
+import json
+from importlib import resources
+
 from jaxmarriage.core import Preset
+from jaxmarriage.models.state_economy.forces import PARTS
 
-_STAND_INS = (
-    "discount_factor", "birth_probability", "wage_profile", "asset_ceiling", "asset_ceiling_slope",
-    "initial_assets_median", "initial_assets_log_sd", "initial_assets_cap", "quality_step_ratio",
+ESTIMATE: dict[str, float] = json.loads(
+    (resources.files("jaxmarriage.models.state_economy") / "estimate.json").read_text("utf-8")
+)
+"""The defaults, as `experiments/state_economy/estimate.py` wrote them."""
+
+_READINGS = (
+    "birth_probability", "wage_profile", "asset_ceiling", "asset_ceiling_slope",
+    "initial_assets_median", "initial_assets_log_sd", "initial_assets_cap",
 )  # fmt: skip
+_STAND_INS = ("discount_factor", "quality_step_ratio", *_READINGS)
 
+
+def _force(name: str, *values: float) -> dict[str, float]:
+    return {f"{name}.{part}": value for part, value in zip(PARTS, values, strict=True)}
+
+
+_START = {
+    "discount_factor": 1 / 1.05,
+    "work_cost": 0.668,
+    "child_work_cost": 0.2395,
+    "work_taste_sd": 0.3661,
+    "single_terminal_power": 0.7916,
+    "single_terminal_divisor": 0.1437,
+    "married_terminal_power": 0.0038,
+    "married_terminal_divisor": 1.1548,
+    "married_terminal_level": 0.016,
+    "divorce_cost": 27.4,
+    "college_divorce_cost": 0.24,
+    "divorce_taste_sd": 11.0,
+    "quality_sd": 1.64,
+    "quality_shock_probability": 0.38,
+    "quality_step_ratio": 1.0,
+    "quality_pass_through": 1.0,
+    "homogamy": 0.68,
+    "meeting_intercept": -1.35,
+    "meeting_slope": 0.0445,
+    "asset_ceiling": 1.23,
+    "asset_ceiling_slope": 0.218,
+    "college_cost_mean": (10.6, 10.6),
+    "college_cost_sd": (23.7, 13.4),
+    **_force("quality_mean", 4.57, 0.43, 1.21, 3.7),
+    **_force("wage_variance", 0.326, 0.663, 1.13, 4.47),
+    **_force("gender_ratio", 0.369, 0.666, 0.85, 1.86),
+    **_force("skill_premium", 1.114, 2.212, 1.52, 1.62),
+}
 _TABLE_2 = {
     "work_cost": 0.5744,
     "divorce_cost": 7.775,
@@ -21,27 +65,27 @@ _TABLE_2 = {
     "quality_mean.old": 23.34,
     "quality_mean.new": 14.9,
 }
-_CHOSEN = (*_STAND_INS, *_TABLE_2)
-
 _COARSE = {"asset_nodes": 10, "cash_nodes": 16, "meeting_nodes": 4}
-_SMALL = {**_COARSE, "states": ("CA", "NY", "OH", "TX")}
+_FINE = {"asset_nodes": 40, "cash_nodes": 64, "wage_nodes": 7, "meeting_nodes": 14}
 
 PRESETS = {
+    "estimate": Preset("Our estimate, on series traced from the paper's figures", {}, _READINGS),
     "start": Preset(
         "Starting values, close to the paper's first and last steady states; not an estimate",
-        stand_ins=_CHOSEN,
+        _START,
+        (*_STAND_INS, *_TABLE_2),
     ),
     "paper": Preset(
         "The closest reading of Table 2, for the record: almost nobody is never married at 30",
-        _TABLE_2,
+        _START | _TABLE_2,
         _STAND_INS,
     ),
-    "small": Preset("Four states on coarse grids, for first tries", _SMALL, _CHOSEN),
-    "coarse": Preset("All states on coarse grids, for searches", _COARSE, _CHOSEN),
-    "benchmark": Preset("All 51 jurisdictions at the paper's size", stand_ins=_CHOSEN),
-    "fine": Preset(
-        "Grids on which the numerical error is negligible",
-        {"asset_nodes": 40, "cash_nodes": 64, "wage_nodes": 7, "meeting_nodes": 14},
-        _CHOSEN,
+    "small": Preset(
+        "Four states on coarse grids, for first tries",
+        _COARSE | {"states": ("CA", "NY", "OH", "TX")},
+        _READINGS,
     ),
+    "coarse": Preset("All states on coarse grids, for searches", _COARSE, _READINGS),
+    "benchmark": Preset("All 51 jurisdictions at the paper's size", {}, _READINGS),
+    "fine": Preset("Grids on which the numerical error is negligible", _FINE, _READINGS),
 }

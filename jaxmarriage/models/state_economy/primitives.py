@@ -8,23 +8,33 @@ from jaxtyping import Array, Float
 
 from jaxmarriage.core import Model, parameter, setting
 from jaxmarriage.data import us_states
+from jaxmarriage.data.schema import SEXES
 from jaxmarriage.models.state_economy.fertility import FIRST_BIRTHS
-from jaxmarriage.models.state_economy.forces import Force, PositiveForce
+from jaxmarriage.models.state_economy.forces import PARTS, Force, PositiveForce
 from jaxmarriage.models.state_economy.grids import Grids, Sizes, make_grids
+from jaxmarriage.models.state_economy.presets import ESTIMATE
 
 Scalar = Float[Array, ""]
 Tax = Callable[[Array, Array, bool, Array], Array]
 """`tax(earnings, spouse_earnings, married, year)`: what a household owes, elementwise."""
 
 
-def _force(kind: type[Force], *old_new_and_shapes: Any) -> Any:
-    return eqx.field(default_factory=lambda: kind(*old_new_and_shapes))
+def _force(kind: type[Force], name: str) -> Any:
+    return eqx.field(default_factory=lambda: kind(*(ESTIMATE[f"{name}.{x}"] for x in PARTS)))
+
+
+def _by_sex(name: str) -> tuple[float, ...]:
+    return tuple(ESTIMATE[f"{name}[sex={sex}]"] for sex in SEXES)
 
 
 class Primitives(Model):
-    """The fields of `StateEconomy`, at their starting values."""
+    """The fields of `StateEconomy`, at their estimates."""
 
-    discount_factor: Scalar = parameter(1 / 1.05, above=0.0, symbol="β", doc="Yearly discounting")
+    _runs_long = True  # so run time matters more than compile time: see `tracing.CPU_OPTIONS`
+
+    discount_factor: Scalar = parameter(
+        ESTIMATE["discount_factor"], above=0.0, symbol="β", doc="Yearly discounting"
+    )
     interest_rate: Scalar = parameter(0.05, above=0.0, symbol="r", doc="World interest rate")
     risk_aversion: Scalar = parameter(1.5, above=0.0, symbol="σ", doc="Curvature of utility")
     husband_weight: Scalar = parameter(
@@ -36,37 +46,74 @@ class Primitives(Model):
     couple_scale: Float[Array, " child"] = parameter(
         (1.7, 2.2), above=0.0, axes=("child",), symbol="1/E^m", doc="Equivalence scale, couples"
     )
-    work_cost: Scalar = parameter(0.668, symbol="ψ_h", doc="Disutility of work")
-    child_work_cost: Scalar = parameter(0.2395, symbol="ψ_n", doc="Disutility if no parent is home")
-    work_taste_sd: Scalar = parameter(0.3661, above=0.0, symbol="λ^h", doc="Taste for wife's work")
-
-    single_terminal_power: Scalar = parameter(0.7916, symbol="φ_S0", doc="Power of final assets")
-    single_terminal_divisor: Scalar = parameter(0.1437, above=0.0, symbol="φ_S1", doc="Its divisor")
-    married_terminal_power: Scalar = parameter(0.0038, symbol="φ_M0", doc="The same for a spouse")
-    married_terminal_divisor: Scalar = parameter(
-        1.1548, above=0.0, symbol="φ_M1", doc="Its divisor"
+    work_cost: Scalar = parameter(ESTIMATE["work_cost"], symbol="ψ_h", doc="Disutility of work")
+    child_work_cost: Scalar = parameter(
+        ESTIMATE["child_work_cost"], symbol="ψ_n", doc="Disutility if no parent is home"
     )
-    married_terminal_level: Scalar = parameter(0.016, symbol="φ_2", doc="Value of ending married")
+    work_taste_sd: Scalar = parameter(
+        ESTIMATE["work_taste_sd"], above=0.0, symbol="λ^h", doc="Taste for wife's work"
+    )
+
+    single_terminal_power: Scalar = parameter(
+        ESTIMATE["single_terminal_power"], symbol="φ_S0", doc="Power of final assets"
+    )
+    single_terminal_divisor: Scalar = parameter(
+        ESTIMATE["single_terminal_divisor"], above=0.0, symbol="φ_S1", doc="Its divisor"
+    )
+    married_terminal_power: Scalar = parameter(
+        ESTIMATE["married_terminal_power"], symbol="φ_M0", doc="The same for a spouse"
+    )
+    married_terminal_divisor: Scalar = parameter(
+        ESTIMATE["married_terminal_divisor"], above=0.0, symbol="φ_M1", doc="Its divisor"
+    )
+    married_terminal_level: Scalar = parameter(
+        ESTIMATE["married_terminal_level"], symbol="φ_2", doc="Value of ending married"
+    )
     terminal_shift: Scalar = parameter(0.01, above=0.0, doc="Added to final assets")
 
-    divorce_cost: Scalar = parameter(27.4, symbol="ζ", doc="Each spouse's disutility of divorce")
-    college_divorce_cost: Scalar = parameter(0.24, symbol="ζ_e", doc="Its markup with college")
-    divorce_taste_sd: Scalar = parameter(11.0, above=0.0, symbol="λ^d", doc="Taste for divorce")
-    asset_split: Scalar = parameter(0.5, lower=0.0, upper=1.0, doc="Wife's share on divorce")
-    quality_sd: Scalar = parameter(1.64, above=0.0, symbol="λ^θ", doc="Spread of match quality")
-    quality_shock_probability: Scalar = parameter(
-        0.38, lower=0.0, upper=1.0, symbol="ρ_θ", doc="Yearly chance that match quality moves"
+    divorce_cost: Scalar = parameter(
+        ESTIMATE["divorce_cost"], symbol="ζ", doc="Each spouse's disutility of divorce"
     )
-    quality_step_ratio: Scalar = parameter(1.0, above=0.0, doc="Its step, over quality_sd")
+    college_divorce_cost: Scalar = parameter(
+        ESTIMATE["college_divorce_cost"], symbol="ζ_e", doc="Its markup with college"
+    )
+    divorce_taste_sd: Scalar = parameter(
+        ESTIMATE["divorce_taste_sd"], above=0.0, symbol="λ^d", doc="Taste for divorce"
+    )
+    asset_split: Scalar = parameter(0.5, lower=0.0, upper=1.0, doc="Wife's share on divorce")
+    quality_sd: Scalar = parameter(
+        ESTIMATE["quality_sd"], above=0.0, symbol="λ^θ", doc="Spread of match quality"
+    )
+    quality_shock_probability: Scalar = parameter(
+        ESTIMATE["quality_shock_probability"],
+        lower=0.0,
+        upper=1.0,
+        symbol="ρ_θ",
+        doc="Yearly chance that match quality moves",
+    )
+    quality_step_ratio: Scalar = parameter(
+        ESTIMATE["quality_step_ratio"], above=0.0, doc="Its step, over quality_sd"
+    )
     quality_range: Scalar = parameter(2.0, above=0.0, doc="Last match node, in standard deviations")
     quality_pass_through: Scalar = parameter(
-        1.0, lower=0.0, upper=1.0, doc="Share of a change in quality_mean that reaches marriages"
+        ESTIMATE["quality_pass_through"],
+        lower=0.0,
+        upper=1.0,
+        doc="Share of a change in quality_mean that reaches marriages",
     )
     homogamy: Scalar = parameter(
-        0.68, above=0.0, below=1.0, symbol="φ_ee", doc="Sorting of meetings; 0.5 is random"
+        ESTIMATE["homogamy"],
+        above=0.0,
+        below=1.0,
+        symbol="φ_ee",
+        doc="Sorting of meetings; 0.5 is random",
     )
-    meeting_intercept: Scalar = parameter(-1.35, symbol="α_0", doc="Log odds of a meeting")
-    meeting_slope: Scalar = parameter(0.0445, symbol="α_1", doc="Their rise with the singles' mass")
+    meeting_intercept: Scalar = parameter(
+        ESTIMATE["meeting_intercept"], symbol="α_0", doc="Log odds of a meeting"
+    )
+    meeting_slope: Scalar = parameter(
+        ESTIMATE["meeting_slope"], symbol="α_1", doc="Their rise with the singles' mass"
+    )
     birth_probability: Float[Array, "birth_age 2 2"] = parameter(
         FIRST_BIRTHS,
         lower=0.0,
@@ -75,16 +122,16 @@ class Primitives(Model):
         doc="Yearly chance of a first child",
     )
     college_cost_mean: Float[Array, " sex"] = parameter(
-        (10.6, 10.6), axes=("sex",), symbol="μ^κ", doc="Mean disutility of college"
+        _by_sex("college_cost_mean"), axes=("sex",), symbol="μ^κ", doc="Mean disutility of college"
     )
     college_cost_sd: Float[Array, " sex"] = parameter(
-        (23.7, 13.4), above=0.0, axes=("sex",), symbol="λ^κ", doc="Its spread"
+        _by_sex("college_cost_sd"), above=0.0, axes=("sex",), symbol="λ^κ", doc="Its spread"
     )
 
-    quality_mean: Force = _force(Force, 4.57, 0.43, 1.21, 3.7)
-    wage_variance: Force = _force(PositiveForce, 0.326, 0.663, 1.13, 4.47)
-    gender_ratio: Force = _force(PositiveForce, 0.369, 0.666, 0.85, 1.86)
-    skill_premium: Force = _force(PositiveForce, 1.114, 2.212, 1.52, 1.62)
+    quality_mean: Force = _force(Force, "quality_mean")
+    wage_variance: Force = _force(PositiveForce, "wage_variance")
+    gender_ratio: Force = _force(PositiveForce, "gender_ratio")
+    skill_premium: Force = _force(PositiveForce, "skill_premium")
     force_origin: Scalar = parameter(1963.0, symbol="t_0", doc="Last year before the forces move")
     force_duration: Scalar = parameter(55.0, above=0.0, doc="Years that they take")
     premium_path: Float[Array, " path_year"] | None = parameter(
@@ -106,8 +153,12 @@ class Primitives(Model):
     wage_mean_correction: Scalar = parameter(1.0, doc="1 gives wage shocks mean one; 0 median one")
     tax: Tax | None = None
 
-    asset_ceiling: Scalar = parameter(1.23, above=0.0, doc="Most that an entrant can hold")
-    asset_ceiling_slope: Scalar = parameter(0.218, lower=0.0, doc="Its yearly rise")
+    asset_ceiling: Scalar = parameter(
+        ESTIMATE["asset_ceiling"], above=0.0, doc="Most that an entrant can hold"
+    )
+    asset_ceiling_slope: Scalar = parameter(
+        ESTIMATE["asset_ceiling_slope"], lower=0.0, doc="Its yearly rise"
+    )
     initial_assets_median: Scalar = parameter(0.045, above=0.0, doc="Entrants' lognormal assets")
     initial_assets_log_sd: Scalar = parameter(1.4, above=0.0, doc="Spread of their logarithm")
     initial_assets_cap: Scalar = parameter(1.0, above=0.0, doc="Where they are censored")
@@ -155,8 +206,16 @@ class Primitives(Model):
     reform_capacity: int | None = setting(
         None, minimum=0, doc="Room for distinct reforms; by default one more than the states"
     )
-    cohort_batch: int = setting(1, minimum=1, doc="Cohorts solved side by side; raise it on a GPU")
+    cohort_batch: int = setting(
+        None, minimum=1, doc="Cohorts solved side by side: 1 on a CPU, or 32"
+    )
+    state_batch: int = setting(
+        None, minimum=1, formerly=1, doc="The same for states with their own assets: 1, or 8"
+    )
     tolerance: float = setting(1e-6, minimum=0.0, doc="Largest error in a pool or a log price")
+    derivative_tolerance: float | None = setting(
+        None, minimum=0.0, formerly=None, doc="Relative, for derivatives; by default 10 × tolerance"
+    )
     max_steps: int = setting(60, minimum=1, doc="Most passes for a cohort, or for the prices")
 
     @property

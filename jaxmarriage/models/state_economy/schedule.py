@@ -20,6 +20,8 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxmarriage.models.state_economy.primitives import Primitives
 
 TRUNK, UNILATERAL, FIRST_BRANCH = range(3)
+_OVERHEAD = 5
+"""Setting a lane up costs as much as solving this many ages."""
 
 
 class Chunks(NamedTuple):
@@ -136,3 +138,11 @@ def make_schedule(
     return chunks, position[
         place // batch, jnp.where(when >= news, own, TRUNK)
     ] * batch + place % batch
+
+
+def owners(economy: Primitives, chunks: Chunks, parts: int) -> Int[Array, " chunk"]:
+    """Split a tree into runs of cohorts with about equal work. A branch stays with its trunk."""
+    work = jnp.where(chunks.needed, economy.ages - chunks.first_age + _OVERHEAD, 0).max(-1)
+    entry = chunks.entry[:, 0]
+    before = jnp.where(entry < entry[:, None], work, 0).sum(-1)
+    return jnp.minimum(parts * before // work.sum(), parts - 1)

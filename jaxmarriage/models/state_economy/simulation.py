@@ -24,7 +24,7 @@ from jaxmarriage.models.state_economy.moments import EDUCATIONS, SEXES
 from jaxmarriage.models.state_economy.primitives import Primitives
 from jaxmarriage.models.state_economy.schedule import entry_years, tree_count
 from jaxmarriage.models.state_economy.tree import entrants_assets
-from jaxmarriage.models.state_economy.values import Policy, backward
+from jaxmarriage.models.state_economy.values import Policy, solve_values
 
 NEVER_MARRIED, MARRIED, DIVORCED = range(3)
 _Code = Int[Array, ""]
@@ -76,7 +76,8 @@ def _meet(
     rates, singles = market.partners(market.meeting_rates(tastes, pool), pool)
     other = _draw(jnp.where(sex == 0, rates[own], rates[:, own]) * singles[1 - sex], luck[1])
     man, woman = _by_sex(sex, own, other)
-    match = _draw(policy.weddings[:, man * len(rates) + woman], luck[2])
+    shares = market.wedding_shares(tastes, policy.threshold[man * len(rates) + woman, None])
+    match = _draw(shares[:, 0], luck[2])
     wed = person._replace(
         status=jnp.asarray(MARRIED),
         asset_node=_lottery(grids.pooled_shares, node * len(pool) + other // 4, luck[3]),
@@ -113,8 +114,8 @@ def _live(
     together = ((option * economy.wage_nodes + his) * nodes + asset) * GROUPS + group
     alone = ((2 * shocks[0] + parts) * nodes + asset) * GROUPS + 2 * sex + person.education
     rows = (
-        _lottery(year.couples.lottery, together, luck[8]),
-        _lottery(year.singles.lottery, alone, luck[8]),
+        _lottery(year.couples.lottery(), together, luck[8]),
+        _lottery(year.singles.lottery(), alone, luck[8]),
     )
     cash_node = jnp.where(married, *rows) % economy.cash_nodes
     kind = jnp.where(married, SINGLE_TYPES + couple, 4 * sex + 2 * person.education + person.child)
@@ -171,7 +172,7 @@ def _cohort(
         life = environment.make_life(
             economy, paths, chunks.entry.ravel()[lane], chunks.reform.ravel()[chunk]
         )
-        policy = backward(economy.grids, tastes, life, pools[lane], first_age)
+        policy = solve_values(economy.grids, tastes, life, pools[lane], first_age)
         inside = (lanes[state] == lane).T
         assets = entrants_assets(economy)[lane // chunks.entry[0].size % tree_count(economy)]
         entrants = enter(tastes, assets, policy.values.single[0])[0].reshape(-1, 2, 2, 2)[..., 0]

@@ -8,9 +8,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxmarriage.core import Constraint, Model, Solution, Status, compiled, parameter
+from jaxmarriage.core.sharding import sharded_map
 from jaxmarriage.models.state_economy import checks, labour, moments
 from jaxmarriage.models.state_economy import lane as lanes
-from jaxmarriage.models.state_economy.environment import Paths, make_life, make_tastes
+from jaxmarriage.models.state_economy.environment import Paths, make_tastes
 from jaxmarriage.models.state_economy.grids import SINGLE_TYPES
 from jaxmarriage.models.state_economy.primitives import Primitives, Scalar
 from jaxmarriage.models.state_economy.schedule import tree_count
@@ -88,14 +89,17 @@ class SteadyState(Model):
         """Firms' log premium, and the nation's record as a single year."""
         economy, forces = self.economy, self._forces(log_premium)
         entry = jnp.where(self.new_era > 0, economy.last_year, economy.steady_year - economy.ages)
-        life = make_life(economy, forces, entry, jnp.where(self.unilateral > 0.5, 0.0, jnp.inf))
+        law = (jnp.int32(entry), jnp.where(self.unilateral > 0.5, 0.0, jnp.inf))
+        tastes = make_tastes(economy)
 
         def solve_tree(given: tuple[Array, Array]) -> tuple[lanes.Record, _Inner]:
-            lane = lanes.Lane(make_tastes(economy), life, jnp.int32(0), nobody(economy), given[0])
-            found, status, residual = lanes.settle(economy, lane, given[1])
-            return lanes.differentiable(economy, lane, found).record, (found[0], status, residual)
+            lane = lanes.Lane(
+                economy, tastes, forces, given[0], *law, jnp.int32(0), nobody(economy)
+            )
+            found, status, residual = lanes.settle(lane, given[1])
+            return lanes.differentiable(lane, found)[1].record, (found[0], status, residual)
 
-        record, inner = jax.lax.map(solve_tree, (entrants_assets(economy), inner[0]))
+        record, inner = sharded_map(solve_tree, (entrants_assets(economy), inner[0]))
         weights = (
             economy.population.reshape(tree_count(economy), -1).sum(1) / economy.population.sum()
         )

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 
 from jaxmarriage.models.state_economy.distribution import Flows
 from jaxmarriage.models.state_economy.environment import Year
-from jaxmarriage.models.state_economy.grids import SINGLE_TYPES, Grids, expect
+from jaxmarriage.models.state_economy.grids import SINGLE_TYPES, Grids
 from jaxmarriage.models.state_economy.household import cash_and_ceiling
 from jaxmarriage.models.state_economy.values import Policy
 
@@ -71,17 +71,13 @@ def subtotal(
         flows.start.couple * policy.parting,
         2 * assets * flows.couple,
         *(flows.start.couple * value for value in policy.values.married),
-        *(
-            weight * flows.couple * (1 - expect(grids.shock_weights, home))
-            for weight, home in zip(grids.shock_weights, choices.home, strict=True)
-        ),
     ]
     cash, top = cash_and_ceiling(year)
     by_cash = [cash, top * choices.saving, choices.saving > 1 - 1e-9, choices.utility]
     ones = jnp.ones(len(assets))
     return Subtotals(
         ones @ jnp.stack(single),
-        ones @ jnp.stack(couple),
+        jnp.concatenate([ones @ jnp.stack(couple), flows.working]),
         jnp.stack([flows.spending * x for x in by_cash]) @ np.ones(cash.shape[-1]),
     )
 

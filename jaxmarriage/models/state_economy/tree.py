@@ -10,20 +10,22 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from equinox.internal import unvmap_any
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from jaxmarriage.core import Status, stop_gradient
+from jaxmarriage.core.sharding import device_count, sharded_map
 from jaxmarriage.models.state_economy import lane as lanes
 from jaxmarriage.models.state_economy.distribution import People, initial_assets
-from jaxmarriage.models.state_economy.environment import Paths, Tastes, make_life
+from jaxmarriage.models.state_economy.environment import Paths, Tastes
 from jaxmarriage.models.state_economy.grids import SINGLE_TYPES
-from jaxmarriage.models.state_economy.lane import Lane, Pools, Record
+from jaxmarriage.models.state_economy.lane import Lane, Record
 from jaxmarriage.models.state_economy.primitives import Primitives
 from jaxmarriage.models.state_economy.schedule import (
     FIRST_BRANCH,
     TRUNK,
     Chunks,
     entry_years,
+    owners,
     tree_count,
 )
 
@@ -56,6 +58,7 @@ class _Trend(NamedTuple):
 
     trunk: Float[Array, "lane age meeting single"]
     changes: Float[Array, "kind 2 age meeting single"]
+    begun: Bool[Array, " kind"]
 
 
 def entrants_assets(economy: Primitives) -> Float[Array, "tree asset"]:
@@ -108,26 +111,15 @@ def grow(
 ) -> Grown:
     """Solve every lane that is needed."""
     batch, ages = economy.cohort_batch, jnp.arange(economy.ages)
-    frozen = stop_gradient((economy, tastes, paths, assets))
 
-    def lane_of(given: tuple, reform: Array, entry: Array, first_age: Array, start: People) -> Lane:
-        economy, tastes, paths, assets = given
-        return Lane(tastes, make_life(economy, paths, entry, reform), first_age, start, assets)
+    def each_lane(function: Any, chunk: Chunks, start: People, *more: Any) -> Any:
+        def one(entry: Array, first_age: Array, start: People, *more: Any) -> Any:
+            lane = Lane(economy, tastes, paths, assets, entry, chunk.reform, first_age, start)
+            return function(lane, *more)
 
-    def settle(chunk: Chunks, start: People, guess: Array) -> Any:
-        def one(entry: Array, first_age: Array, start: People, guess: Pools) -> Any:
-            return lanes.settle(
-                economy, lane_of(frozen, chunk.reform, entry, first_age, start), guess
-            )
+        return _each(one, chunk.entry, chunk.first_age, start, *more)
 
-        return _each(one, chunk.entry, chunk.first_age, start, guess)
-
-    def attach(chunk: Chunks, start: People, found: Any) -> lanes.Outcome:
-        def one(entry: Array, first_age: Array, start: People, found: Any) -> lanes.Outcome:
-            lane = lane_of((economy, tastes, paths, assets), chunk.reform, entry, first_age, start)
-            return lanes.differentiable(economy, lane, found)
-
-        return _each(one, chunk.entry, chunk.first_age, start, found)
+    attach = functools.partial(each_lane, lanes.differentiable)
 
     @functools.partial(jax.jit, inline=True)
     def solve(parents: _Parents, chunk: Chunks, guess: Array) -> tuple[_Parents, tuple]:
@@ -138,20 +130,23 @@ def grow(
             ),
             *parents,
         )
-        found, status, residual = settle(chunk, stop_gradient(start), guess)
-        people, record = jax.checkpoint(attach, prevent_cse=False)(chunk, start, found)  # pyright: ignore[reportPrivateImportUsage]
+        found, status, residual = each_lane(lanes.settle, chunk, start, guess)
+        attached = jax.checkpoint(attach, prevent_cse=False)  # pyright: ignore[reportPrivateImportUsage]
+        pools, (people, record) = attached(chunk, start, found, guess)
         parents = _Parents(
             jax.tree.map(lambda x, y: jnp.where(first & on_trunk, x[0], y), people, parents.steady),
             jax.tree.map(lambda x, y: jnp.where(on_trunk, x, y), people, parents.trunk),
         )
-        return parents, (record, found[0], status, residual)
+        return parents, (record, pools, status, residual)
 
     def step(carry: tuple[_Parents, _Trend], chunk: Chunks) -> tuple[tuple, Grown]:
         parents, trend = carry
         branch, changes = chunk.kind >= FIRST_BRANCH, trend.changes[chunk.kind]
         earlier = warm.name == chunk.name
         base = jnp.where(branch, trend.trunk, 0.0)
-        base = jnp.where(earlier.any(), warm.pools[jnp.argmax(earlier)], base)
+        # Derivatives ride on the pools, and are extrapolated in the same way.
+        known = warm.pools[jnp.argmax(earlier)] + (base - stop_gradient(base))
+        base = jnp.where(earlier.any(), known, base)
         guess = base + _extrapolate(changes, batch)
         shapes = jax.eval_shape(solve, parents, chunk, guess)[1]
         blank = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
@@ -163,17 +158,43 @@ def grow(
         solved = (ages >= chunk.first_age[:, None]) & status.converged[:, None]
         pools = jnp.where(solved[..., None, None], pools, jnp.where(branch, base, guess))
         history = jnp.concatenate([changes, pools - base])
-        history = jnp.where(changes.any(), history[-2:], history[-1])
+        history = jnp.where(trend.begun[chunk.kind], history[-2:], history[-1])
         trend = _Trend(
             jnp.where(chunk.kind == TRUNK, pools, trend.trunk),
             trend.changes.at[chunk.kind].set(history),
+            trend.begun.at[chunk.kind].set(trend.begun[chunk.kind] | solved.any()),
         )
         status = jax.tree.map(lambda x, y: jnp.where(chunk.needed, x, y), status, Status.direct())
         residual = jnp.where(chunk.needed[:, None], residual, 0.0)
-        return (parents, trend), Grown(record, Warm(chunk.name, pools), status, residual)
+        return (parents, trend), Grown(
+            record, stop_gradient(Warm(chunk.name, pools)), status, residual
+        )
 
     empty = jnp.zeros_like(warm.pools[0])
     kinds = FIRST_BRANCH + len(economy.places) // tree_count(economy)
     parents = _Parents(nobody(economy, economy.ages), nobody(economy, batch, economy.ages))
-    trend = _Trend(empty, jnp.zeros((kinds, 2, *empty.shape[1:])))
+    trend = _Trend(empty, jnp.zeros((kinds, 2, *empty.shape[1:])), jnp.zeros(kinds, bool))
     return jax.lax.scan(step, (parents, trend), chunks)[1]
+
+
+def grow_in_parts(
+    economy: Primitives,
+    tastes: Tastes,
+    paths: Paths,
+    assets: Float[Array, " asset"],
+    chunks: Chunks,
+    warm: Warm,
+) -> Grown:
+    """`grow`, with a run of cohorts on each device. All solve the old steady state."""
+    parts = device_count()
+    if parts == 1:
+        return grow(economy, tastes, paths, assets, chunks, warm)
+    owner = owners(economy, chunks, parts)
+
+    def part(number: Array) -> Grown:
+        mine = (owner == number).at[0].set(True)
+        own = chunks._replace(needed=chunks.needed & mine[:, None])
+        return grow(economy, tastes, paths, assets, own, warm)
+
+    every = sharded_map(part, jnp.arange(parts))
+    return jax.tree.map(lambda x: x[owner, jnp.arange(len(owner))], every)

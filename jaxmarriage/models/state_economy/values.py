@@ -20,13 +20,13 @@ class Policy(NamedTuple):
 
     Attributes:
         values: V, before meetings and divorces.
-        weddings: The chance that a pair who meet marry, and start at each match node.
+        threshold: The quality above which a pair who meet marry, in nodes from the lowest.
         parting: The chance of divorce.
         choices: Saving and work.
     """
 
     values: Values
-    weddings: Float[Array, "match pair"]
+    threshold: Float[Array, " pair"]
     parting: Float[Array, "asset couple"]
     choices: Choices
 
@@ -70,7 +70,7 @@ def scan_ages(
     return jax.lax.scan(either, carry, (ages, inputs), reverse=reverse)
 
 
-def backward(
+def solve_values(
     grids: Grids,
     tastes: Tastes,
     life: Year,
@@ -83,10 +83,10 @@ def backward(
     def step(following: Values, inputs: tuple[Year, Array, Array]) -> tuple[Values, Policy]:
         year, rates, singles = inputs
         single, married, choices = decide(grids, tastes, year, following)
-        searching, weddings = market.marry(grids, tastes, single[0], married, rates, singles)
+        searching, threshold = market.marry(grids, tastes, single[0], married, rates, singles)
         staying, parting = market.divorce(tastes, year.unilateral, single[1], married)
         values = Values(searching, staying)
-        return values, Policy(values, weddings, parting, choices)
+        return values, Policy(values, threshold, parting, choices)
 
     nodes, couples = grids.sizes.assets, life.quality.shape[-1]
     final = Values(

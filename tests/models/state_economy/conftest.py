@@ -9,7 +9,8 @@ YEARS = (1963, 1995)
 @pytest.fixture(scope="session")
 def tiny():
     """Twelve ages, three regions and a short transition: one compiled program for most tests."""
-    return jm.StateEconomy(
+    return jm.StateEconomy.preset(
+        "start",
         regions=("early", "late", "never"),
         reform_year=[1970, 1977, np.inf],
         population=[2.0, 1.0, 3.0],

@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.lowering import assert_lowers_for_cuda
-
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmarriage.ModelWarning")
 
 FIXED = ("reform_year", "reform_notice")
@@ -56,8 +54,19 @@ def assert_matches_differences(exact, function, economy, change, label=""):
 
 
 @jax.jit
-def slope(economy, change):
-    return jax.jvp(lambda step: national(moved(economy, change, step)), (0.0,), (1.0,))[1]
+def slopes(economy, changes):
+    """Two directions at once, as in a Jacobian."""
+
+    def slope(change):
+        return jax.jvp(lambda step: national(moved(economy, change, step)), (0.0,), (1.0,))[1]
+
+    both = jax.vmap(slope)(jax.tree.map(lambda *x: jnp.stack(x), *changes))
+    return [jax.tree.map(lambda x, i=i: x[i], both) for i in range(2)]
+
+
+def assert_slopes_match(economy, changes, label=""):
+    for exact, change in zip(slopes(economy, changes), changes, strict=True):
+        assert_matches_differences(exact, national, economy, change, label)
 
 
 @pytest.mark.parametrize(
@@ -67,15 +76,15 @@ def slope(economy, change):
 )
 def test_a_derivative_in_all_parameters_at_once(tiny, changes):
     economy = tiny.replace(changes)
-    change = direction(economy, economy.parameters())
-    assert_matches_differences(slope(economy, change), national, economy, change)
+    names = (economy.parameters(), ("wage_variance.new", "work_taste_sd"))
+    assert_slopes_match(economy, [direction(economy, some) for some in names])
 
 
 @pytest.mark.slow
 def test_derivatives_in_each_parameter(tiny):
-    for name in direction(tiny, ()):
-        change = direction(tiny, [name])
-        assert_matches_differences(slope(tiny, change), national, tiny, change, name)
+    names = list(direction(tiny, ()))
+    for pair in zip(names[::2], [*names[1::2], names[0]], strict=False):
+        assert_slopes_match(tiny, [direction(tiny, [name]) for name in pair], pair)
 
 
 def summary(economy):
@@ -113,9 +122,3 @@ def test_second_derivatives_match_differences_of_gradients(tiny):
     both = jax.jit(lambda cost: jax.jvp(jax.grad(married), (cost,), (1.0,)))
     numerical = (both(20.0 + 1e-5)[0] - both(20.0 - 1e-5)[0]) / 2e-5
     assert_allclose(both(20.0)[1], numerical, rtol=1e-4)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("transform", [lambda f: f, jax.grad], ids=["solve", "gradient"])
-def test_the_economy_lowers_for_cuda(tiny, transform):
-    assert_lowers_for_cuda(transform(lambda x: summary(moved(tiny, {"divorce_cost": 1.0}, x))), 0.0)

@@ -28,7 +28,9 @@ TOLERANCES = {
 
 def economy(preset, **settings):
     changes = {_NAMES[symbol]: value for symbol, value in PARAMETERS.items()}
-    return jm.StateEconomy.preset(preset).replace(changes, **CONSTANTS, **settings)
+    return jm.StateEconomy.preset("start", **jm.StateEconomy.presets()[preset].changes).replace(
+        changes, **CONSTANTS, **settings
+    )
 
 
 def method(nodes, draws):

@@ -45,7 +45,7 @@ def test_a_wrong_figure_is_refused(solved, options, message):
 
 @pytest.mark.slow
 def test_starting_values_are_called_so_and_mapped():
-    solution = jm.StateEconomy.preset("small").solve()
+    solution = jm.StateEconomy.preset("start", **jm.StateEconomy.presets()["small"].changes).solve()
     fit, reforms, life = report_sections(solution)
     assert "neither an estimate nor a replication" in fit.alerts[0]
     assert "ceiling" in life.alerts[0]

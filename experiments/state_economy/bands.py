@@ -1,0 +1,92 @@
+"""Figures 34 and 35: each force alone, with bands from draws along the weak directions.
+
+The lines are the whole economy's. Each draw is solved on the guide, and its distance from the
+guide's own lines is added to them. The first three draws are solved on the whole economy too.
+"""
+
+import numpy as np
+import pandas as pd
+from _common import COLLEGE, FORCES, SYMBOLS
+from _options import devices, options, save
+from _problem import guide, guide_fit
+
+import jaxmarriage as jm
+from jaxmarriage import report
+
+LONG = "about 45 minutes"
+CHECKED = 3
+MOMENTS = COLLEGE | {
+    "never_married_women": "Never married at 30, women",
+    "divorced_women": "Divorced at 25–39, women",
+    "wives_employed": "Wives at work",
+}
+RUNS = {"baseline": "Baseline", **FORCES}
+
+
+def decompose(economy: jm.StateEconomy, guesses: dict[str, object]) -> np.ndarray:
+    """The moments by run, moment and year. The first call's solutions are left as guesses."""
+    runs = {"baseline": economy.solve(guesses.get("baseline"), devices=devices)}
+    cleared = economy.general_equilibrium(runs["baseline"])
+    for force in FORCES:
+        alone = jm.state_economy.only_forces(cleared, force)
+        runs[force] = alone.solve(guesses.get(force), devices=devices)
+    guesses |= {name: run.guess for name, run in runs.items() if name not in guesses}
+    return np.array([[run[name] for name in MOMENTS] for run in runs.values()])
+
+
+fit = guide_fit(options.output, devices)
+whole = jm.StateEconomy(reform_capacity=15, tolerance=1e-5)
+years = whole.labels()["year"]
+draws = fit.draws("weak", draws=options.draws)
+shipped = jm.Problem(guide(whole), fit.targets, fit.names, "identity").start
+draws = (draws + (shipped - fit.x)).clip(*fit.problem.bounds, axis=1)
+models = [whole, *(whole.replace(dict(row)) for _, row in draws.iterrows())]
+
+figure, axes = report.figure(5, 8, title="Draws along the weak directions", panel_size=(2.3, 1.7))
+for panel, name in zip(axes.flat, fit.names, strict=False):
+    panel.hist(draws[name], color=report.PALETTE[0])
+    panel.set_title(name, fontsize=8)
+    panel.tick_params(labelsize=7)
+    panel.locator_params(nbins=3)
+axes.flat[-1].remove()
+save("figure_34", figure)
+rises = [float(fit.problem.objective(x)) / fit.objective - 1 for x in draws.to_numpy()]
+print(f"The objective rises by {np.median(rises):.1%} at the median draw, {max(rises):.1%} at most")
+
+guesses = {}
+rough = np.array([decompose(guide(model), guesses) for model in models])
+guesses = {}
+exact = np.array([decompose(model, guesses) for model in models[: 1 + CHECKED]])
+moves, checks = rough[1:] - rough[0], exact[1:] - exact[0]
+lower, upper = exact[0] + np.quantile(moves, [0.05, 0.95], axis=0)
+
+note = f"Shaded: the middle 90% of {options.draws} draws along the weak directions."
+figure, axes = report.figure(2, 3, title="Each force alone", note=note, panel_size=(4.6, 3.3))
+colours = [report.COLOURS[x] for x in ("black", "blue", "orange", "green", "purple", "vermilion")]
+for column, (panel, title) in enumerate(zip(axes.flat, MOMENTS.values(), strict=False)):
+    for row, (label, colour) in enumerate(zip(RUNS.values(), colours, strict=True)):
+        panel.plot(years, exact[0, row, column], color=colour, label=label)
+        panel.fill_between(
+            years, lower[row, column], upper[row, column], color=colour, alpha=0.25, linewidth=0
+        )
+    panel.set(title=title, xlabel="Year", ylabel="Share")
+axes.flat[-1].remove()
+report.shared_legend(figure)
+save("figure_35", figure)
+
+published = jm.shi_figures.published("decomposition_2018")
+columns = {
+    "ours": exact[0, ..., -1],
+    "lower": lower[..., -1],
+    "upper": upper[..., -1],
+    "paper": np.array(
+        [
+            [published[x.removeprefix("entering_")][y] for x in MOMENTS]
+            for y in ("baseline", *SYMBOLS)
+        ]
+    ),
+    "largest checked move": np.abs(checks).max((0, -1)),
+    "the guide's error in it": np.abs(moves[:CHECKED] - checks).max((0, -1)),
+}
+index = pd.MultiIndex.from_product([list(MOMENTS), list(RUNS)], names=["moment", "run"])
+save("bands_2018", pd.DataFrame({name: x.T.ravel() for name, x in columns.items()}, index))
