@@ -185,4 +185,4 @@ def _copied_to(mesh: Mesh, arrays: PyTree) -> PyTree:
 
 
 def _is_key(x: Any) -> bool:
-    return jax.dtypes.issubdtype(x.dtype, jax.dtypes.prng_key)
+    return jnp.issubdtype(x.dtype, jax.dtypes.prng_key)

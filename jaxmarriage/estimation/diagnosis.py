@@ -218,7 +218,8 @@ class Diagnosis:
         grids = self._grids(names, points, width * unit)
         usual = None if fit.smooth else "nelder-mead"
         chosen = choose_optimiser(usual if optimiser is None else optimiser, fit.problem)
-        allowed = {"max_evaluations": 2000 * len(fit.x)} | limits(time_budget, max_evaluations)
+        allowed = limits(time_budget, max_evaluations)
+        allowed.setdefault("max_evaluations", 2000 * len(fit.x))
         search = Search(fit.problem, memory_budget=self._memory_budget, **allowed)
         with using(self._devices if devices is None else devices):
             return profiles.profiles(search, fit, grids, chosen)

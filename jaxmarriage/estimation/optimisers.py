@@ -12,7 +12,7 @@ from jaxmarriage.core import InputError
 from jaxmarriage.estimation import stationarity
 from jaxmarriage.estimation.criterion import Criterion
 from jaxmarriage.estimation.free import Free
-from jaxmarriage.estimation.inference import Geometry
+from jaxmarriage.estimation.inference import RANK_TOLERANCE, Geometry
 from jaxmarriage.estimation.matrices import Matrix, Vector, root
 from jaxmarriage.estimation.problem import Problem
 from jaxmarriage.estimation.search import Search
@@ -95,7 +95,8 @@ class GaussNewton(Optimiser):
         path: list[Linearised] = []
 
         def residuals(x: Vector) -> Vector:
-            gaps, objective = loss.residuals(search.outputs(x)), search.objective(x)
+            gaps = loss.residuals(search.outputs(x))
+            objective = float((gaps**2).sum())  # NaN, for a failed solve, is never a gain.
             if objective < (path[-1].objective if path else math.inf):
                 self.stop_after_gain(free, path, x, gaps)
                 # SciPy rejects a NaN residual but not a NaN Jacobian, so look at that first.
@@ -294,6 +295,9 @@ class NelderMead(Optimiser):
 
 def _anchored(factor: Matrix, scale: Vector) -> Matrix:
     """Add rows that resist a step along a flat direction, where SciPy would go as far as it may."""
+    values = np.linalg.svd(factor * scale, compute_uv=False)
+    if values[-1] > RANK_TOLERANCE * values[0]:  # The usual case, which is cheap to see.
+        return np.vstack([factor, np.zeros((len(scale), len(scale)))])
     geometry = Geometry.of(factor, scale)
     unused = np.zeros((geometry.seen.shape[1], len(scale)))
     return np.vstack([factor, geometry.flat.T * geometry.lengths, unused])

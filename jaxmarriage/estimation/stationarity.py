@@ -76,11 +76,11 @@ def _joint_forecast(
 
     def bound(shares: Vector) -> tuple[float, Vector]:
         gain, move = forecast(free, x, factor, shares @ np.array(slopes))
-        return (gain + shares @ misses) / unit, (misses - 2 * np.array(slopes) @ move) / unit
+        return (gain + float(shares @ misses)) / unit, (misses - 2 * np.array(slopes) @ move) / unit
 
     shares = np.full(len(slopes), 1 / len(slopes))
     if len(slopes) > 1:
-        unit = max(unit, unit * bound(shares)[0])
+        unit *= max(1.0, bound(shares)[0])
         shares = scipy.optimize.minimize(
             bound,
             shares,

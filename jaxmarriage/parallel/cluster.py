@@ -133,6 +133,8 @@ def _rank() -> int:
 def _surroundings() -> dict[str, Any]:
     """The arguments of `jax.distributed.initialize` that the environment gives."""
     address, count, rank = values = [os.environ.get(name, "") for name in _VARIABLES]
+    if count == "1":
+        return {}
     if count or rank:
         if not (address and count.isdecimal() and rank.isdecimal() and int(rank) < int(count)):
             raise InputError(
@@ -153,7 +155,7 @@ def _surroundings() -> dict[str, Any]:
 def _keep_collectives_on_loopback() -> None:
     """CPU devices talk through ports of their own, which JAX opens on the host's public address."""
     from jax._src import distributed, xla_bridge
-    from jax._src.lib import _jax
+    from jaxlib import _jax
 
     def client() -> Any:
         connection: Any = distributed.global_state.client

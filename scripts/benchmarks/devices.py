@@ -44,7 +44,8 @@ def economy(count: int) -> Work:
 
     def check(solution: Any) -> str:
         program = jax.jit(lambda model: model.moments(devices=count)).lower(model).compile()
-        working = program.memory_analysis().temp_size_in_bytes / 1e9
+        analysis: Any = program.memory_analysis()
+        working = analysis.temp_size_in_bytes / 1e9
         return f"residual {float(solution.residual):.1e}; {working:.2f} GB of arrays a device"
 
     return Work(partial(model.solve, devices=count), check=check)

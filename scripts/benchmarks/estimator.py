@@ -93,6 +93,7 @@ BENCHMARKS = [
         partial(race, case, derivative_free=False),
         partial(race, case, derivative_free=True),
         speedup=20,
+        slow=case is limited_commitment,
     )
     for case in (continuous_time, limited_commitment, search_matching, dynamic_matching)
 ]

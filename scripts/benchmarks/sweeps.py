@@ -38,10 +38,14 @@ def economies(count: int, devices: int | None = None) -> Work:
 BENCHMARKS = [
     # Ten times the economies should cost ten times as much.
     Benchmark(
+        "100,000 economies", partial(economies, 100_000), partial(economies, 10_000), cost=12
+    ),
+    Benchmark(
         "a million economies",
         partial(economies, 1_000_000),
         partial(economies, 100_000),
         cost=12,
         memory_gb=2,
+        slow=True,
     ),
 ]

@@ -165,6 +165,12 @@ def test_cpu_devices_cannot_be_made_once_jax_has_started():
         jm.use_cpu_devices(999)
 
 
+def test_a_lone_process_joins_nothing(monkeypatch):
+    monkeypatch.setenv("JAXMARRIAGE_PROCESSES", "1")
+    jm.join_cluster()
+    assert not jax.distributed.is_initialized()
+
+
 def test_an_incomplete_cluster_is_refused(monkeypatch):
     monkeypatch.setenv("JAXMARRIAGE_PROCESSES", "2")
     with pytest.raises(jm.InputError, match="HOST:PORT"):
