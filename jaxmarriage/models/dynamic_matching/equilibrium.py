@@ -123,7 +123,7 @@ def _advance(
         tail_slope = jnp.sqrt(-2 * log(jnp.clip(divorcees * per_group, _SMALLEST_MASS, 0.5)))
         feedback = on_waiting * stayers + on_divorce * tail_slope * divorcees
         newton = (log(implied) - log_guess) / (1 + jax.lax.stop_gradient(feedback / implied))
-        # Within a fifth of asinh(c·x)/c up to c·x = 1000, from square roots, which are cheaper.
+        # Within a quarter of asinh(c·x)/c up to c·x = 1000, and far cheaper.
         stretch = jnp.sqrt(jnp.sqrt(1 + (2 / 3 * compression * newton) ** 2))
         log_available = log_guess + newton / (stretch * jnp.sqrt(stretch))
 

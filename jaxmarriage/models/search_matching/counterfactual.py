@@ -33,17 +33,18 @@ def gini(income: Float[Array, " unit"], mass: Float[Array, " unit"]) -> Scalar:
 def outcomes(solution: Solution) -> dict[str, Scalar]:
     """Summarise a steady state in single numbers. All can be differentiated and batched.
 
-    Returns:
-        - `single_men`, `single_women`, `marriage_rate`, `divorce_rate`.
-        - `same_education`, the share of couples with equal education, and
-          `same_education_excess`, that share less its value under random matching.
-        - `age_correlation` and `log_wage_correlation` between spouses.
-        - Means over couples: `wife_hours`, `public_spending`, `husband_private_share`.
-        - `value_single_men` and `value_single_women`: an entrant's mean V⁰.
-        - `welfare_men` and `welfare_women`: an entrant's expected lifetime utility, which adds
-          the first meeting to V⁰.
-        - `household_income_gini`: each single and each couple is one unit, with no equivalence
-          scale.
+    The names are:
+
+    - `single_men`, `single_women`, `marriage_rate`, `divorce_rate`.
+    - `same_education`, the share of couples with equal education, and
+      `same_education_excess`, that share less its value under random matching.
+    - `age_correlation` and `log_wage_correlation` between spouses.
+    - Means over couples: `wife_hours`, `public_spending`, `husband_private_share`.
+    - `value_single_men` and `value_single_women`: an entrant's mean V⁰.
+    - `welfare_men` and `welfare_women`: an entrant's expected lifetime utility, which adds
+      the first meeting to V⁰.
+    - `household_income_gini`: each single and each couple is one unit, with no equivalence
+      scale.
     """
     model = solution.model
     market, types = model.market(), model.couple_types()
