@@ -4,6 +4,7 @@ import argparse
 import ast
 import dataclasses
 import inspect
+import re
 from types import ModuleType
 
 import equinox as eqx
@@ -19,9 +20,11 @@ def snapshot():
 
 def breaks(promised, current):
     """Say how `current` fails programs that were written against `promised`."""
-    found = []
+    found, aliases = [], {name: to for name, to in current.items() if to.startswith("jm.")}
     for name, was in promised.items():
-        now = current.get(name)
+        # A name that has since reached the top level is described there.
+        path = re.sub(r"^jm\.\w+\.\w+", lambda head: aliases.get(head[0], head[0]), name)
+        now = current.get(name if was.startswith("jm.") else path)
         if now is None:
             found.append(f"{name} is gone")
         elif now != was and not (was[0] == now[0] == "(" and _accepts_the_same_calls(was, now)):

@@ -36,3 +36,9 @@ def test_nothing_that_was_promised_is_gone_or_changed():
 def test_additions_pass_and_breaks_fail(was, now, compatible):
     current = {"added": "value"} | ({"name": now} if now else {})
     assert (interface.breaks({"name": was}, current) == []) == compatible
+
+
+def test_a_name_may_move_to_the_top_level_with_all_its_members():
+    promised = {"jm.room.Kind": "(a)", "jm.room.Kind.member": "value"}
+    current = {"jm.room.Kind": "jm.Kind", "jm.Kind": "(a, b=1)"}
+    assert interface.breaks(promised, current) == ["jm.room.Kind.member is gone"]
