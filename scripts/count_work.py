@@ -133,11 +133,12 @@ class _Counter:
 
     def scan(self, given: dict, inputs: list, place: str) -> tuple[list, Any]:
         fixed, carried = given["num_consts"], given["num_carry"]
+        unroll = given["unroll"]  # steps in one turn; a loop that is unrolled whole has no turns
+        share = 1 / unroll if unroll == 1 or 0 < unroll < given["length"] else 0
 
         def turn(state: tuple, items: list) -> tuple[tuple, list]:
             outputs, table = self.run(given["jaxpr"], [*inputs[:fixed], *state[0], *items], place)
-            rolled = given["unroll"] == 1
-            each = Counts(bytes=2 * _bytes(outputs), kernels=1, turns=1) if rolled else Counts()
+            each = Counts(bytes=2 * _bytes(outputs) * share, kernels=share, turns=share)
             return (outputs[:carried], state[1] + table + self.table(place, each)), outputs[
                 carried:
             ]
@@ -214,7 +215,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("models", nargs="*", metavar="MODEL", help=f"of {', '.join(MODELS)}")
     parser.add_argument("--preset", default="benchmark")
     parser.add_argument("--loops", action="store_true", help="add a row for each loop")
-    parser.add_argument("--cohort-batch", type=int, metavar="N", help="StateEconomy's setting")
+    parser.add_argument(
+        "--cohort-batch", type=int, default=32, metavar="N", help="for StateEconomy; a GPU uses 32"
+    )
     options = parser.parse_args(arguments)
     for name in set(options.models) - set(MODELS):
         parser.error(f"{name} is not one of {', '.join(MODELS)}")
@@ -222,7 +225,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     print(f"| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
     for name in options.models or MODELS:
         model = getattr(jm, name).preset(options.preset)
-        if options.cohort_batch and name == "StateEconomy":
+        if name == "StateEconomy":
             model = model.replace(cohort_batch=options.cohort_batch)
         places = count(lambda model: model.moments(), model)
         print(_row(name, Counts(*np.sum(list(places.values()), 0))), flush=True)

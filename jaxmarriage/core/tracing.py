@@ -29,7 +29,7 @@ The older emitters compile in about half the time and memory; docs/performance.m
 A call on a model whose class sets `_runs_long` keeps XLA's defaults, which run it faster.
 """
 
-with jax.extend.core.take_current_trace():
+with jax.core.eval_context():
     _EAGER = jax.extend.core.get_opaque_trace_state()
 
 

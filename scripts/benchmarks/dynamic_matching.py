@@ -61,7 +61,9 @@ def likelihood(people: int, preset: str = "paper_size_shares") -> Work:
 
     model = jm.DynamicMatching.preset(preset)
     sample = model.sample(model.simulate(0, people))
-    counts = jax.numpy.asarray(np.bincount(sample.index, minlength=len(sample.data.terms)), float)
+    counts = jax.numpy.asarray(
+        np.bincount(np.asarray(sample.index), minlength=len(sample.data.terms)), float
+    )
     total = jax.jit(jax.value_and_grad(lambda m, data, counts: counts @ m.log_likelihood(data)))
 
     def check(result: Any) -> str:
