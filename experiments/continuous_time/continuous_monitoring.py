@@ -14,7 +14,7 @@ YEARS, MOMENTS = [1950, 2000], ["married", "prob_divorce"]
 
 
 def moments(model: jm.Model) -> pd.Series:
-    return jm.sweep(model, year=YEARS).to_frame().set_index("year")[MOMENTS].unstack()
+    return pd.Series(jm.sweep(model, year=YEARS).to_frame().set_index("year")[MOMENTS].unstack())
 
 
 table = pd.DataFrame(

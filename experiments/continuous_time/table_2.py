@@ -14,7 +14,7 @@ from jaxmarriage.data import us_marriage
 targets = jm.Targets({n: x for n, x in us_marriage.moments().items() if "survival" not in n})
 free = jm.ContinuousTime().default_free()
 
-rows = {
+rows: dict[str, dict] = {
     label: {name: float(getattr(jm.ContinuousTime.preset(preset), name)) for name in free}
     for label, preset in (("published, naive", "naive"), ("published, estimated", "paper"))
 }

@@ -5,6 +5,9 @@ surplus has one number for each cell, so solving the one-period market at it mus
 table: that checks the inversion and the solver, and does not test the model.
 """
 
+# Constructors convert numbers to the arrays that their fields declare.
+# pyright: reportArgumentType=false
+
 import numpy as np
 import pandas as pd
 

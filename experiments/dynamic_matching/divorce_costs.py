@@ -14,6 +14,9 @@ These data cannot identify:
   selection of stable couples is read as a cost that rises with duration.
 """
 
+# Constructors convert numbers to the arrays that their fields declare.
+# pyright: reportArgumentType=false
+
 import numpy as np
 import pandas as pd
 from _first_marriages import EDUCATION, as_panel, simulated_lives, statistics, survey_lives

@@ -11,14 +11,14 @@ model = jm.LimitedCommitment.preset("model_1")
 solution, power = model.solve(), np.asarray(model.labels()["power"])
 
 
-def diagram(panel: Axes, love: float, title: str) -> dict[str, np.ndarray]:
+def diagram(panel: Axes, love: float, title: str) -> dict:
     found = jm.limited_commitment.couple_at(solution, period=9, power=power, love=love, assets=5.0)
     for spouse, line in (("woman", "-"), ("man", "--")):
         surplus = found[f"{spouse}_stay_value"] - found[f"{spouse}_outside_option"]
         panel.plot(power, surplus, line, marker=".", label=f"The {spouse}'s surplus")
     panel.axhline(0, color=report.COLOURS["black"], linewidth=0.8)
     if not found["divorced"][0]:
-        ends = found["power_low"][0], found["power_high"][0]
+        ends = float(found["power_low"][0]), float(found["power_high"][0])
         panel.axvspan(*ends, color=report.COLOURS["sky"], alpha=0.2, label="Both stay")
     panel.set(title=f"{title} (love {love:g})", xlabel="Her power")
     return found

@@ -23,7 +23,7 @@ for number in (1, 2, 3):
         columns=lambda name: name.removeprefix("mean_")
     )
     lives = model.simulate(0, 10_000).to_frame()
-    means = lives[lives["married"]].groupby("period").mean()
+    means = pd.DataFrame(lives[lives["married"]].groupby("period").mean())
     drawn[f"Model {number}"] = means.assign(married=lives.groupby("period")["married"].mean())
 
 for number, panels in FIGURES.items():

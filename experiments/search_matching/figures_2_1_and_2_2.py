@@ -4,6 +4,8 @@ The paper uses the Panel Study of Income Dynamics. These use the Census Bureau's
 attainment and the General Social Survey, which has no weights here and no cohabitation.
 """
 
+import pandas as pd
+
 from experiments.common import read, save
 from jaxmarriage import report
 
@@ -22,8 +24,8 @@ panel.set(xlabel="Year", ylabel="Share of those aged 25–34")
 panel.legend(frameon=False)
 save("figure_2_1", figure)
 
-totals = cells.query("22 <= age <= 51").groupby(["sex", "education", "period"]).sum()
-married = (totals["n_married"] / totals["n"]).unstack()
+totals = pd.DataFrame(cells.query("22 <= age <= 51").groupby(["sex", "education", "period"]).sum())
+married = pd.DataFrame(pd.Series(totals["n_married"] / totals["n"]).unstack())
 figure, axes = report.figure(
     1,
     2,

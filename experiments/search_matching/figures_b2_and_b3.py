@@ -18,8 +18,10 @@ moments = ["single_share_men", "single_share_women", "couple_shares", "divorce_r
 diagnosis = jm.diagnose(model, [*moments, *FLOWS], weights="relative", exact=False)
 slices = diagnosis.slices(points=7, width=0.1)
 save("figure_b2", diagnosis.plot(kind="slices", table=slices))
-save("figure_b3", diagnosis.plot(kind="grid", table=slices, names=SEARCH, moments=FLOWS))
-save("figures_b2_and_b3", slices[["parameter", "value", "objective", *FLOWS]])
+flows = diagnosis.plot(kind="grid", table=slices, names=SEARCH, moments=FLOWS)
+flows.legends[0].texts[0].set_text("At the medians")  # the targets are not data
+save("figure_b3", flows)
+save("figures_b2_and_b3", slices.filter(["parameter", "value", "objective", *FLOWS]))
 
 for moment, parameter, paper in (
     ("marriage_rate", "meeting_rate", "rises"),

@@ -16,6 +16,7 @@ from jaxmarriage.report.section import Section
 
 _FEW_ROWS = 30
 """A longer table is summarised, and folded away."""
+_MOST_CELLS = 1000
 
 
 def estimates(fit: Fit) -> Section:
@@ -97,9 +98,10 @@ def moments(solution: Solution) -> Section:
     if mode := getattr(type(solution), "price_mode", None) and solution.price_mode:
         paragraphs.append(f"Prices are {mode}.")
     found, tables, details = solution.moments(), [], {}
-    if sum(x.size for x in found.values()) > _FEW_ROWS:
+    cells = sum(x.size for x in found.values())
+    if cells > _FEW_ROWS:
         tables = [_ranges(found, solution.model, "moment")]
-        details["Every cell"] = solution.to_frame()
+        details = {"Every cell": solution.to_frame()} if cells <= _MOST_CELLS else {}
     elif found:
         tables = [solution.to_frame()]
     if arrays := {**solution.arrays, **solution.diagnostics}:

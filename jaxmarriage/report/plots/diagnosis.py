@@ -117,7 +117,11 @@ def _draw_eigenvalues(axes: Axes, diagnosis: Diagnosis) -> None:
     colours = np.where(shares < WEAK_RATIO, COLOURS["vermilion"], MODEL["color"])
     axes.scatter(np.arange(1, len(shares) + 1), shares, 20, colours, zorder=3)
     axes.axhline(WEAK_RATIO, **REFERENCE)
-    place = {"xycoords": axes.get_yaxis_transform(), "textcoords": "offset points", "ha": "right"}
+    place: dict[str, Any] = {
+        "xycoords": axes.get_yaxis_transform(),
+        "textcoords": "offset points",
+        "ha": "right",
+    }
     axes.annotate("Weak below this", (1, WEAK_RATIO), (0, 3), fontsize=8, **place)
     axes.set(yscale="log", xlim=(0.5, len(shares) + 0.5))
     axes.margins(y=0.12)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,7 +24,7 @@ _MOST_PANELS, _MOST_ROWS, _FEW_POINTS = 24, 25, 12
 _REACH = 1.96
 _SAME_SCALE = 30
 """Estimates share an axis while the largest is within this factor of the smallest."""
-_POINT = {"color": MODEL["color"], "marker": "D", "markersize": 5, "linestyle": ""}
+_POINT: dict[str, Any] = {"color": MODEL["color"], "marker": "D", "markersize": 5, "linestyle": ""}
 
 
 def plot_fit(
@@ -103,13 +103,18 @@ def _draw_series(axes: Axes, base: str, rows: pd.DataFrame, units: Mapping[str, 
 def _draw_group(
     axes: Axes, x: np.ndarray, rows: pd.DataFrame, joined: bool, colour: str | None
 ) -> None:
-    tint = {} if colour is None else {"color": colour}
+    tint: dict[str, Any] = {} if colour is None else {"color": colour}
     data, reach = np.asarray(rows["data"]), _REACH * np.asarray(rows["standard_error"])
-    look = MODEL if joined else _POINT | {"markerfacecolor": "none", "markersize": 6}
+    look: dict[str, Any] = (
+        MODEL if joined else _POINT | {"markerfacecolor": "none", "markersize": 6}
+    )
     axes.plot(x, np.asarray(rows["model"]), label="Model", zorder=3, **look | tint)
-    dots = DATA | tint | {"label": "Data" if np.isnan(reach).all() else "Data, 95% interval"}
+    dots: dict[str, Any] = (
+        DATA | tint | {"label": "Data" if np.isnan(reach).all() else "Data, 95% interval"}
+    )
     if len(x) > _FEW_POINTS and joined:
-        axes.plot(x, data, **dots | {"markersize": 2})
+        dots["markersize"] = 2
+        axes.plot(x, data, **dots)
         axes.fill_between(x, data - reach, data + reach, color=dots["color"], alpha=0.15, lw=0)
     else:
         axes.errorbar(x, data, np.nan_to_num(reach), linewidth=1, **dots)
@@ -148,7 +153,7 @@ def _plot_estimates(fit: Fit, heading: str | None) -> Figure:
         if reach.max() < 100:
             axes.set_xscale("linear")
     rows = np.arange(len(x))
-    axes.errorbar(x[known], rows[known], xerr=reach[known], **_POINT | {"markersize": 4})
+    axes.errorbar(x[known], rows[known], xerr=reach[known], **_POINT)
     axes.plot(x[~known], rows[~known], "x", color=COLOURS["vermilion"])
     layout.label_rows(axes, names)
     values = axes.secondary_yaxis("right")

@@ -116,7 +116,7 @@ def _draw_array(axes: Axes, values: np.ndarray, shape: Layout, known: Mapping[st
     x, ordered = layout.place(axes, shape.labels[along])
     others = [i for i in range(values.ndim) if i != along]
     cells = [", ".join(map(str, c)) for c in itertools.product(*(shape.labels[i] for i in others))]
-    style = {"marker": "." if len(x) < _FEW_POINTS else ""}
+    style: dict[str, Any] = {"marker": "." if len(x) < _FEW_POINTS else ""}
     style = style if ordered else {"marker": "o", "linestyle": ""}
     lines = np.moveaxis(values, along, -1).reshape(-1, len(x))
     for line, look in zip(lines, layout.line_looks(cells), strict=True):

@@ -48,7 +48,9 @@ def panels(
 
 def label(axes: Axes, title: str = "", x: str = "", y: str = "") -> None:
     """Name a panel and its axes in plain text, on as many lines as its size needs."""
-    width, height = axes.get_position(original=True).size * axes.figure.bbox.size / axes.figure.dpi
+    width, height = (
+        np.multiply(axes.get_position(original=True).size, axes.figure.bbox.size) / axes.figure.dpi
+    )
     axes.set_title(_wrapped(title, max(14 * width, 32)), parse_math=False, fontsize=10)
     axes.set_xlabel(_wrapped(x, max(15 * width, 28)), parse_math=False)
     axes.set_ylabel(_wrapped(y, 18 * height), parse_math=False)
@@ -62,7 +64,9 @@ def _wrapped(text: str, width: float) -> str:
 
 
 def shortened(name: str) -> str:
-    """A name, without its middle if it is very long."""
+    """A name; if it is very long, without the names of its axes, and then without its middle."""
+    if len(name) > _LONGEST_NAME:
+        name = re.sub(r"(?<=[\[,])\w+=", "", name)
     half = _LONGEST_NAME // 2
     return name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
 
@@ -75,7 +79,12 @@ def label_rows(axes: Axes, names: Sequence[str]) -> None:
 
 def label_columns(axes: Axes, names: Sequence[str]) -> None:
     """Name the columns of a panel, on a slant."""
-    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor", "fontsize": 8}
+    slant: dict[str, Any] = {
+        "rotation": 45,
+        "ha": "right",
+        "rotation_mode": "anchor",
+        "fontsize": 8,
+    }
     axes.set_xticks(range(len(names)), list(map(shortened, names)), parse_math=False, **slant)
 
 
@@ -90,7 +99,7 @@ def place(axes: Axes, labels: Sequence[Any]) -> tuple[np.ndarray, bool]:
             axes.locator_params(axis="x", integer=True)
         return x, True
     every = -(-len(texts) // _MOST_TICKS)
-    slant = {"rotation": 35, "ha": "right"} if sum(map(len, texts)) > 24 else {}
+    slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if sum(map(len, texts)) > 24 else {}
     shown = list(map(shortened, texts[::every]))
     axes.set_xticks(range(0, len(texts), every), shown, parse_math=False, **slant)
     axes.set_xlim(-0.5, len(texts) - 0.5)
@@ -127,7 +136,12 @@ def line_looks(names: Sequence[str]) -> list[dict[str, Any]]:
 def legend(axes: Axes, title: str = "", **entries: Any) -> None:
     """Name a panel's lines in plain text, if any has a label."""
     if axes.get_legend_handles_labels()[0]:
-        small = {"fontsize": 7, "title_fontsize": 7, "framealpha": 0.7, "edgecolor": "none"}
+        small: dict[str, Any] = {
+            "fontsize": 7,
+            "title_fontsize": 7,
+            "framealpha": 0.7,
+            "edgecolor": "none",
+        }
         box = axes.legend(title=title, **small, **entries)
         for text in (box.get_title(), *box.get_texts()):
             text.set_parse_math(False)

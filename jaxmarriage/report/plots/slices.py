@@ -61,10 +61,10 @@ def _slices(
     if table is None:
         found, names = getattr(diagnosis, method)(names, **options), None
     else:
-        found, columns = table, list(getattr(table, "columns", ()))
+        found = table
         if options:
             raise InputError(f"table is already computed, so {', '.join(options)} cannot apply.")
-        if not _belongs(diagnosis, method, table, columns):
+        if not _belongs(diagnosis, method, table):
             raise InputError(f"table is not this diagnosis's. Pass what its {method}() returned.")
     groups = {str(name): rows for name, rows in found.groupby("parameter", sort=False)}
     estimates = dict(zip(diagnosis.names, diagnosis.fit.x, strict=True))
@@ -74,7 +74,8 @@ def _slices(
     ]
 
 
-def _belongs(diagnosis: Diagnosis, method: str, table: pd.DataFrame, columns: list[str]) -> bool:
+def _belongs(diagnosis: Diagnosis, method: str, table: Any) -> bool:
+    columns: list[Any] = list(getattr(table, "columns", []))
     if columns[:3] != ["parameter", "value", "objective"] or not len(table):
         return False
     if method == "profiles":
@@ -192,7 +193,7 @@ def plot_grid(
         texts = [fit.targets.names[i].removeprefix(name).strip("[]") for i in cells]
         looks = layout.line_looks(texts) if len(cells) > 1 else [MODEL]
         for panel, each in zip(row, found, strict=True):
-            base = fit.moments[cells] if len(cells) > 1 else 0.0
+            base = np.asarray(fit.moments)[cells] if len(cells) > 1 else 0.0
             for values, look in zip((each.moments[:, cells] - base).T, looks, strict=True):
                 panel.plot(each.x, values, **look)
             if len(cells) == 1:
@@ -207,7 +208,7 @@ def plot_grid(
 
 
 def _draw_datum(axes: Axes, value: float, error: float) -> None:
-    look = {"color": COLOURS["black"], "linewidth": 0.8, "linestyle": "--"}
+    look: dict[str, Any] = {"color": COLOURS["black"], "linewidth": 0.8, "linestyle": "--"}
     axes.axhline(value, label="Data, 95% interval" if np.isfinite(error) else "Data", **look)
     if np.isfinite(error):
         axes.axhspan(value - 1.96 * error, value + 1.96 * error, color="black", alpha=0.1, lw=0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -27,15 +27,16 @@ _FORCES = {
     "gender_demand": ("Demand for women's labour, λG", "lambda_G", "Weight in production"),
     "wage_variance": ("Variance of wage shocks, λω", "lambda_omega", "Variance of logs"),
 }
-_PAPER = REFERENCE | {"label": "Shi's model"}
-_DATA = DATA | {"label": "US data"}
+_PAPER: dict[str, Any] = REFERENCE | {"label": "Shi's model"}
+_DATA: dict[str, Any] = DATA | {"label": "US data"}
+_DOTS: dict[str, Any] = _DATA | {"markersize": 2.2}
 
 
 def draw_series(axes: Axes, solution: Solution, name: str, label: str) -> None:
     """One yearly moment, with the data and the paper's model if the paper draws them."""
     data = shi_figures.national()
     if name in data:
-        axes.plot(*data[name], **_DATA | {"markersize": 2.2})
+        axes.plot(*data[name], **_DOTS)
         axes.plot(*shi_figures.national("published")[name], **_PAPER)
     axes.plot(solution.model.labels()["year"], solution[name], label=label, **MODEL)
     words.label_series(axes, solution.model, name)
