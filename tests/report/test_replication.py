@@ -8,7 +8,6 @@ import replication
 from tests.conftest import ROOT
 
 STATUSES = ("Reproduced", "Differs", "Impossible", "Diagram", "See")
-AWAITED = {f"state_economy/{name}" for name in ("estimate", "identification", "bands", "wolfers")}
 
 
 def numbers(first, last, prefix=""):
@@ -60,7 +59,7 @@ def test_the_table_names_every_script_and_no_other(tables):
         for name in re.findall(r"`(\w+)\.py", row[1])
     }
     scripts = {each.name: each for each in replication.find_experiments()}
-    assert set(listed) == set(scripts) | AWAITED
+    assert set(listed) == set(scripts)
     for name, script in scripts.items():
         assert script.summary, name
         assert listed[name] == bool(script.needs), name
