@@ -13,9 +13,12 @@ import jaxmarriage as jm
 from jaxmarriage import report
 
 parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
-parser.add_argument("--full", action="store_true", help="20 asset nodes, as in the paper, not 10")
-parser.add_argument("--preset", default="estimate", help="the parameters (default: estimate)")
-parser.add_argument("--states", nargs="+", metavar="CODE", help="a quicker nation of these alone")
+chosen = parser.add_argument_group(
+    "the economy, which the scripts about the estimate set themselves"
+)
+chosen.add_argument("--full", action="store_true", help="20 asset nodes, as in the paper, not 10")
+chosen.add_argument("--preset", default="estimate", help="the parameters (default: estimate)")
+chosen.add_argument("--states", nargs="+", metavar="CODE", help="a quicker nation of these alone")
 parser.add_argument("--cores", type=int, metavar="N", help="make N CPU devices, and use them")
 parser.add_argument("--draws", type=int, default=100, help="for bands.py (default: 100)")
 parser.add_argument("--profiles", nargs="*", metavar="NAME", help="for identification.py")

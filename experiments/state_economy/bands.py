@@ -4,9 +4,11 @@ The lines are the whole economy's. Each draw is solved on the guide, and its dis
 guide's own lines is added to them. The first three draws are solved on the whole economy too.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
-from _common import COLLEGE, FORCES, SYMBOLS
+from _names import COLLEGE, FORCES, SYMBOLS
 from _options import devices, options, save
 from _problem import guide, guide_fit
 
@@ -34,10 +36,25 @@ def decompose(economy: jm.StateEconomy, guesses: dict[str, object]) -> np.ndarra
     return np.array([[run[name] for name in MOMENTS] for run in runs.values()])
 
 
+def decompose_each(economies: Iterable[jm.StateEconomy]) -> np.ndarray:
+    """Start each from the first's solutions. A later one that fails is NaN."""
+    guesses, results = {}, []
+    for economy in economies:
+        try:
+            results.append(decompose(economy, guesses))
+        except jm.ConvergenceError as error:
+            if not results:
+                raise
+            print(error)
+            results.append(np.full_like(results[0], np.nan))
+        print(f"Decomposed {len(results)} on {economy.asset_nodes} asset nodes.", flush=True)
+    return np.array(results)
+
+
 fit = guide_fit(options.output, devices)
-whole = jm.StateEconomy(reform_capacity=15, tolerance=1e-5)
+whole = jm.StateEconomy(reform_capacity=15, tolerance=1e-5, last_year=2050)
 years = whole.labels()["year"]
-draws = fit.draws("weak", draws=options.draws)
+draws = fit.draws("weak", draws=options.draws, hold_bounds=True)
 shipped = jm.Problem(guide(whole), fit.targets, fit.names, "identity").start
 draws = (draws + (shipped - fit.x)).clip(*fit.problem.bounds, axis=1)
 models = [whole, *(whole.replace(dict(row)) for _, row in draws.iterrows())]
@@ -50,17 +67,17 @@ for panel, name in zip(axes.flat, fit.names, strict=False):
     panel.locator_params(nbins=3)
 axes.flat[-1].remove()
 save("figure_34", figure)
-rises = [float(fit.problem.objective(x)) / fit.objective - 1 for x in draws.to_numpy()]
-print(f"The objective rises by {np.median(rises):.1%} at the median draw, {max(rises):.1%} at most")
+objectives = np.array([fit.problem.objective(x) for x in (shipped, *draws.to_numpy())])
+median, most = np.nanquantile(objectives[1:] / objectives[0] - 1, [0.5, 1])
+print(f"The objective rises by {median:.1%} at the median draw, and by {most:.1%} at most.")
 
-guesses = {}
-rough = np.array([decompose(guide(model), guesses) for model in models])
-guesses = {}
-exact = np.array([decompose(model, guesses) for model in models[: 1 + CHECKED]])
+exact, rough = decompose_each(models[: 1 + CHECKED]), decompose_each(map(guide, models))
 moves, checks = rough[1:] - rough[0], exact[1:] - exact[0]
-lower, upper = exact[0] + np.quantile(moves, [0.05, 0.95], axis=0)
+solved = np.isfinite(moves).all((1, 2, 3)).sum()
+print(f"{solved} of {options.draws} draws were solved.")
+lower, upper = exact[0] + np.nanquantile(moves, [0.05, 0.95], axis=0)
 
-note = f"Shaded: the middle 90% of {options.draws} draws along the weak directions."
+note = f"Shaded: the middle 90% of {solved} weak draws, with parameters at bounds held there."
 figure, axes = report.figure(2, 3, title="Each force alone", note=note, panel_size=(4.6, 3.3))
 colours = [report.COLOURS[x] for x in ("black", "blue", "orange", "green", "purple", "vermilion")]
 for column, (panel, title) in enumerate(zip(axes.flat, MOMENTS.values(), strict=False)):

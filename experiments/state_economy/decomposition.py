@@ -1,10 +1,13 @@
 """Figures 16–24: each force alone, small changes in skill demand, and its interactions."""
 
 import pandas as pd
-from _common import COLLEGE, FORCES, SYMBOLS, draw, economy, last_year, run
+from _common import draw, economy, last_year, run
+from _names import COLLEGE, FORCES, SYMBOLS
 from _options import save
 
 import jaxmarriage as jm
+
+LONG = "about five minutes"
 
 published = jm.shi_figures.published
 baseline = economy.solve()

@@ -40,14 +40,17 @@ near = jm.LevenbergMarquardt(tolerance=5e-3, max_steps=3, damping=1e-3)
 fit = search(economy, targets, weights, near, stages / "full", devices)
 fit.save(options.output / "fit.npz")
 print(fit.summary())
+print("The standard errors and J rest on an assumed covariance: see `problem` in _problem.py.")
 print(f"The estimation took {(time.monotonic() - began) / 60:.1f} minutes.")
 
+if not fit.converged:
+    raise SystemExit(f"The search did not converge, so nothing more is written: {fit.message}.")
 values = CEILING | {name: float(f"{value:.6g}") for name, value in fit.estimates.items()}
 (options.output / "estimate.json").write_text(json.dumps(values, indent=1) + "\n")
 save("table_2", fit.to_frame().assign(without_regressions=without.estimates))
 both = {
     "With the regressions": fit.model.solve(),
-    "Without": economy.replace(dict(without.estimates)).solve(),
+    "Without, on the guide": economy.replace(dict(without.estimates)).solve(),
 }
 save("errors", pd.concat({name: fit_table(run) for name, run in both.items()}))
 save("event_study", pd.concat({name: event_table(run) for name, run in both.items()}))

@@ -1,7 +1,8 @@
 """Beyond the paper: the model's divorces after a reform, beside Wolfers's untargeted estimates.
 
 His are from Table 2 of *Did Unilateral Divorce Laws Raise Divorce Rates? A Reconciliation and New
-Results*, in divorces per 1,000 residents. The model's rate is per adult aged 20 to 49.
+Results*, in divorces per 1,000 residents. The model's rate is per adult aged 20 to 49. It keeps
+Shi's calendar, which dates the earliest reforms to 1967 and differs from his in some other states.
 """
 
 import numpy as np

@@ -173,7 +173,8 @@ def _estimate(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--optimiser",
         metavar="NAME",
-        help="gauss-newton, quasi-newton, lbfgs, adam, nelder-mead, multistart or tempering",
+        help="gauss-newton, levenberg-marquardt, quasi-newton, lbfgs, adam, nelder-mead, "
+        "multistart or tempering",
     )
     group.add_argument(
         "--time-budget", type=float, metavar="SECONDS", help="stop cleanly after this long"

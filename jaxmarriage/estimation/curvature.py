@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxmarriage.estimation.free import Free
 from jaxmarriage.estimation.matrices import Matrix, Vector
 
 WEAK_RATIO = 1e-3
@@ -69,24 +68,24 @@ def weak_part(hessian: Matrix, ratio: float = WEAK_RATIO) -> tuple[Vector, Matri
     return shares[shares < ratio], vectors[:, shares < ratio]
 
 
-def weak_draws(
-    hessian: Matrix, lengths: Vector, free: Free, x: Vector, draws: int, damping: float, seed: int
+def weak_moves(
+    hessian: Matrix, lengths: Vector, sizes: Vector, draws: int, damping: float, seed: int
 ) -> Matrix:
-    """θ + γ Σ αᵢ qᵢ / √|λᵢ| over the weak directions (Shi, Appendix F2), kept within the bounds.
+    """Draws of γ Σ αᵢ qᵢ / √|λᵢ| over the weak directions (Shi, Appendix F2).
 
     The directions are those of the parameters multiplied by `lengths`, which are 1 in the paper.
     An exactly flat direction would have an infinite spread, so no direction's standard deviation
-    exceeds the size of the parameters that it moves.
+    exceeds the `sizes` of the parameters that it moves.
     """
     hessian = hessian / np.outer(lengths, lengths)
     shares, vectors = weak_part(hessian)
     # Projected, so that the draws do not depend on the signs that the eigenvectors happen to have.
-    shocks = np.random.default_rng(seed).standard_normal((draws, len(x))) @ vectors
+    shocks = np.random.default_rng(seed).standard_normal((draws, len(sizes))) @ vectors
     vectors = vectors / lengths[:, None]
     values = np.abs(shares) * np.linalg.norm(hessian, 2)
-    ceiling = 1 / np.max(np.abs(vectors) / free.scale(x)[:, None], axis=0, initial=0)
+    ceiling = 1 / np.max(np.abs(vectors) / sizes[:, None], axis=0, initial=0)
     spread = np.minimum(damping / np.sqrt(np.maximum(values, 1e-300)), ceiling)
-    return np.clip(x + (shocks * spread) @ vectors.T, free.lower, free.upper)
+    return (shocks * spread) @ vectors.T
 
 
 def sparse_basis(vectors: Matrix) -> Matrix:

@@ -76,8 +76,9 @@ def estimate(
         first_stage: The sampling error of parameters that the model holds fixed: an earlier fit,
             a named covariance, or standard errors by name. It widens the standard errors.
         errors: For a likelihood, "hessian", "sandwich" or "clustered".
-        optimiser: "gauss-newton", "quasi-newton", "lbfgs", "adam", "nelder-mead", "multistart",
-            "tempering", an `Optimiser` with settings, or any optax optimiser.
+        optimiser: "gauss-newton", "levenberg-marquardt", "quasi-newton", "lbfgs", "adam",
+            "nelder-mead", "multistart", "tempering", an `Optimiser` with settings, or any optax
+            optimiser.
         check_derivatives: Compare one derivative with a finite difference before trusting it.
         checkpoint: A folder that records each step. The same call resumes from it.
         time_budget: Seconds after which to return the best point so far, marked not converged.

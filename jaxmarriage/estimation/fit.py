@@ -226,6 +226,7 @@ class Fit:
         seed: int = 0,
         scale_free: bool = False,
         hessian: "pd.DataFrame | None" = None,
+        hold_bounds: bool = False,
     ) -> "pd.DataFrame":
         """The parameters that `predict` draws: a row for each draw, and a column for each name.
 
@@ -241,8 +242,11 @@ class Fit:
                 that the parameters' units do not matter. The paper does not.
             hessian: For the weak directions, such as `diagnosis.hessian(exact=True)`. By default,
                 the Gauss–Newton one.
+            hold_bounds: For weak draws, keep parameters that are at a bound there, and shorten a
+                draw that would cross one. Otherwise draws are clipped, which spoils their fit.
         """
-        points = prediction.draw(self, method, draws, damping, seed, scale_free, hessian)
+        options = (draws, damping, seed, scale_free, hessian, hold_bounds)
+        points = prediction.draw(self, method, *options)
         return tables.frame(points, range(draws), prediction.joint_names(self), "draw")
 
     def check(

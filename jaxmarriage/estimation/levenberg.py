@@ -85,7 +85,11 @@ class LevenbergMarquardt(GaussNewton):
                 move = chart.best_move(factor, gaps - factor @ move, damping)
             kept = (here.objective - least) / promise
             if kept > 0:
-                return *best, damping * (0.2 if kept > 0.7 else 0.7 if kept > 0.35 else 2.0)
+                return (
+                    best[0],
+                    best[1],
+                    damping * (0.2 if kept > 0.7 else 0.7 if kept > 0.35 else 2.0),
+                )
             if promise < self.tolerance * here.objective:
                 break
             damping *= 5

@@ -123,7 +123,14 @@ def given_draws(fit: "Fit", table: "pd.DataFrame") -> Matrix:
 
 
 def draw(
-    fit: "Fit", method: str, draws: int, damping: float, seed: int, scale_free: bool, hessian: Any
+    fit: "Fit",
+    method: str,
+    draws: int,
+    damping: float,
+    seed: int,
+    scale_free: bool,
+    hessian: Any,
+    hold_bounds: bool = False,
 ) -> Matrix:
     """See `Fit.draws`."""
     if method not in ("draws", "weak"):
@@ -140,7 +147,16 @@ def draw(
         lengths = fit.geometry.lengths if scale_free else np.ones(len(fit.x))
         if not curvature.weak_part(hessian / np.outer(lengths, lengths))[0].size:
             _warn("The fit has no weak direction, so the band has no width.")
-        points = curvature.weak_draws(hessian, lengths, free, fit.x, draws, damping, seed)
+        moving = ~(fit.geometry.held & hold_bounds)
+        sizes = (lengths[moving], free.scale(fit.x)[moving])
+        moves = np.zeros((draws, len(fit.x)))
+        moves[:, moving] = curvature.weak_moves(
+            hessian[np.ix_(moving, moving)], *sizes, draws, damping, seed
+        )
+        if hold_bounds:
+            room = np.where(moves > 0, free.upper - fit.x, fit.x - free.lower)
+            moves /= np.maximum(np.abs(moves) / np.maximum(room, 1e-300), 1).max(1, keepdims=True)
+        points = np.clip(fit.x + moves, free.lower, free.upper)
         return np.column_stack([points, np.tile(centre[len(fit.x) :], (draws, 1))])
     variance = fit._joint_variance()
     if variance is None or fit.unidentified:

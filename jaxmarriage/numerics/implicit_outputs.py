@@ -33,8 +33,8 @@ def implicit_outputs(
             anything that is differentiated.
         inputs: What derivatives are taken in. Leaves that are not float arrays pass through.
         found: The fixed point and the outputs there, whose own derivatives are ignored.
-        guess: An array like `x`, whose derivative is the first guess at that of `x`. It changes
-            the cost of forward mode, never the answer.
+        guess: An array like `x`, whose derivative is the first guess at that of `x`. If finite,
+            it changes the cost of forward mode and not the answer.
         **options: For `anderson`, which solves the linear systems. Its `tolerance` is relative to
             the size of their answers, and derivatives that miss it are NaN.
     """

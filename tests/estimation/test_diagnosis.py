@@ -114,3 +114,22 @@ def test_check_finds_a_second_equilibrium_only_where_there_is_one():
         check = jm.estimate(model, model.moments(), ["bias"]).check(guesses=20)
         assert len(check.equilibria) == others
         assert all(solution.married < 0 for solution in check.equilibria)
+
+
+class Sum(jm.Model):
+    first: jax.Array = jm.parameter(0.3)
+    second: jax.Array = jm.parameter(0.3)
+    third: jax.Array = jm.parameter(0.3)
+
+    def moments(self):
+        return {"sum": self.first + self.second + self.third, "third": self.third, "one": 1.0}
+
+
+def test_weak_draws_that_hold_the_bounds_stay_in_the_valley():
+    free = {"first": (0.1, 0.5), "second": (0, 1), "third": (0, 0.4)}
+    fit = jm.estimate(Sum(), {"sum": 1.0, "third": 0.5, "one": 1.0}, free)
+    held, clipped = (fit.draws("weak", hold_bounds=hold) for hold in (True, False))
+    np.testing.assert_allclose(held["third"], 0.4)
+    np.testing.assert_allclose(held.sum(axis=1), 1.0, atol=1e-6)
+    assert (held["first"].min(), held["first"].max()) == pytest.approx((0.1, 0.5))
+    assert np.abs(clipped.sum(axis=1) - 1).max() > 0.05

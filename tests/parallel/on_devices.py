@@ -12,6 +12,7 @@ from pathlib import Path
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.flatten_util import ravel_pytree
 
 import jaxmarriage as jm
 from jaxmarriage.core.sharding import device_count, sharded_map
@@ -108,6 +109,42 @@ def built_in(devices):
         ].sum()
 
     return dict(zip(("value", "slope"), jax.jit(jax.value_and_grad(married))(1.0), strict=True))
+
+
+def _economy(devices, **changes):
+    """All 51 states, with lives of five years on the smallest grids."""
+    years = (1968, 1993)
+    economy = jm.StateEconomy(
+        last_age=24,
+        last_year=years[1],
+        college_age=22,
+        never_married_age=23,
+        asset_nodes=6,
+        cash_nodes=8,
+        wage_nodes=2,
+        meeting_nodes=2,
+        match_nodes=2,
+        tolerance=1e-12,
+        **dict.fromkeys(("divorced_ages", "working_ages"), (21, 24)),
+        **dict.fromkeys(("moment_years", "event_years", "asset_years"), years),
+        **changes,
+    )
+
+    def summary(economy):
+        found = economy.moments(devices=devices)
+        states = jnp.stack([found[f"{x}_by_state"] for x in ("married", "assets_singles")])
+        return (states**2).mean() + found["event_divorced"].sum(), states
+
+    (value, states), slopes = jax.jit(jax.value_and_grad(summary, has_aux=True))(economy)
+    return {"value": value, "states": states, "slopes": ravel_pytree(slopes)[0]}
+
+
+def states(devices):
+    return _economy(devices, state_assets_median=np.geomspace(0.02, 0.2, 51))
+
+
+def cohorts(devices):
+    return _economy(devices)
 
 
 def checkpointed(devices):

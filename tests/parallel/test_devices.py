@@ -86,6 +86,20 @@ def test_the_toolkit_gives_the_same_answers_on_any_devices(case, tmp_path):
 
 
 @slow
+@pytest.mark.parametrize("case", ["states", "cohorts"])
+def test_the_51_state_economy_and_its_gradient_on_any_devices(case, tmp_path):
+    counts = ("1", "3", "4") if case == "states" else ("1", "3")
+    found = results(tmp_path, case, *counts, JAX_DISABLE_MOST_OPTIMIZATIONS="True")[case]
+    if case == "states":
+        found |= results(tmp_path, case, "all", JAX_DISABLE_MOST_OPTIMIZATIONS="True")[case]
+    assert np.isfinite(found["1"]["slopes"]).all()
+    assert np.count_nonzero(found["1"]["slopes"]) > 100
+    for choice in found:
+        for name, value in found["1"].items():
+            assert_close(found[choice][name], value)
+
+
+@slow
 def test_when_a_process_dies_the_rest_stop_and_the_job_resumes(tmp_path):
     def steps():
         return {file.name: file.read_bytes() for file in (tmp_path / "checkpoint0").glob("*.step")}

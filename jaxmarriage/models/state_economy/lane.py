@@ -136,13 +136,13 @@ def differentiable(
     lane: Lane, found: tuple[Pools, Outcome], guess: Pools | None = None
 ) -> tuple[Pools, Outcome]:
     """What `settle` found, with the equilibrium's derivatives; `guess` has a guess at them."""
-    economy = lane.economy
+    economy, tolerance = lane.economy, lane.economy.derivative_tolerance
     return implicit_outputs(
         _whole_pass,
         lane,
         found,
         None if guess is None else _once_begun(lane, guess),
-        tolerance=economy.derivative_tolerance or economy.tolerance / _TYPICAL_MASS,
+        tolerance=economy.tolerance / _TYPICAL_MASS if tolerance is None else tolerance,
         max_steps=economy.max_steps,
         memory=_MEMORY,
     )

@@ -5,7 +5,7 @@ import pytest
 
 import jaxmarriage as jm
 from baselines import state_economy as paper
-from reference_checks.state_economy import _MOMENTS, _NAMES
+from reference_checks.state_economy import _MOMENTS, NAMES
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmarriage.ModelWarning")
 
@@ -27,7 +27,7 @@ TOLERANCES = {
 
 
 def economy(preset, **settings):
-    changes = {_NAMES[symbol]: value for symbol, value in PARAMETERS.items()}
+    changes = {NAMES[symbol]: value for symbol, value in PARAMETERS.items()}
     return jm.StateEconomy.preset("start", **jm.StateEconomy.presets()[preset].changes).replace(
         changes, **CONSTANTS, **settings
     )
