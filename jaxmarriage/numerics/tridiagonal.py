@@ -41,8 +41,8 @@ def solve_tridiagonal(matrix: Tridiagonal, rhs: Inexact[Array, " n *k"]) -> Inex
     """Solve `matrix @ x = rhs`.
 
     LAPACK eliminates on a CPU, and cuSPARSE on a GPU. Each derivative is one more solve with the
-    matrix or its transpose. On a GPU a batch is solved without pivoting, so the matrices should be
-    diagonally dominant, as those of a discounted diffusion are.
+    matrix or its transpose. On a GPU a batch is solved without pivoting, which suits the matrices
+    of a discounted diffusion but not every matrix.
 
     Args:
         matrix: The three bands. Batch over matrices with `jax.vmap`.
