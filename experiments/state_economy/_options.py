@@ -23,7 +23,7 @@ parser.add_argument("--cores", type=int, metavar="N", help="make N CPU devices, 
 parser.add_argument("--draws", type=int, default=100, help="for bands.py (default: 100)")
 parser.add_argument("--profiles", nargs="*", metavar="NAME", help="for identification.py")
 parser.add_argument(
-    "--regressions", type=float, default=1.0, help="for estimate.py: multiplies their weight"
+    "--regressions", type=float, default=1.0, help="multiplies the event study's weight"
 )
 parser.add_argument("--output", type=Path, default=Path("output/experiments/state_economy"))
 options = parser.parse_args()

@@ -55,7 +55,7 @@ ASSET_WEIGHT = 0.15
 paper's. A yearly series as far off as the paper's costs one."""
 
 MEMORY_BUDGET = 1e11
-"""No chunks: all of a device's columns take under 2 GB."""
+"""So that a device's columns pass together; the whole run then takes about 5 GB."""
 
 
 def sample_years(economy: jm.StateEconomy) -> jm.StateEconomy:

@@ -14,7 +14,7 @@ import jaxmarriage as jm
 from jaxmarriage import report
 from jaxmarriage.report.plots.state_economy import event_table, fit_table
 
-LONG = "about 40 minutes"
+LONG = "about 20 minutes"
 RESPONSES = {
     "entering_college_men": "College, entering men",
     "entering_college_women": "College, entering women",
