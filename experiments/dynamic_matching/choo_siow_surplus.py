@@ -6,7 +6,6 @@ table: that checks the inversion and the solver, and does not test the model.
 """
 
 # Constructors convert numbers to the arrays that their fields declare.
-# pyright: reportArgumentType=false
 
 import numpy as np
 import pandas as pd

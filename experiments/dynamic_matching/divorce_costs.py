@@ -15,7 +15,6 @@ These data cannot identify:
 """
 
 # Constructors convert numbers to the arrays that their fields declare.
-# pyright: reportArgumentType=false
 
 import numpy as np
 import pandas as pd

@@ -24,7 +24,6 @@ _LIBRARIES = (
     "blackjax", "equinox", "filelock", "jax", "jaxlib", "jaxtyping", "numpy", "optax",
     "pandas", "scipy", "tqdm",
 )  # fmt: skip
-_VERSIONED = {_PACKAGE, *_LIBRARIES, *sys.stdlib_module_names} - {"unittest"}
 _PLAIN = (types.NoneType, types.EllipsisType, bool, int, float, complex, str, bytes, range)
 _SEQUENCES = (tuple, list)
 _MAPPINGS = (dict, OrderedDict, types.MappingProxyType)
@@ -162,7 +161,7 @@ class _Reader:
     def _named(self, module: str | None, name: str) -> str:
         if module and _is_own(module):
             self.modules.add(module)
-        elif (module or "").partition(".")[0] not in _VERSIONED:
+        elif not _is_versioned((module or "").partition(".")[0]):
             raise Foreign(f"{module}.{name}")
         return f"{module}.{name}"
 
@@ -175,6 +174,14 @@ _HOLDERS = {
     dataclasses.Field: ("default", "default_factory", "metadata"),
 }
 """Library objects that hold our code or constants, and the attributes in which they do."""
+
+
+def _is_versioned(package: str) -> bool:
+    """Whether a version stands for a package's code. A user's `profile.py` is not Python's."""
+    if package not in sys.stdlib_module_names or package == "unittest":
+        return package in (_PACKAGE, *_LIBRARIES)
+    file = getattr(sys.modules.get(package), "__file__", None)
+    return file is None or Path(file).is_relative_to(Path(types.__file__).parent)
 
 
 def _is_own(module: str | None) -> bool:

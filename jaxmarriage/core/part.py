@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -24,8 +24,18 @@ from jaxmarriage.core.parameters import (
 from jaxmarriage.core.precision import require_float64
 from jaxmarriage.core.tracing import compiled, is_traced
 
+if TYPE_CHECKING:
 
-class Part(eqx.Module):
+    class _Module:
+        """Hides the generated `__init__`, which would make editors refuse plain numbers."""
+
+        __dataclass_fields__: ClassVar[dict[str, dataclasses.Field[Any]]]
+
+else:
+    _Module = eqx.Module
+
+
+class Part(_Module):
     """A group of parameters and settings, nested in a model and reached by dotted names."""
 
     # Equinox builds a module at each method access, which costs more than a small solve.

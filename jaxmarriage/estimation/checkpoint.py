@@ -105,7 +105,10 @@ def _lock(folder: Path, until: contextlib.ExitStack) -> None:
             )
         until.enter_context(filelock.FileLock(folder / ".lock", timeout=0))
     except filelock.Timeout:
-        raise _refusal(folder, "is in use by a run that is still going") from None
+        reason = "is in use by a run that is still going"
+        if jax.process_count() > 1:
+            reason += ', perhaps this one: pass devices="all" so that its processes work together'
+        raise _refusal(folder, reason) from None
     except OSError as error:
         raise _refusal(folder, f"cannot be used as a folder ({error.strerror})") from None
 

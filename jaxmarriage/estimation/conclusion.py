@@ -48,9 +48,12 @@ def conclude(
         assert isinstance(problem, Likelihood)
         parts = _by_likelihood(search, problem, x, notes)
     doubtful = not parts.pop("stationary") and smooth and not failure
+    late = False
     if doubtful and not _has_settled(search, outcome, outputs, parts["information_root"], notes):
-        failure = "it stalled where the objective still slopes"
-        if search.rejected:
+        failure, late = "it stalled where the objective still slopes", search.is_out_of_time()
+        if late:
+            failure = "its time budget ran out before a slope could be told from a kink"
+        elif search.rejected:
             failure += f", after {search.rejected} trial points with no valid solution"
     fit = Fit(
         problem=problem,
@@ -64,6 +67,7 @@ def conclude(
         history=np.array([value for _, value in search.history]),
         smooth=smooth,
         details=outcome.details,
+        out_of_time=late,
         **parts,
     )
     return dataclasses.replace(fit, notes=(*_cautions(fit), *notes))
@@ -78,13 +82,15 @@ def _has_settled(
         return False
     gaps, share = problem.loss.residuals(moments), stationarity.negligible_share(outcome.tolerance)
     objective = float(gaps @ gaps)
-    promise = stationarity.forecast(problem.free, x, factor, gaps @ factor)[0]
+    promise, move = stationarity.far_forecast(problem.free, x, factor, gaps @ factor)
     if promise <= share * objective:
         notes.append(
             "Converged to the search's tolerance: a further step promises "
             f"{promise / objective:.2g} of the objective."
         )
         return True
+    if stationarity.gains_far_away(search, x, move, (1 - share) * objective):
+        return False
     if not stationarity.is_at_a_kink(search, x, gaps, factor, share * objective):
         return False
     notes.append(

@@ -142,7 +142,7 @@ def estimate(
         warnings.warn(
             f"The estimation did not converge: {fit.message}.", ModelWarning, stacklevel=2
         )
-    return dataclasses.replace(fit, out_of_time=out_of_time)
+    return dataclasses.replace(fit, out_of_time=out_of_time or fit.out_of_time)
 
 
 def _problem(

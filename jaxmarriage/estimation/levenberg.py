@@ -99,7 +99,7 @@ class LevenbergMarquardt(GaussNewton):
         """Whether to stay, which spares the Jacobian at the next point."""
         if promise > self.tolerance * here.objective:
             return False
-        undamped = stationarity.forecast(free, here.x, here.factor, here.gaps @ here.factor)[0]
+        undamped = stationarity.far_forecast(free, here.x, here.factor, here.gaps @ here.factor)[0]
         return undamped <= min(self.tolerance, 0.02) * here.objective
 
 

@@ -141,7 +141,7 @@ class GaussNewton(Optimiser):
         if path and self.tolerance > _TIGHT:
             last = path[-1]
             if objective > (1 - self.tolerance) * last.objective:
-                promise = stationarity.forecast(free, x, last.factor, gaps @ last.factor)[0]
+                promise = stationarity.far_forecast(free, x, last.factor, gaps @ last.factor)[0]
                 if promise <= stationarity.negligible_share(self.tolerance) * objective / 2:
                     raise Stalled(x, "")
         if len(path) == self.max_steps:

@@ -169,8 +169,9 @@ def draw(
             f'The fit has no distribution to draw from: {reason}. Use method="weak".'
         )
     # The symmetric root, since eigenvectors flip and turn with the last bit of the variance.
-    errors = np.sqrt(np.maximum(np.diag(variance), 1e-300))
-    _, values, rows = np.linalg.svd(root(variance) / errors, full_matrices=False)
+    errors = np.sqrt(np.maximum(np.diag(variance), 0))
+    correlated = root(variance) * (errors > 0) / np.where(errors > 0, errors, 1.0)
+    _, values, rows = np.linalg.svd(correlated, full_matrices=False)
     factor = rows.T @ (values[:, None] * rows) * errors
     shocks = np.random.default_rng(seed).standard_normal((draws, len(factor)))
     return np.clip(centre + shocks @ factor, lower, upper)

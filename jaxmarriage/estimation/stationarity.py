@@ -35,6 +35,29 @@ def forecast(free: Free, x: Vector, factor: Matrix, slope: Vector) -> tuple[floa
     return float(-2 * pull @ move - np.sum((scaled @ move) ** 2)), move * reach
 
 
+def far_forecast(free: Free, x: Vector, factor: Matrix, slope: Vector) -> tuple[float, Vector]:
+    """`forecast`, or more if its move or a single parameter can go on beyond the reach.
+
+    From a poor start, a tenth of each parameter's size holds almost none of what is to be gained.
+    """
+    gain, move = forecast(free, x, factor, slope)
+    rays = np.vstack([move, np.diag(-np.sign(slope))])
+    pull, bend = -rays @ slope, np.sum((rays @ factor.T) ** 2, axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        room = np.where(rays > 0, free.upper - x, x - free.lower) / np.abs(rays)
+        lengths = np.fmin(pull / bend, np.where(rays == 0, np.inf, room).min(axis=1))
+    lengths = np.where(np.isfinite(lengths) & (pull > 0), lengths, 0.0)
+    gains = lengths * (2 * pull - lengths * bend)
+    best = int(np.argmax(gains))
+    return (float(gains[best]), lengths[best] * rays[best]) if gains[best] > gain else (gain, move)
+
+
+def gains_far_away(search: Search, x: Vector, move: Vector, below: float) -> bool:
+    """Whether the objective falls under `below` at any of a few shares of `move`."""
+    points = (np.clip(x + move / 4**k, *search.problem.bounds) for k in range(4))
+    return any(search.problem.loss(search.solve(point)) < below for point in points)
+
+
 def is_at_a_kink(
     search: Search, x: Vector, residuals: Vector, factor: Matrix, negligible: float
 ) -> bool:

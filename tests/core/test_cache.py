@@ -123,6 +123,15 @@ def test_users_code_is_never_vouched_for():
             fingerprint(thing)
 
 
+def test_a_users_file_with_a_standard_modules_name_is_not_trusted(monkeypatch, tmp_path):
+    module = type(sys)("profile")
+    module.__file__ = str(tmp_path / "profile.py")
+    module.Mine = type("Mine", (), {"__module__": "profile"})
+    monkeypatch.setitem(sys.modules, "profile", module)
+    with pytest.raises(Foreign):
+        fingerprint(module.Mine)
+
+
 @pytest.mark.parametrize("name", MODELS)
 def test_each_models_solve_can_be_kept(name):
     model = getattr(jm, name)

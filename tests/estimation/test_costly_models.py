@@ -178,3 +178,46 @@ def test_a_draw_that_fails_eagerly_is_counted():
     with pytest.warns(jm.ModelWarning, match="1 of 3 draws"):
         band = fit.predict(lambda m: m.moments()["singles"], draws=table, batched=False)
     assert band.lower.iloc[0] > singles(0.1, 0.5)
+
+
+class Share(jm.Model):
+    rate: jax.Array = jm.parameter(1.0, lower=0.0)
+
+    def moments(self):
+        return {"share": self.rate / (self.rate + 0.1), "rate": self.rate}
+
+
+@pytest.mark.parametrize("kind", [jm.GaussNewton, jm.LevenbergMarquardt])
+@pytest.mark.parametrize(
+    ("start", "target", "answer"),
+    [(50, "share", 0.1), (1e-5, "share", 0.1), (1e-4, "rate", 0.5), (0, "rate", 0.5)],
+)
+def test_a_loose_search_from_a_poor_start_goes_all_the_way(kind, start, target, answer):
+    fit = jm.estimate(Share(start), {target: 0.5}, ["rate"], optimiser=kind(tolerance=1e-3))
+    assert fit.converged
+    assert fit.x[0] == pytest.approx(answer, rel=1e-3)
+
+
+def test_a_search_that_ends_at_a_poor_start_has_not_converged():
+    class Loose(jm.Optimiser):
+        def minimise(self, search, start):
+            return jm.estimation.Outcome(start, tolerance=1e-3)
+
+    with pytest.warns(jm.ModelWarning, match="still slopes"):
+        jm.estimate(Share(1e-4), {"rate": 0.5}, ["rate"], optimiser=Loose())
+
+
+class Mixed(jm.Model):
+    x: jax.Array = jm.parameter([0.5, 0.05, 0.5, 0.5])
+
+    def moments(self):
+        return {"y": np.random.default_rng(3).normal(size=(8, 4)) @ self.x}
+
+
+def test_draws_have_the_estimates_covariance_when_one_is_at_a_bound():
+    targets = jm.Targets({"y": Mixed(x=[1.0, 1.0, 1.0, 1.0]).moments()["y"]}, 0.01)
+    fit = jm.estimate(
+        Mixed(), targets, {"x[0]": None, "x[1]": (0, 0.1), "x[2]": None, "x[3]": None}
+    )
+    draws = fit.draws(draws=20_000)
+    np.testing.assert_allclose(draws.std(), fit.standard_errors.fillna(0), rtol=0.03, atol=1e-12)
