@@ -18,7 +18,7 @@ FREE = {
     "single_terminal_divisor": (0.02, 20),
     "married_terminal_power": (0.2, 0.9),  # near zero, the divisor would mean nothing
     "married_terminal_divisor": (0.02, 20),
-    "married_terminal_level": (-20, 30),
+    "married_terminal_level": (12, 30),  # no target sees it, but with less, divorces surge at 49
     "divorce_cost": (0, 200),
     "college_divorce_cost": (-0.9, 3),
     "divorce_taste_sd": (0.2, 100),
@@ -38,14 +38,14 @@ FREE = {
 }
 """The paper's 36 parameters, and three that it leaves out."""
 
-CEILING = {"asset_ceiling": 2.0, "asset_ceiling_slope": 0.7}
-"""About three times the paper's, so that it is a mere range for the grid."""
+CEILING = {"asset_ceiling": 2.0, "asset_ceiling_slope": 1.5}
+"""Six times the paper's by age 50, so that it is a mere range for the grid."""
 
 TERMINAL = {
     f"{who}_terminal_{part}": value
     for who in ("single", "married")
     for part, value in (("power", 0.5), ("divisor", 0.3))
-}
+} | {"married_terminal_level": 12.0}
 """`start` values a rich single's last assets 30 times as much as a spouse's. From there the search
 ends at a worse fit, in which couples do not save for old age, so it begins with the two alike."""
 

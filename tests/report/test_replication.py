@@ -7,7 +7,7 @@ import replication
 
 from tests.conftest import ROOT
 
-STATUSES = ("Reproduced", "Differs", "Impossible", "Diagram", "See")
+STATUSES = ("Reproduced", "Differs", "Impossible", "Diagram")
 
 
 def numbers(first, last, prefix=""):
