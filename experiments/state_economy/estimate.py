@@ -12,7 +12,7 @@ from _problem import CEILING, TERMINAL, corrected_search, guide, problem, sample
 
 import jaxmarriage as jm
 from jaxmarriage import report
-from jaxmarriage.report.plots.state_economy import event_table, fit_table
+from jaxmarriage.report import event_table, fit_table
 
 LONG = "about 20 minutes"
 RESPONSES = {

@@ -5,6 +5,7 @@ profile, which takes a minute or two each; by default it is all of them. The oth
 parameters get one Jacobian at each point, so an unfinished point is an upper bound.
 """
 
+import pandas as pd
 from _options import devices, options, save
 from _problem import MEMORY_BUDGET, guide_fit
 
@@ -20,8 +21,8 @@ save("curvature", diagnosis.plot())
 
 slices = diagnosis.slices(points=5)
 save("figure_33", diagnosis.plot(kind="slices", table=slices))
-flatness = slices.groupby("parameter", sort=False)["distance"].max() / fit.objective
-save("slices", flatness.sort_values().to_frame("rise over 20%, as a share of the objective"))
+rises = pd.DataFrame(slices.groupby("parameter")[["distance"]].max()).sort_values("distance")
+save("slices", rises.set_axis(["rise over 20%, in objectives"], axis=1) / fit.objective)
 
 if options.profiles != []:
     one_step = jm.LevenbergMarquardt(tolerance=2e-3, max_steps=1, damping=1e-3)

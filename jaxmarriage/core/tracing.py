@@ -19,14 +19,22 @@ Keeper = Callable[[Callable[[list], PyTree], Any, list], PyTree]
 keeper: Keeper | None = None
 """What stands in for tracing an eager call, once `use_cache` has been called."""
 
-CPU_OPTIONS: dict[str, Any] = {
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_cpu_prefer_vector_width": 512,
+_WIDE = {"xla_cpu_prefer_vector_width": 512}
+CPU_OPTIONS: dict[str, dict[str, Any]] = {
+    "quick": {**_WIDE, "xla_cpu_use_fusion_emitters": False},
+    "large": _WIDE,
+    "many": {
+        **_WIDE,
+        "xla_cpu_enable_concurrency_optimized_scheduler": False,
+        "xla_cpu_multi_thread_eigen": False,
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    },
 }
-"""XLA options for eager calls on a CPU. One that `XLA_FLAGS` names is left to that variable.
+"""XLA options for eager calls on a CPU, by the `_kernels` of a model's class.
 
-The older emitters compile in about half the time and memory; docs/performance.md has the costs.
-A call on a model whose class sets `_runs_long` keeps XLA's defaults, which run it faster.
+The default, "quick", takes the older emitters, which compile in about half the time and memory.
+"large" and "many" keep the newer, which run faster. Millions of small kernels also stay on one
+thread, since handing them over costs more than it saves. `XLA_FLAGS` overrides any option.
 """
 
 with jax.core.eval_context():
@@ -56,7 +64,7 @@ def compiled(function: Callable[..., T], *arguments: Any) -> T:
     if jax.extend.core.get_opaque_trace_state() != _EAGER:
         return _program(function, structure, others, arrays)
     usable = keeper if keeper and _is_ordinary(arrays) else None
-    return _outermost(usable, _runs_long(structure))(function, structure, others, arrays)
+    return _outermost(usable, _kernels(structure))(function, structure, others, arrays)
 
 
 def shapes(function: Callable[..., T], *arguments: Any) -> T:
@@ -87,23 +95,25 @@ def _program(function: Callable[..., T], structure: Any, others: tuple, arrays: 
 
 
 @functools.lru_cache(maxsize=4)
-def _outermost(keeper: Keeper | None, runs_long: bool) -> Callable[..., Any]:
+def _outermost(keeper: Keeper | None, kernels: str) -> Callable[..., Any]:
     def program(function: Callable[..., T], structure: Any, others: tuple, arrays: list) -> T:
         # Going through `_program` shares its trace with later transformations of the same call.
         call = functools.partial(_program, function, structure, others)
         return keeper(call, (function, structure, others), arrays) if keeper else call(arrays)
 
-    options = {} if runs_long else _compiler_options()
+    options = _compiler_options(kernels)
     return jax.jit(program, static_argnums=(0, 1, 2), compiler_options=options)
 
 
 @functools.lru_cache(maxsize=64)
-def _runs_long(structure: Any) -> bool:
-    def holds_one(tree: Any) -> bool:
+def _kernels(structure: Any) -> str:
+    def named(tree: Any) -> str | None:
         kind, _ = tree.node_data() or (None, None)
-        return getattr(kind, "_runs_long", False) or any(map(holds_one, tree.children()))
+        return getattr(kind, "_kernels", None) or next(
+            filter(None, map(named, tree.children())), None
+        )
 
-    return holds_one(structure)
+    return named(structure) or "quick"
 
 
 def _is_ordinary(arrays: list) -> bool:
@@ -114,10 +124,10 @@ def _is_ordinary(arrays: list) -> bool:
 
 
 @functools.cache
-def _compiler_options() -> dict[str, Any]:
-    """Those of `CPU_OPTIONS` that apply here. XLA renames its options, so each is tried first."""
+def _compiler_options(kernels: str) -> dict[str, Any]:
+    """The options that apply here. XLA renames its options, so each is tried first."""
     flags = os.environ.get("XLA_FLAGS", "")
-    wanted = CPU_OPTIONS.items() if jax.default_backend() == "cpu" else ()
+    wanted = CPU_OPTIONS[kernels].items() if jax.default_backend() == "cpu" else ()
     return {name: value for name, value in wanted if name not in flags and _accepts(name, value)}
 
 

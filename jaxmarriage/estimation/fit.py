@@ -76,8 +76,8 @@ class Fit:
         return self.problem.names
 
     @property
-    def model(self) -> Model:
-        """The model at the estimates."""
+    def model(self) -> Any:
+        """The model at the estimates, of the class that was given."""
         return self.problem.model_at(self.x)
 
     @property

@@ -10,6 +10,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
 from jaxmarriage.core import InputError, Status
 
+TOLERANCE, MAX_STEPS = 1e-10, 500
 _GROWTH_LIMIT = 10.0
 """An accelerated step that multiplies the residual by more than this is undone."""
 
@@ -36,8 +37,8 @@ def anderson(
     function: Callable[..., Any],
     start: PyTree,
     *,
-    tolerance: ArrayLike = 1e-10,
-    max_steps: ArrayLike = 500,
+    tolerance: ArrayLike = TOLERANCE,
+    max_steps: ArrayLike = MAX_STEPS,
     mixing: ArrayLike = 1.0,
     memory: int = 10,
     patience: int | None = None,

@@ -240,7 +240,7 @@ def _product(operands: list[Array], left: bool, axes: tuple) -> Array:
         terms = (x * lax.index_in_dim(table, k, axis, False) for k, x in enumerate(other))
         return functools.reduce(operator.add, terms)
     if not left:
-        return lax.dot_general(*operands, axes)
+        return lax.dot_general(operands[0], operands[1], axes)
     result = lax.dot_general(operands[1], operands[0], (axes[0][::-1], axes[1][::-1]))
     shared, middle = len(axes[1][0]), operands[1].ndim - len(axes[0][1])
     last = result.ndim - 1

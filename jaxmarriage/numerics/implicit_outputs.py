@@ -15,7 +15,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, PyTree
 
 from jaxmarriage.core import with_derivative
-from jaxmarriage.numerics.anderson import anderson
+from jaxmarriage.numerics.anderson import MAX_STEPS, TOLERANCE, anderson
 from jaxmarriage.numerics.tangents import side_by_side
 
 Map = Callable[[PyTree, Array], tuple[Array, PyTree]]
@@ -55,6 +55,7 @@ def _change(
     One pass carries the inputs' change and the guess. The linear system is for the correction.
     """
     (inputs, _), (changes, guess) = given, moves
+    options = {"tolerance": TOLERANCE, "max_steps": MAX_STEPS} | options
     moving = jax.tree.map(lambda change: change is not None, changes, is_leaf=lambda x: x is None)
     live, fixed = eqx.partition(inputs, moving)
     _, linear = jax.linearize(lambda p, x: function(eqx.combine(p, fixed), x), live, found[0])

@@ -155,7 +155,7 @@ def _surroundings() -> dict[str, Any]:
 def _keep_collectives_on_loopback() -> None:
     """CPU devices talk through ports of their own, which JAX opens on the host's public address."""
     from jax._src import distributed, xla_bridge
-    from jaxlib import _jax
+    from jaxlib import _jax  # pyright: ignore[reportAttributeAccessIssue]
 
     def client() -> Any:
         connection: Any = distributed.global_state.client

@@ -14,6 +14,8 @@ from typing import Any
 from benchmarks import Setup, Work
 
 MOST_CALLS = 200
+LONG_RUN = 30.0
+"""A first call that runs for this many seconds beyond its compilation is not repeated."""
 CACHE_VARIABLE = "JAXMARRIAGE_BENCHMARK_CACHE"
 
 
@@ -86,6 +88,8 @@ def measure(setup: Setup, budget: float) -> Measurement:
     spans.clear()
     nothing_to_warm = not compile_seconds and (jax or "jax" not in sys.modules)
     samples = [first] if nothing_to_warm and first[0] > budget else []
+    if not samples and first[0] - compile_seconds > max(budget, LONG_RUN):
+        samples = [(first[0] - compile_seconds, first[1] - compile_seconds)]
     while not samples or (sum(wall for wall, _ in samples) < budget and len(samples) < MOST_CALLS):
         del result
         result, sample = call()

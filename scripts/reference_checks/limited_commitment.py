@@ -72,5 +72,5 @@ def _compare(entry: dict[str, Any]) -> Iterator[Comparison]:
     else:
         found = _solve(**changes, **{f"start_{name}": x for name, x in point.items()}).moments()
     for name, expected in entry["expected"].items():
-        actual = found[_OUTPUTS.get(name, name)].astype(float)
+        actual = found[str(_OUTPUTS.get(name, name))].astype(float)
         yield Comparison(name, actual, expected, absolute=entry["abs_tol"][name])

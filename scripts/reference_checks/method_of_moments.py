@@ -51,7 +51,7 @@ class Formulas(jm.Model):
     def labels(self) -> dict[str, tuple[str, ...]]:
         return {"name": self.names}
 
-    def moments(self, guess: None = None) -> dict[str, Array]:
+    def moments(self, guess: None = None) -> dict[str, Array]:  # pyright: ignore[reportIncompatibleMethodOverride]
         known = dict(zip(self.names, self.values, strict=True))
         return {
             name: _value(ast.parse(text, mode="eval").body, known) for name, text in self.formulas

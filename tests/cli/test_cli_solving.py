@@ -122,16 +122,16 @@ def test_sweep_keeps_good_points_and_reports_bad_ones(run):
         (f"solve {HAZARDS} --set divorce_rate", 2, "NAME=VALUE"),
         (f"solve {HAZARDS} --overwite", 2, "Did you mean --overwrite"),
         (f"solve {HAZARDS} --simulate 5", 2, "does not support simulation"),
-        (f"solve {HAZARDS} --config own_model.py", 2, "not valid TOML"),
+        (f"solve {HAZARDS} --config my_squares.py", 2, "not valid TOML"),
         (f"sweep {HAZARDS} --over divorce_rate=1:2:0", 2, "FIRST:LAST:STEP"),
         (f"solve {MARKET} --set entry=5", 3, "residual"),
-        ("solve own_model:Square", 2, "--set side="),
-        ("solve own_model:Square --set side=1 --set fault=yes", 1, "own_model.py, line 12"),
-        ("solve own_model:Square --set side=1 --set fault=signal", 143, "terminated"),
+        ("solve my_squares:Square", 2, "--set side="),
+        ("solve my_squares:Square --set side=1 --set fault=yes", 1, "my_squares.py, line 12"),
+        ("solve my_squares:Square --set side=1 --set fault=signal", 143, "terminated"),
     ],
 )
 def test_failure_gives_a_message_and_leaves_nothing(run, line, code, message):
-    Path("own_model.py").write_text(OWN)
+    Path("my_squares.py").write_text(OWN)
     outcome = run(line)
     assert (outcome.code, outcome.err[:7]) == (code, "error: ")
     assert message in outcome.err

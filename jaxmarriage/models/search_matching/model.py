@@ -42,6 +42,8 @@ class SearchMatching(Model):
     `Couples`. To estimate its own parameters, declare them in a subclass.
     """
 
+    _kernels = "large"  # see `tracing.CPU_OPTIONS`
+
     meeting_rate: Float[Array, ""] = parameter(
         1.51609, above=0.0, symbol="λ₀", doc="Meetings a period per pair of singles"
     )

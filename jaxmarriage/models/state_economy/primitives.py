@@ -30,7 +30,7 @@ def _by_sex(name: str) -> tuple[float, ...]:
 class Primitives(Model):
     """The fields of `StateEconomy`, at their estimates."""
 
-    _runs_long = True  # so run time matters more than compile time: see `tracing.CPU_OPTIONS`
+    _kernels = "many"  # see `tracing.CPU_OPTIONS`
 
     discount_factor: Scalar = parameter(
         ESTIMATE["discount_factor"], above=0.0, symbol="β", doc="Yearly discounting"

@@ -77,7 +77,7 @@ def _margin(sizes: Sizes, tastes: Tastes, gain: Working) -> Working:
     """How the chance of work at each pair of shocks rises with the value of working."""
     weights = make_grids(sizes).shock_weights
     both = (weights[:, None] * weights)[..., None, None]
-    return both * normal_density(gain) * (1 / tastes.work_spread)
+    return normal_density(gain) * both * (1 / tastes.work_spread)
 
 
 def _from_home(moved: Working) -> Points:
