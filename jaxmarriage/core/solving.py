@@ -21,7 +21,7 @@ from jaxmarriage.core.precision import require_float64
 from jaxmarriage.core.sharding import compiled_on_devices, using
 from jaxmarriage.core.solution import Solution
 from jaxmarriage.core.status import Status
-from jaxmarriage.core.tracing import is_traced, stop_gradient
+from jaxmarriage.core.tracing import is_eager, is_traced, stop_gradient
 
 Equations = Callable[[Any, PyTree], Solution]
 _LOG: contextvars.ContextVar[list[Solution] | None] = contextvars.ContextVar("log", default=None)
@@ -64,7 +64,7 @@ def solve(
         with using(devices):
             return solve(equations, model, guess, throw)
     solution = attempt(equations, model, guess)
-    traced = is_traced((solution.status.converged, model))
+    traced = not is_eager() and is_traced((solution.status.converged, model))
     if guess is not None and traced:
         warm = solution
         solution = jax.lax.cond(

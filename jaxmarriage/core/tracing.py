@@ -46,6 +46,11 @@ def is_traced(tree: PyTree) -> bool:
     return any(issubclass(kind, jax.core.Tracer) for kind in set(map(type, jax.tree.leaves(tree))))
 
 
+def is_eager() -> bool:
+    """Whether no transformation is under way. It is much quicker than `is_traced` on a model."""
+    return jax.extend.core.get_opaque_trace_state() == _EAGER
+
+
 def stop_gradient(tree: T) -> T:
     """Stop derivatives through the array leaves, and leave other leaves alone."""
     return jax.tree.map(lambda x: jax.lax.stop_gradient(x) if isinstance(x, jax.Array) else x, tree)
@@ -61,7 +66,7 @@ def compiled(function: Callable[..., T], *arguments: Any) -> T:
     options to an inner `jit`, and a kept trace has no derivative.
     """
     structure, others, arrays = _split(arguments)
-    if jax.extend.core.get_opaque_trace_state() != _EAGER:
+    if not is_eager():
         return _program(function, structure, others, arrays)
     usable = keeper if keeper and _is_ordinary(arrays) else None
     return _outermost(usable, _kernels(structure))(function, structure, others, arrays)

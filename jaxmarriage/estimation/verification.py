@@ -66,9 +66,9 @@ class Check:
 
 def check(fit: "Fit", guesses: int, refined: Model | None, seed: int) -> Check:
     """See `Fit.check`."""
-    model = fit.model
-    refined = model.refined() if refined is None else refined
-    shifts = None if eqx.tree_equal(model, refined) else _shifts(fit, refined)
+    model: Model = fit.model
+    finer: Model = model.refined() if refined is None else refined
+    shifts = None if eqx.tree_equal(model, finer) else _shifts(fit, finer)
     solution, random = model._attempt(), np.random.default_rng(seed)
     found, failed = [solution], 0
     guesses = guesses if any(map(eqx.is_inexact_array, jax.tree.leaves(solution.guess))) else 0
