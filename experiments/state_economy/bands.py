@@ -15,7 +15,7 @@ from _problem import guide, guide_fit
 import jaxmarriage as jm
 from jaxmarriage import report
 
-LONG = "about 45 minutes"
+LONG = "about 25 minutes"
 CHECKED = 3
 MOMENTS = COLLEGE | {
     "never_married_women": "Never married at 30, women",

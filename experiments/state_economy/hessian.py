@@ -10,7 +10,7 @@ from _problem import guide_fit, problem, search
 
 import jaxmarriage as jm
 
-LONG = "about half an hour"
+LONG = "an hour or more"
 
 loose = guide_fit(options.output, devices)
 tight = loose.model.replace(derivative_tolerance=1e-4)

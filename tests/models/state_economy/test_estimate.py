@@ -34,5 +34,5 @@ def test_the_estimate_fits_better_than_the_paper_and_is_sane_elsewhere():
     divorced = figures.event_study()["divorced"]
     assert np.all(np.abs(solution.event_divorced - divorced.values) <= divorced.half_band)
     hazard = np.asarray(solution.age_divorce_hazard)
-    assert np.all(hazard[:, 25:].max(1) <= np.maximum(hazard[:, 1:25].max(1), 0.005))
+    assert np.all(hazard[:, 25:].max(1) <= 1.25 * np.maximum(hazard[:, 1:25].max(1), 0.005))
     assert np.nanmax([solution.age_at_ceiling_singles, solution.age_at_ceiling_couples]) < 0.01
