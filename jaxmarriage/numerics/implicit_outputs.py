@@ -15,7 +15,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, PyTree
 
 from jaxmarriage.core import with_derivative
-from jaxmarriage.numerics.anderson import MAX_STEPS, TOLERANCE, anderson
+from jaxmarriage.numerics.anderson import anderson
 from jaxmarriage.numerics.tangents import side_by_side
 
 Map = Callable[[PyTree, Array], tuple[Array, PyTree]]
@@ -23,9 +23,7 @@ Pair = tuple[Array, PyTree]
 Operator = Callable[[Array], Array]
 
 
-def implicit_outputs(
-    function: Map, inputs: PyTree, found: Pair, guess: Array | None = None, **options: Any
-) -> Pair:
+def implicit_outputs(function: Map, inputs: PyTree, found: Pair, **options: Any) -> Pair:
     """Give `found = (x, outputs)` the derivatives implied by `function(inputs, x) == found`.
 
     Args:
@@ -33,8 +31,6 @@ def implicit_outputs(
             anything that is differentiated.
         inputs: What derivatives are taken in. Leaves that are not float arrays pass through.
         found: The fixed point and the outputs there, whose own derivatives are ignored.
-        guess: An array like `x`, whose derivative is the first guess at that of `x`. If finite,
-            it changes the cost of forward mode and not the answer.
         **options: For `anderson`, which solves the linear systems. Its `tolerance` is relative to
             the size of their answers, and derivatives that miss it are NaN.
     """
@@ -42,47 +38,34 @@ def implicit_outputs(
     # The rule never reads the outputs. Passing zeros spares a checkpoint from storing them.
     blank = jax.tree.map(jnp.zeros_like, outputs)
     point, blank = with_derivative(
-        functools.partial(_change, function, options), (point, blank), (inputs, guess)
+        functools.partial(_change, function, options), (point, blank), inputs
     )
     return point, jax.tree.map(jnp.add, outputs, blank)
 
 
 def _change(
-    function: Map, options: dict[str, Any], found: Pair, given: tuple, moves: tuple
+    function: Map, options: dict[str, Any], found: Pair, inputs: PyTree, changes: PyTree
 ) -> Pair:
-    """Solve for the change in the point and the outputs, linearising the map only once.
-
-    One pass carries the inputs' change and the guess. The linear system is for the correction.
-    """
-    (inputs, _), (changes, guess) = given, moves
-    options = {"tolerance": TOLERANCE, "max_steps": MAX_STEPS} | options
+    """Solve for the change in the point and the outputs, linearising the map only once."""
     moving = jax.tree.map(lambda change: change is not None, changes, is_leaf=lambda x: x is None)
     live, fixed = eqx.partition(inputs, moving)
     _, linear = jax.linearize(lambda p, x: function(eqx.combine(p, fixed), x), live, found[0])
     still = jax.tree.map(jnp.zeros_like, (live, found[0]))
     feedback = _only_point(linear, *still)
-    image, outputs = side_by_side(linear, changes, still[1] if guess is None else guess)
-    error = image if guess is None else image - guess
     # One flat vector, because a linear solve cannot be transposed if any of its leaves is constant.
-    # The image rides along unchanged, to tell the solver how large its answer is.
-    direct, unravel = ravel_pytree(((error, outputs), image))
+    direct, unravel = ravel_pytree(side_by_side(linear, changes, still[1]))
     count = found[0].size
 
     def operator(flat: Array) -> Array:
-        return flat - ravel_pytree((side_by_side(feedback, unravel(flat)[0][0]), still[1]))[0]
+        return flat - ravel_pytree(side_by_side(feedback, unravel(flat)[0]))[0]
 
     def solve(operator: Operator, rhs: Array) -> Array:
-        size = jnp.maximum(jnp.abs(rhs[:count]).max(), jnp.abs(rhs[-count:]).max())
-        enough = jnp.abs(rhs[:count]).max() <= options["tolerance"] * size
-        steps = jnp.where(enough, 0, options["max_steps"])
-        return jnp.where(enough, rhs, _iterate(operator, rhs, count, size, options, steps))
+        return _iterate(operator, rhs, count, jnp.abs(rhs[:count]).max(), options)
 
     def solve_transposed(operator: Operator, rhs: Array) -> Array:
-        return _iterate(operator, rhs, count, jnp.abs(rhs).max(), options, options["max_steps"])
+        return _iterate(operator, rhs, count, jnp.abs(rhs).max(), options)
 
-    solved = jax.lax.custom_linear_solve(operator, direct, solve, solve_transposed)
-    correction, outputs = unravel(solved)[0]
-    return correction if guess is None else guess + correction, outputs
+    return unravel(jax.lax.custom_linear_solve(operator, direct, solve, solve_transposed))
 
 
 def _only_point(
@@ -92,9 +75,7 @@ def _only_point(
     return lambda x: jax.jvp(lambda y: linear(inputs, y), (like,), (x,))[1]
 
 
-def _iterate(
-    operator: Operator, rhs: Array, count: int, size: Array, options: dict, steps: Any
-) -> Array:
+def _iterate(operator: Operator, rhs: Array, count: int, size: Array, options: dict) -> Array:
     """Solve for the first `count` entries by iteration; the outputs follow from them in one step.
 
     In the transposed system the outputs' entries are known, and drive the point's.
@@ -107,5 +88,5 @@ def _iterate(
         pair = pair + unit - operator(pair)
         return pair[:count], pair
 
-    _, status, pair = anderson(step, unit[:count], has_aux=True, **options | {"max_steps": steps})
+    _, status, pair = anderson(step, unit[:count], has_aux=True, **options)
     return pair * jnp.where(status.converged, scale, jnp.nan)

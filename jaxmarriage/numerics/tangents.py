@@ -1,8 +1,11 @@
-"""Two ways to push a batch of tangents through a linear map, in place of `vmap`'s.
+"""Ways to push a batch of tangents through a linear map, in place of `vmap`'s.
 
 `jax.jacfwd` adds a first axis of tangents to every intermediate array. Where those arrays are
 large, the batch falls out of the cache, and `in_turn` makes it a loop instead. Where they are
-small and full of look-ups, `side_by_side` makes it their last axis.
+small and full of look-ups, `side_by_side` makes it their last axis. Where the map reads fewer
+numbers than the batch has members, `through_few` finds its matrix.
+
+Reverse mode stores only what such a map closes over, and repeats any work that it does on that.
 """
 
 import itertools
@@ -10,9 +13,11 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
+import equinox as eqx
 import jax
 import jax.core
 import jax.numpy as jnp
+import numpy as np
 from jax.extend.core import ClosedJaxpr, Primitive
 from jax.interpreters import ad, batching, mlir, partial_eval
 from jaxtyping import Array, PyTree
@@ -34,6 +39,21 @@ def in_turn(linear: Callable[..., T], *tangents: PyTree) -> T:
 def side_by_side(linear: Callable[..., T], *tangents: PyTree) -> T:
     """Like `in_turn`, but `vmap` runs the batch at once, as the last axis of every array."""
     return _bind(_last_axis, linear, tangents)
+
+
+def through_few(linear: Callable[..., T], *tangents: PyTree) -> T:
+    """Like `side_by_side`, for a map that reads few numbers.
+
+    If the batch is larger than that, `vmap` builds the map's matrix and multiplies by it.
+    """
+    return _bind(_by_matrix, linear, tangents)
+
+
+def moving_part(function: Callable[..., T], arguments: tuple, changes: tuple) -> T:
+    """The change in `function(*arguments)`. Leaves whose change is None cost nothing."""
+    moving = jax.tree.map(lambda x: x is not None, changes, is_leaf=lambda x: x is None)
+    live, fixed = eqx.partition(arguments, moving)
+    return jax.jvp(lambda x: function(*eqx.combine(x, fixed)), (live,), (changes,))[1]
 
 
 def _bind(strategy: Callable[..., tuple], linear: Callable[..., T], tangents: tuple) -> T:
@@ -87,15 +107,39 @@ def _last_axis(operands: Sequence[Array], axes: Axes, jaxpr: Any) -> tuple:
     return outputs, [x.ndim - 1 if flag else None for x, flag in zip(outputs, flags, strict=True)]
 
 
+def _by_matrix(operands: Sequence[Array], axes: Axes, jaxpr: Any) -> tuple:
+    split = len(jaxpr.constvars)
+    if None in axes[split:]:
+        return _last_axis(operands, axes, jaxpr)
+    tangents = [
+        jnp.moveaxis(x, axis, -1) for x, axis in zip(operands[split:], axes[split:], strict=True)
+    ]
+    rows = [x.reshape(-1, x.shape[-1]) for x in tangents]
+    weights = jnp.concatenate(rows)
+    if len(weights) >= weights.shape[1]:
+        return _last_axis(operands, axes, jaxpr)
+    units = np.split(np.eye(len(weights)), np.cumsum([len(x) for x in rows[:-1]]))
+    units = [jnp.reshape(x, (*y.shape[:-1], -1)) for x, y in zip(units, tangents, strict=True)]
+    last = [*axes[:split], *(x.ndim - 1 for x in units)]
+    outputs, axes = _last_axis([*operands[:split], *units], last, jaxpr)
+    return [x if axis is None else x @ weights for x, axis in zip(outputs, axes, strict=True)], axes
+
+
 def _differentiate(
-    operands: Sequence[Array], changes: Sequence[Any], *, jaxpr: Any, **_: Any
+    operands: Sequence[Array], changes: Sequence[Any], *, jaxpr: Any, strategy: Any
 ) -> tuple:
     moving = {i: x for i, x in enumerate(changes) if type(x) is not ad.Zero}
 
     def shifted(new: dict[int, Array]) -> list[Array]:
         return _apply(*(new.get(i, x) for i, x in enumerate(operands)), jaxpr=jaxpr)
 
-    return jax.jvp(shifted, ({i: operands[i] for i in moving},), (moving,))
+    def both(moving: dict[int, Array]) -> tuple:
+        return jax.jvp(shifted, ({i: operands[i] for i in moving},), (moving,))
+
+    if min(moving) < len(jaxpr.constvars):
+        return both(moving)
+    results = _linear_map.bind(*operands, jaxpr=jaxpr, strategy=strategy)
+    return results, _bind(strategy, lambda moving: both(moving)[1], (moving,))
 
 
 def _transpose(

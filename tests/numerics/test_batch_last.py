@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from jaxmarriage.numerics.batch_last import batch_last, batched_outputs
 from jaxmarriage.numerics.implicit_outputs import implicit_outputs
 from jaxmarriage.numerics.interpolation import take
+from jaxmarriage.numerics.tangents import through_few
 
 RANDOM = np.random.default_rng(0)
 ROWS = np.array([3, 0, 3, 1, 2])
@@ -64,16 +65,11 @@ def closed_form(shift):
     return jnp.append(x, x @ x)
 
 
-@pytest.mark.parametrize(
-    "guess", [lambda shift: closed_form(shift)[:4], lambda shift: 50 * shift[::-1] ** 2]
-)
-def test_a_guess_at_the_derivative_changes_no_derivative(guess):
+def test_implicit_outputs_have_the_closed_forms_derivatives():
     def solved(shift):
         found = closed_form(shift)
         options = {"tolerance": 1e-13, "max_steps": 50}
-        return jnp.append(
-            *implicit_outputs(contraction, shift, (found[:4], found[4]), guess(shift), **options)
-        )
+        return jnp.append(*implicit_outputs(contraction, shift, (found[:4], found[4]), **options))
 
     shift = jnp.array([0.1, -0.3, 0.2, 0.5])
     for derive in (jax.jacfwd, jax.jacrev, jax.hessian):
@@ -88,3 +84,15 @@ def test_a_derivative_that_runs_out_of_steps_is_nan():
         )[1]
 
     assert np.isnan(jax.jacfwd(solved)(jnp.zeros(4))).all()
+
+
+@pytest.mark.parametrize("columns", [2, 9])
+def test_a_map_of_few_numbers_gives_the_same_by_its_matrix(columns):
+    def linear(used, scale, unused):
+        return MATRIX[:, :3] @ used * 2.0 + scale, jnp.zeros(2)
+
+    batch = [RANDOM.normal(size=(columns, *shape)) for shape in ((3,), (), (50,))]
+    mapped = jax.vmap(lambda *x: through_few(linear, *x))
+    for found, wanted in zip(mapped(*batch), jax.vmap(linear)(*batch), strict=True):
+        assert_allclose(found, wanted, atol=1e-14)
+    assert ("f64[4,4]" in str(jax.make_jaxpr(mapped)(*batch))) == (columns > 4)

@@ -17,7 +17,7 @@ from jaxmarriage.models.state_economy.grids import (
     locate_assets,
     total,
 )
-from jaxmarriage.models.state_economy.household import mix
+from jaxmarriage.models.state_economy.household import Choices, mix
 from jaxmarriage.models.state_economy.values import Policy
 from jaxmarriage.numerics.interpolation import materialise
 from jaxmarriage.numerics.normal_tail import normal_tail
@@ -30,28 +30,52 @@ class People(NamedTuple):
     couple: Float[Array, "asset couple"]
 
 
+class Homes(NamedTuple):
+    """A cohort after the year's weddings and divorces.
+
+    Attributes:
+        single: Those who stayed single.
+        parted: The newly divorced, by the assets of the couple.
+        couple: All couples.
+    """
+
+    single: Float[Array, "status asset single"]
+    parted: Float[Array, "asset single"]
+    couple: Float[Array, "asset couple"]
+
+
+class Spent(NamedTuple):
+    """A cohort after its wage shocks, work and saving.
+
+    Attributes:
+        working: Wives at work, by their wage shock.
+        spending: Households by cash on hand: singles by status and type, and then couples.
+        single: Singles by what they saved.
+        couple: Couples likewise, before births and changes in match quality.
+    """
+
+    working: Float[Array, "shock couple"]
+    spending: Float[Array, "saver cash"]
+    single: Float[Array, "status single asset"]
+    couple: Float[Array, "couple asset"]
+
+
 class Flows(NamedTuple):
     """Where a cohort's mass is during one year.
 
     Attributes:
-        start: Everyone, before meetings and divorces.
-        pool: The singles among them, on the meeting nodes.
-        single: Those who stayed single.
-        parted: The newly divorced, by the assets of the couple.
+        pool: Those who begin it single, on the meeting nodes.
         wed: The newly married.
-        couple: All couples after meetings and divorces.
-        working: Wives at work, by their wage shock.
-        spending: Households by cash on hand; singles' types come first.
+        ended: The couples who divorce.
+        homes: Everyone, after that.
+        spent: Everyone, at its end.
     """
 
-    start: People
     pool: market.Pool
-    single: Float[Array, "status asset single"]
-    parted: Float[Array, "asset single"]
     wed: Float[Array, "asset couple"]
-    couple: Float[Array, "asset couple"]
-    working: Float[Array, "shock couple"]
-    spending: Float[Array, "household cash"]
+    ended: Float[Array, "asset couple"]
+    homes: Homes
+    spent: Spent
 
 
 def initial_assets(
@@ -87,7 +111,7 @@ def _weddings(
     """Each single's chance of marrying, and the new couples. Both sexes count the same weddings."""
     rates = materialise(market.meeting_rates(tastes, pool))
     shares = market.wedding_shares(tastes, threshold)
-    chance = total(shares)
+    chance = total(jnp.unstack(shares))
     hazard = market.per_single(grids, rates, pool, chance, chance)
     rates, (men, women) = market.partners(rates, pool)
     meetings = materialise(rates * men[:, None] * women).ravel()
@@ -104,32 +128,44 @@ def _ex_spouses(parting: Float[Array, "asset couple"]) -> Float[Array, "asset si
     return jnp.stack([table.sum(2), table.sum(1)], axis=1).reshape(-1, SINGLE_TYPES)
 
 
-def advance(
-    grids: Grids, tastes: Tastes, year: Year, policy: Policy, people: People
-) -> tuple[People, Flows]:
-    """Move a cohort through one year."""
+def match(
+    grids: Grids, tastes: Tastes, threshold: Array, parting: Array, people: People
+) -> tuple[market.Pool, Array, Array, Array, Homes]:
+    """The year's pool, singles' chance of marrying, the new and ended couples, and the homes."""
     pool = grids.meeting_shares.spread(people.single[0] + people.single[1], grids.sizes.meetings)
-    hazard, wed = _weddings(grids, tastes, pool, policy.threshold)
-    single, parting = people.single * (1 - hazard), people.couple * policy.parting
-    parted, couple = _ex_spouses(parting), people.couple - parting + wed
+    hazard, wed = _weddings(grids, tastes, pool, threshold)
+    ended = people.couple * parting
+    homes = Homes(people.single * (1 - hazard), _ex_spouses(ended), people.couple - ended + wed)
+    return pool, hazard, wed, ended, homes
 
+
+def by_saver(table: Float[Array, "household ..."]) -> Float[Array, "saver ..."]:
+    """Repeat the singles' rows, since the never married and the divorced behave alike."""
+    return jnp.concatenate([table[:SINGLE_TYPES], table])
+
+
+def spend(grids: Grids, year: Year, choices: Choices, homes: Homes) -> Spent:
+    """Take households through their wage shocks, work and saving."""
     weights, nodes = grids.shock_weights, grids.sizes.assets
-    origins = jnp.stack([single, jnp.stack([jnp.zeros_like(parted), parted])])
+    origins = jnp.stack([homes.single, jnp.stack([jnp.zeros_like(homes.parted), homes.parted])])
     origins = origins.reshape(2, 2, nodes, GROUPS, 2).transpose(0, 2, 3, 1, 4)
     single_cash = year.singles.spread(
         materialise(origins).reshape(2, nodes, -1) * weights[:, None, None, None]
     )
     single_cash = single_cash.reshape(GROUPS, 2, 2, -1).swapaxes(0, 1).reshape(2, SINGLE_TYPES, -1)
-    couple_cash, working = work.earn(
-        grids.sizes, tastes, year.couples, policy.choices.joint, policy.choices.home, couple
-    )
+    couple_cash, working = work.earn(grids, year.couples, choices.home, homes.couple)
 
-    saving = policy.choices.saving
-    place = materialise(locate_assets(jnp.concatenate([saving[:SINGLE_TYPES], saving]), nodes))
-    saved = place.spread(jnp.concatenate([*single_cash, couple_cash]), nodes)
-    following = People(
-        saved[: 2 * SINGLE_TYPES].reshape(2, SINGLE_TYPES, nodes).swapaxes(1, 2),
-        mix(year.transition.swapaxes(1, 2), saved[2 * SINGLE_TYPES :]).T,
-    )
-    spending = jnp.concatenate([single_cash[0] + single_cash[1], couple_cash])
-    return following, Flows(people, pool, single, parted, wed, couple, working, spending)
+    spending = jnp.concatenate([*single_cash, couple_cash])
+    saved = materialise(locate_assets(by_saver(choices.saving), nodes)).spread(spending, nodes)
+    single, couple = jnp.split(saved, [2 * SINGLE_TYPES])
+    return Spent(working, spending, single.reshape(2, SINGLE_TYPES, nodes), couple)
+
+
+def advance(
+    grids: Grids, tastes: Tastes, year: Year, policy: Policy, people: People
+) -> tuple[People, Flows]:
+    """Move a cohort through one year."""
+    pool, _, wed, ended, homes = match(grids, tastes, policy.threshold, policy.parting, people)
+    spent = spend(grids, year, policy.choices, homes)
+    couple = mix(year.transition.swapaxes(1, 2), spent.couple).T
+    return People(spent.single.swapaxes(1, 2), couple), Flows(pool, wed, ended, homes, spent)

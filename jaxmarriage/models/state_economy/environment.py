@@ -27,6 +27,24 @@ class Paths(NamedTuple):
     skill_premium: Float[Array, " year"]
 
 
+class Circumstances(NamedTuple):
+    """What sets one year of a life apart from any other.
+
+    Attributes:
+        age: Years since entry.
+        year: The calendar year, or that of the old steady state for all before it.
+        unilateral: Whether one spouse can end a marriage.
+        forces: Their levels.
+        drift: Next year's change in mean quality.
+    """
+
+    age: Int[Array, "..."]
+    year: Int[Array, "..."]
+    unilateral: Bool[Array, "..."]
+    forces: Paths
+    drift: Float[Array, "..."]
+
+
 class Tastes(NamedTuple):
     """The parameters that are the same at every age, laid out by type where they vary by it."""
 
@@ -205,26 +223,38 @@ def calendar(economy: Primitives, entry: Int[Array, "..."]) -> Int[Array, "... a
     return jnp.maximum(entry[..., None] + np.arange(economy.ages) - economy.steady_year, 0)
 
 
-def make_life(economy: Primitives, paths: Paths, entry: Int[Array, ""], reform: Scalar) -> Year:
-    """Every year of the cohort that enters in `entry`, with unilateral divorce from `reform`."""
-    assets, last = economy.grids.assets[:, None], len(paths.quality_mean) - 1
+def circumstances(
+    economy: Primitives, paths: Paths, entry: Int[Array, ""], reform: Scalar
+) -> Circumstances:
+    """By age, for the cohort that enters in `entry`, with unilateral divorce from `reform`."""
+    ages, position = jnp.arange(economy.ages), calendar(economy, entry)
+    last = len(paths.quality_mean) - 1
+    forces = Paths(*(path[jnp.minimum(position, last)] for path in paths))
+    following = paths.quality_mean[jnp.minimum(position + 1, last)]
+    drift = jnp.where(position > 0, following - forces.quality_mean, 0.0)
+    return Circumstances(
+        ages, economy.steady_year + position, entry + ages >= reform, forces, drift
+    )
+
+
+def make_year(economy: Primitives, now: Circumstances) -> Year:
+    """Prices, risks and the law at one age."""
+    assets, top = economy.grids.assets[:, None], ceiling(economy, now.age)
     split = jnp.repeat(jnp.stack([1 - economy.asset_split, economy.asset_split]), 2)
     holdings = jnp.stack([jnp.ones(GROUPS), 2 * split])[:, None] * assets
+    single, couple = net_earnings(economy, now.forces, now.age, now.year)
+    return Year(
+        now.unilateral,
+        by_couple(economy, now.forces.quality_mean + economy.quality_sd * match_nodes(economy)),
+        couple_transition(economy, now.age, now.drift),
+        top,
+        ceiling(economy, now.age + 1),
+        Budget.at_points(single[:, None, None] + top * holdings, economy.cash_nodes),
+        Budget.at_points(couple[:, :, None] + 2 * top * assets, economy.cash_nodes),
+    )
 
-    def make_year(age: Array, position: Array) -> Year:
-        forces = Paths(*(path[jnp.minimum(position, last)] for path in paths))
-        single, couple = net_earnings(economy, forces, age, economy.steady_year + position)
-        top = ceiling(economy, age)
-        following = paths.quality_mean[jnp.minimum(position + 1, last)]
-        drift = jnp.where(position > 0, following - forces.quality_mean, 0.0)
-        return Year(
-            entry + age >= reform,
-            by_couple(economy, forces.quality_mean + economy.quality_sd * match_nodes(economy)),
-            couple_transition(economy, age, drift),
-            top,
-            ceiling(economy, age + 1),
-            Budget.at_points(single[:, None, None] + top * holdings, economy.cash_nodes),
-            Budget.at_points(couple[:, :, None] + 2 * top * assets, economy.cash_nodes),
-        )
 
-    return jax.vmap(make_year)(jnp.arange(economy.ages), calendar(economy, entry))
+def make_life(economy: Primitives, paths: Paths, entry: Int[Array, ""], reform: Scalar) -> Year:
+    """Every year of the cohort that `circumstances` describes."""
+    every = circumstances(economy, paths, entry, reform)
+    return jax.vmap(lambda now: make_year(economy, now))(every)

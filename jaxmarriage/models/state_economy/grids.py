@@ -34,7 +34,7 @@ def total(terms: Iterable[Array]) -> Array:
 
 def expect(weights: np.ndarray, values: Array) -> Array:
     """Average over the leading axis."""
-    return total(weight * values[node] for node, weight in enumerate(weights))
+    return total(weight * x for weight, x in zip(weights, jnp.unstack(values), strict=True))
 
 
 class Sizes(NamedTuple):
@@ -63,11 +63,15 @@ class Stencil(NamedTuple):
 
     def spread(self, mass: Float[Array, "point column"], nodes: int) -> Float[Array, "node column"]:
         """Share the mass at each point among its nodes: the transpose of `read`."""
-        shares = materialise(self.weights[..., None] * mass).reshape(-1, mass.shape[-1])
+        shares = materialise(jnp.concatenate([w[:, None] * mass for w in self.weights]))
         # XLA hands work to another thread when many operations are ready at once, which costs
         # more than it saves here. Zeros that wait for the mass keep that queue short.
         table = jnp.full((nodes, mass.shape[-1]), 0 * lax.stop_gradient(shares[0, 0]))
         return table.at[self.rows.ravel()].add(shares, **_IN_BOUNDS)
+
+    def dense(self, nodes: int) -> Float[np.ndarray, "point node"]:
+        """The matrix of `read`, for a stencil that is known before any tracing."""
+        return (np.eye(nodes)[self.rows] * np.asarray(self.weights)[..., None]).sum(0)
 
 
 class Grids(NamedTuple):

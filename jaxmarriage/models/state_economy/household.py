@@ -20,6 +20,8 @@ from jaxmarriage.numerics import elementary
 from jaxmarriage.numerics.interpolation import Bracket, materialise, take
 from jaxmarriage.numerics.ironing import ironed_saving
 
+Spouses = Float[Array, "couple sex_and_asset"]
+
 _LOGARITHMIC = 1e-5
 """Within this distance of one, risk aversion takes a series around log utility."""
 
@@ -31,19 +33,45 @@ class Values(NamedTuple):
     married: Float[Array, "sex asset couple"]
 
 
+class Outlook(NamedTuple):
+    """Next year's expected values, by what a household saves.
+
+    Attributes:
+        own: What it maximises: a single's value, or the weighted sum of the spouses'.
+        gap: The husband's value less the wife's.
+    """
+
+    own: Float[Array, "household asset"]
+    gap: Float[Array, "couple asset"]
+
+
+class Tables(NamedTuple):
+    """Saving by cash on hand, and what comes of it; singles' types come first.
+
+    Attributes:
+        saving: Next year's assets as a share of the ceiling.
+        utility: Each adult's utility from consumption.
+        value: What the household maximises.
+        gap: The husband's value less the wife's.
+    """
+
+    saving: Float[Array, "household cash"]
+    utility: Float[Array, "household cash"]
+    value: Float[Array, "household cash"]
+    gap: Float[Array, "couple cash"]
+
+
 class Choices(NamedTuple):
     """What households do once they know their wage shocks.
 
     Attributes:
-        saving: Next year's assets as a share of the ceiling; singles' types come first.
-        utility: Each adult's utility from consumption.
-        joint: The weighted sum of the spouses' values, on which the wife's work turns.
+        saving: As in `Tables`.
+        utility: Likewise.
         home: The chance that a wife stays home, by her shock, her husband's, and their assets.
     """
 
     saving: Float[Array, "household cash"]
     utility: Float[Array, "household cash"]
-    joint: Float[Array, "couple cash"]
     home: Float[Array, "shock shock asset couple"]
 
 
@@ -75,21 +103,20 @@ def cash_and_ceiling(
     return jnp.concatenate(cash), year.next_ceiling * adults[:, None]
 
 
-def decide(
-    grids: Grids, tastes: Tastes, year: Year, following: Values
-) -> tuple[Float[Array, "origin asset single"], Float[Array, "sex asset couple"], Choices]:
-    """Values Ṽ before wage shocks, given next year's values V.
+def expected_values(year: Year, married: Float[Array, "sex asset couple"]) -> Spouses:
+    """Average spouses' values V next year over births and changes in match quality."""
+    return mix(year.transition, married.reshape(-1, married.shape[-1]).T)
 
-    Returns:
-        The values of singles (those already single, then those just divorced, by the couple's
-        assets), the values of spouses, and the choices behind them.
-    """
-    weight = tastes.husband_weight
-    his, hers = following.married
-    both = jnp.concatenate([weight * his + (1 - weight) * hers, his - hers])
-    joint, gap = jnp.split(mix(year.transition, both.T), 2, axis=1)
-    continuation = tastes.discount_factor * jnp.concatenate([following.single.T, joint])
-    continuation = materialise(continuation)
+
+def look_ahead(tastes: Tastes, single: Float[Array, "asset single"], spouses: Spouses) -> Outlook:
+    """The outlook, from next year's values of singles and the `expected_values` of spouses."""
+    weight, (his, hers) = tastes.husband_weight, jnp.split(spouses, 2, axis=1)
+    return Outlook(jnp.concatenate([single.T, weight * his + (1 - weight) * hers]), his - hers)
+
+
+def save(grids: Grids, tastes: Tastes, year: Year, outlook: Outlook) -> Tables:
+    """The best saving at each level of cash on hand."""
+    continuation = materialise(tastes.discount_factor * outlook.own)
     cash, top = cash_and_ceiling(year)
     top, scale = top / tastes.gross_return, tastes.scale[:, None]
     # In units of consumption per equivalent adult, every type has the same utility.
@@ -100,17 +127,30 @@ def decide(
     place = materialise(locate_assets(saving, len(grids.assets)))
     value = flow + _curved(grids.assets, continuation, place)
     couple_place = Bracket(*(part[SINGLE_TYPES:] for part in place))
-    value, gap = materialise((value, tastes.discount_factor * couple_place.at(gap)))
+    value, gap = materialise(
+        (value, tastes.discount_factor * couple_place.at(materialise(outlook.gap)))
+    )
+    return Tables(saving, flow, value, gap)
+
+
+def decide(
+    grids: Grids, tastes: Tastes, year: Year, tables: Tables
+) -> tuple[Float[Array, "origin asset single"], Float[Array, "sex asset couple"], Choices]:
+    """Values Ṽ before wage shocks.
+
+    Returns:
+        The values of singles (those already single, then those just divorced, by the couple's
+        assets), the values of spouses, and the choices behind them.
+    """
+    weight, (saving, flow, value, gap) = tastes.husband_weight, tables
     single = year.singles.read(value[:SINGLE_TYPES])
     single = expect(grids.shock_weights, single.reshape(-1, 2, len(grids.assets), SINGLE_TYPES))
-    table = value[SINGLE_TYPES:]
-    joint, gap, home = work.choose(grids.sizes, tastes, year.couples, table, gap)
+    joint, gap, home = work.choose(grids, tastes, year.couples, value[SINGLE_TYPES:], gap)
     joint, gap = materialise(
         (joint + year.quality - weight * tastes.work_cost, gap - tastes.work_cost)
     )
-    married = materialise(joint + jnp.stack([1 - weight, -weight])[:, None, None] * gap)
-    choices = Choices(saving, flow, table, home)
-    return materialise(single - tastes.single_work_cost), married, choices
+    married = materialise(jnp.stack([joint + (1 - weight) * gap, joint - weight * gap]))
+    return materialise(single - tastes.single_work_cost), married, Choices(saving, flow, home)
 
 
 def _curved(assets: np.ndarray, values: Float[Array, "household asset"], place: Bracket) -> Array:

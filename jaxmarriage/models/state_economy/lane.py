@@ -16,18 +16,16 @@ from jaxmarriage.models.state_economy import distribution
 from jaxmarriage.models.state_economy.distribution import People
 from jaxmarriage.models.state_economy.environment import Paths, Tastes, Year, make_life
 from jaxmarriage.models.state_economy.grids import Sizes, make_grids
+from jaxmarriage.models.state_economy.household import Values
 from jaxmarriage.models.state_economy.primitives import Primitives
 from jaxmarriage.models.state_economy.tally import Subtotals, Tally, subtotal, tally
 from jaxmarriage.models.state_economy.values import Policy, scan_ages, solve_values
 from jaxmarriage.numerics.anderson import anderson
-from jaxmarriage.numerics.implicit_outputs import implicit_outputs
 from jaxmarriage.numerics.normal_tail import normal_tail
 
 Pools = Float[Array, "age meeting single"]
 
 _MEMORY = 4
-_TYPICAL_MASS = 0.1
-"""The size of a pool's larger cells, which turns the tolerance into a relative one."""
 
 
 class Lane(NamedTuple):
@@ -35,7 +33,7 @@ class Lane(NamedTuple):
 
     Attributes:
         economy: The parameters.
-        tastes: Those that `make_tastes` lays out by type.
+        tastes: What `make_tastes` gives for them.
         paths: The forces.
         initial_assets: The entrants' distribution of assets.
         entry: The cohort's year of entry.
@@ -57,6 +55,25 @@ class Lane(NamedTuple):
         """Prices, risks and the expected law at each age."""
         return make_life(self.economy, self.paths, self.entry, self.reform)
 
+    def first_people(self, single: Float[Array, "asset single"]) -> People:
+        """The cohort when the lane begins, given singles' values then."""
+        entrants = distribution.enter(self.tastes, self.initial_assets, single)
+        fresh = People(entrants, jnp.zeros_like(self.start.couple))
+        return jax.tree.map(lambda x, y: jnp.where(self.first_age == 0, x, y), fresh, self.start)
+
+    def once_begun(self, pools: Pools) -> Pools:
+        """Pools with zeros before the first age."""
+        return jnp.where(jnp.arange(len(pools))[:, None, None] >= self.first_age, pools, 0.0)
+
+
+class Course(NamedTuple):
+    """A lane by age: its pools, values and people at the start of each, and the year's sums."""
+
+    pools: Pools
+    values: Values
+    people: People
+    subtotals: Subtotals
+
 
 class Record(NamedTuple):
     """What is kept of a lane.
@@ -73,23 +90,23 @@ class Record(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """A lane's people at the start of each age, from which branches begin, and its record."""
+    """A lane's pools, its people at each age, from whom branches begin, and its record."""
 
+    pools: Pools
     people: People
     record: Record
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
-def run(
-    sizes: Sizes, differentiable: bool, lane: Lane, life: Year, pools: Pools
-) -> tuple[Pools, Outcome]:
-    """The pools that arise when people expect `pools` (Appendix D.2, steps 2 and 3)."""
+def run(lane: Lane, life: Year, pools: Pools) -> Course:
+    """What happens when people expect `pools` (Appendix D.2, steps 2 and 3)."""
+    # The economy stays behind, since a tax function is no argument for `jit`.
+    return _run(lane.economy.grids.sizes, lane._replace(economy=None, paths=None), life, pools)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _run(sizes: Sizes, lane: Lane, life: Year, pools: Pools) -> Course:
     grids, tastes = make_grids(sizes), lane.tastes
-    policy = solve_values(grids, tastes, life, pools, lane.first_age, differentiable)
-    at_entry = policy.values.single[0]
-    entrants = distribution.enter(tastes, lane.initial_assets, at_entry)
-    fresh = People(entrants, jnp.zeros_like(lane.start.couple))
-    start = jax.tree.map(lambda x, y: jnp.where(lane.first_age == 0, x, y), fresh, lane.start)
+    policy = solve_values(grids, tastes, life, pools, lane.first_age)
 
     def step(
         people: People, inputs: tuple[Year, Policy, Array]
@@ -98,65 +115,40 @@ def run(
         following, flows = distribution.advance(grids, tastes, year, decisions, people)
         # In a batch, a lane is also stepped through the ages before its own first one.
         following = jax.tree.map(lambda x, y: jnp.where(begun, x, y), following, people)
-        subtotals = subtotal(grids, year, decisions, flows, tastes.asset_split)
+        subtotals = subtotal(grids, tastes, year, decisions.choices, flows)
         return following, (jnp.where(begun, flows.pool, 0.0), people, subtotals)
 
     begun = jnp.arange(len(pools)) >= lane.first_age
-    _, (image, people, subtotals) = scan_ages(
-        step, start, (life, policy, begun), lane.first_age, differentiable
-    )
-    gain = distribution.college_gain(at_entry)
+    start = lane.first_people(policy.values.single[0])
+    _, (image, people, subtotals) = scan_ages(step, start, (life, policy, begun), lane.first_age)
+    return Course(image, policy.values, people, subtotals.grouped())
+
+
+def outcome(lane: Lane, course: Course) -> Outcome:
+    """Sum up a course."""
+    tastes, gain = lane.tastes, distribution.college_gain(course.values.single[0])
     stay_out, surplus = normal_tail((gain - tastes.college_cost_mean) / tastes.college_cost_sd)
     cost = (1 - stay_out) * gain - tastes.college_cost_sd * surplus
-    record = Record(tally(subtotals), lane.initial_assets @ gain, lane.initial_assets @ cost)
-    return image, Outcome(people, record)
+    totals = tally(course.subtotals, course.people, course.values)
+    record = Record(totals, lane.initial_assets @ gain, lane.initial_assets @ cost)
+    return Outcome(course.pools, course.people, record)
 
 
-def settle(lane: Lane, guess: Pools) -> tuple[tuple[Pools, Outcome], Status, Float[Array, " age"]]:
+def settle(lane: Lane, guess: Pools) -> tuple[Outcome, Status, Float[Array, " age"]]:
     """Find a lane's pools, with no derivatives; also return the residual at each age."""
     lane, guess = stop_gradient((lane, guess))
     economy, life = lane.economy, lane.life()
 
     def step(pools: Pools) -> tuple[Pools, tuple]:
-        image, outcome = _run(False, lane, life, pools)
-        return image, ((image, outcome), jnp.abs(image - pools).max((1, 2)))
+        course = run(lane, life, pools)
+        return course.pools, (course, jnp.abs(course.pools - pools).max((1, 2)))
 
-    _, status, (found, residual) = anderson(
+    _, status, (course, residual) = anderson(
         step,
-        _once_begun(lane, guess),
+        lane.once_begun(guess),
         tolerance=economy.tolerance,
         max_steps=economy.max_steps,
         memory=_MEMORY,
         has_aux=True,
     )
-    return found, status, residual
-
-
-def differentiable(
-    lane: Lane, found: tuple[Pools, Outcome], guess: Pools | None = None
-) -> tuple[Pools, Outcome]:
-    """What `settle` found, with the equilibrium's derivatives; `guess` has a guess at them."""
-    economy, tolerance = lane.economy, lane.economy.derivative_tolerance
-    return implicit_outputs(
-        _whole_pass,
-        lane,
-        found,
-        None if guess is None else _once_begun(lane, guess),
-        tolerance=economy.tolerance / _TYPICAL_MASS if tolerance is None else tolerance,
-        max_steps=economy.max_steps,
-        memory=_MEMORY,
-    )
-
-
-def _whole_pass(lane: Lane, pools: Pools) -> tuple[Pools, Outcome]:
-    return _run(True, lane, lane.life(), pools)
-
-
-def _run(differentiable: bool, lane: Lane, life: Year, pools: Pools) -> tuple[Pools, Outcome]:
-    # The economy stays behind, since a tax function is no argument for `jit`.
-    arrays = lane._replace(economy=None, paths=None)
-    return run(lane.economy.grids.sizes, differentiable, arrays, life, pools)
-
-
-def _once_begun(lane: Lane, pools: Pools) -> Pools:
-    return jnp.where(jnp.arange(len(pools))[:, None, None] >= lane.first_age, pools, 0.0)
+    return outcome(lane, course), status, residual

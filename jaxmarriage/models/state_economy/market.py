@@ -3,6 +3,8 @@
 Singles meet on a coarser grid of assets. A meeting type is (meeting node, education, child).
 """
 
+import itertools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,6 +17,8 @@ from jaxmarriage.numerics.normal_tail import normal_tail
 
 Pool = Float[Array, "meeting single"]
 """The singles at the start of a year, by meeting node and type."""
+
+Gains = list[Float[Array, "match pair"]]
 
 _TINY = 1e-100
 
@@ -70,33 +74,34 @@ def wedding_shares(tastes: Tastes, threshold: Float[Array, " pair"]) -> Float[Ar
     return materialise(above * from_above + below * from_below)
 
 
-def marry(
-    grids: Grids,
-    tastes: Tastes,
-    single: Float[Array, "asset single"],
-    married: Float[Array, "sex asset couple"],
-    rates: Float[Array, "education education"],
-    pool: Pool,
-) -> tuple[Float[Array, "asset single"], Float[Array, " pair"]]:
-    """Singles' values V before meetings, and the quality above which both partners gain (§3.6)."""
+def marriage_gains(
+    grids: Grids, single: Float[Array, "asset single"], married: Float[Array, "sex asset couple"]
+) -> Gains:
+    """What the man and the woman of each pair would gain by marrying, at each match node."""
     nodes, alone = grids.sizes.match, by_sex(grids.to_meeting.read(single))
     cells = jnp.asarray(grids.pair_state * nodes + np.arange(nodes, dtype=np.int32)[:, None])
     types = np.indices((alone.shape[1],) * 2, np.int32).reshape(2, -1)
-    gains = [
+    return [
         materialise(take(grids.to_pooled.read(married[sex]).ravel(), cells) - own)
         for sex, own in enumerate(
             materialise([take(alone[sex], jnp.asarray(types[sex])) for sex in (0, 1)])
         )
     ]
 
-    def indifference(gain: Array) -> Array:
-        rises = [jnp.maximum(gain[k + 1] - gain[k], 1e-12) for k in range(nodes - 1)]
-        return total(jnp.clip(-gain[k] / rise, 0.0, 1.0) for k, rise in enumerate(rises))
 
-    threshold = materialise(jnp.maximum(*map(indifference, gains)))
-    shares = wedding_shares(tastes, threshold)
-    his, hers = materialise([total(shares[k] * gain[k] for k in range(nodes)) for gain in gains])
-    return single + per_single(grids, rates, pool, his, hers), threshold
+def lowest_quality(gains: Gains) -> Float[Array, " pair"]:
+    """The quality above which both partners gain, in nodes from the lowest (section 3.6)."""
+
+    def indifference(gain: Array) -> Array:
+        cells = itertools.pairwise(jnp.unstack(gain))
+        return total(jnp.clip(-x / jnp.maximum(y - x, 1e-12), 0.0, 1.0) for x, y in cells)
+
+    return materialise(jnp.maximum(*map(indifference, gains)))
+
+
+def expected_gains(shares: Float[Array, "match pair"], gains: Gains) -> list[Float[Array, " pair"]]:
+    """What the man and the woman expect of their meeting."""
+    return materialise([total(jnp.unstack(shares * gain)) for gain in gains])
 
 
 def per_single(

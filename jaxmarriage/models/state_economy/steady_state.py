@@ -13,6 +13,7 @@ from jaxmarriage.models.state_economy import checks, labour, moments
 from jaxmarriage.models.state_economy import lane as lanes
 from jaxmarriage.models.state_economy.environment import Paths, make_tastes
 from jaxmarriage.models.state_economy.grids import SINGLE_TYPES
+from jaxmarriage.models.state_economy.lane_derivatives import differentiable
 from jaxmarriage.models.state_economy.primitives import Primitives, Scalar
 from jaxmarriage.models.state_economy.schedule import tree_count
 from jaxmarriage.models.state_economy.solution import EconomySolution
@@ -97,7 +98,7 @@ class SteadyState(Model):
                 economy, tastes, forces, given[0], *law, jnp.int32(0), nobody(economy)
             )
             found, status, residual = lanes.settle(lane, given[1])
-            return lanes.differentiable(lane, found)[1].record, (found[0], status, residual)
+            return differentiable(lane, found).record, (found.pools, status, residual)
 
         record, inner = sharded_map(solve_tree, (entrants_assets(economy), inner[0]))
         weights = (

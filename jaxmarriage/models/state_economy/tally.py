@@ -6,11 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxmarriage.models.state_economy.distribution import Flows
-from jaxmarriage.models.state_economy.environment import Year
-from jaxmarriage.models.state_economy.grids import SINGLE_TYPES, Grids
-from jaxmarriage.models.state_economy.household import cash_and_ceiling
-from jaxmarriage.models.state_economy.values import Policy
+from jaxmarriage.models.state_economy.distribution import Flows, Homes, People, Spent, by_saver
+from jaxmarriage.models.state_economy.environment import Tastes, Year
+from jaxmarriage.models.state_economy.grids import GROUPS, SINGLE_TYPES, Grids, total
+from jaxmarriage.models.state_economy.household import Choices, Values, cash_and_ceiling
+from jaxmarriage.numerics.interpolation import materialise
 
 
 class Tally(NamedTuple):
@@ -46,47 +46,64 @@ class Tally(NamedTuple):
 
 
 class Subtotals(NamedTuple):
-    """A year's sums over assets or cash, by type. The rest of `Tally` is left until afterwards."""
+    """A year's sums over assets or cash. The rest of `Tally` is left until afterwards.
 
-    single: Float[Array, "... quantity single"]
-    couple: Float[Array, "... quantity couple"]
-    household: Float[Array, "... quantity household"]
+    Attributes:
+        single: By status and type: their number, their assets, and the sums of `by_cash`.
+        couple: The same, and then working wives by their shock.
+        events: Weddings and divorces.
+    """
+
+    single: Float[Array, "... quantity status_and_type"]
+    couple: Float[Array, "... quantity type"]
+    events: Float[Array, "... quantity type"]
+
+    def grouped(self) -> "Subtotals":
+        """With couples summed over children and match quality."""
+        return Subtotals(self.single, *map(_by_group, self[1:]))
 
 
-def subtotal(
-    grids: Grids, year: Year, policy: Policy, flows: Flows, split: Float[Array, ""]
-) -> Subtotals:
-    """Sum one year's mass over assets and cash. `split` is the wife's share on divorce."""
-    assets, choices = year.ceiling * grids.assets[:, None], policy.choices
+def holdings(grids: Grids, tastes: Tastes, year: Year) -> tuple[Array, Array, Array]:
+    """The assets at each node of each part of `Homes`, by node and type."""
+    assets, split = year.ceiling * grids.assets[:, None], tastes.asset_split
     shares = 2 * jnp.where(np.arange(SINGLE_TYPES) < SINGLE_TYPES // 2, 1 - split, split)
-    single = [
-        flows.single[0],
-        flows.single[1] + flows.parted,
-        assets * (flows.single[0] + flows.single[1] + shares * flows.parted),
-        (flows.start.single[0] + flows.start.single[1]) * policy.values.single,
-    ]
-    couple = [
-        flows.couple,
-        flows.wed,
-        flows.start.couple * policy.parting,
-        2 * assets * flows.couple,
-        *(flows.start.couple * value for value in policy.values.married),
-    ]
+    return assets, assets * shares, 2 * assets
+
+
+def by_cash(year: Year, saving: Array, utility: Array) -> list[Float[Array, "household cash"]]:
+    """Cash, next year's assets, whether they are at the ceiling, and utility."""
     cash, top = cash_and_ceiling(year)
-    by_cash = [cash, top * choices.saving, choices.saving > 1 - 1e-9, choices.utility]
-    ones = jnp.ones(len(assets))
+    return [cash, top * saving, (saving > 1 - 1e-9) * 1.0, utility]
+
+
+def household_sums(
+    grids: Grids, tastes: Tastes, year: Year, choices: Choices, homes: Homes, spent: Spent
+) -> tuple[Array, Array]:
+    """The first two fields of `Subtotals`."""
+    (never, divorced), parted, couple = homes
+    own, kept, pooled = holdings(grids, tastes, year)
+    single = [never, divorced + parted, own * never, own * divorced + kept * parted]
+    stocks = jnp.ones(len(own)) @ jnp.hstack(materialise([*single, couple, pooled * couple]))
+    single, couple = (x.reshape(2, -1) for x in jnp.split(stocks, [4 * SINGLE_TYPES]))
+    quantities = materialise([by_saver(x) for x in by_cash(year, choices.saving, choices.utility)])
+    sums = jnp.stack([x * spent.spending for x in quantities]) @ np.ones(grids.sizes.cash)
+    alone, paired = jnp.split(sums, [2 * SINGLE_TYPES], axis=1)
+    return jnp.concatenate([single, alone]), jnp.concatenate([couple, paired, spent.working])
+
+
+def subtotal(grids: Grids, tastes: Tastes, year: Year, choices: Choices, flows: Flows) -> Subtotals:
+    """Sum one year's mass over assets and cash."""
+    events = jnp.stack([jnp.ones(len(x)) @ x for x in (flows.wed, flows.ended)])
     return Subtotals(
-        ones @ jnp.stack(single),
-        jnp.concatenate([ones @ jnp.stack(couple), flows.working]),
-        jnp.stack([flows.spending * x for x in by_cash]) @ np.ones(cash.shape[-1]),
+        *household_sums(grids, tastes, year, choices, flows.homes, flows.spent), events
     )
 
 
-def tally(subtotals: Subtotals) -> Tally:
-    """Sum the subtotals of every age over children and match quality."""
+def tally(subtotals: Subtotals, people: People, values: Values) -> Tally:
+    """The totals of every age, from its subtotals, and its people and values at the start."""
 
-    def by_group(table: Array) -> Array:
-        return table.reshape(*table.shape[:2], 2, 2, -1).sum(-1).swapaxes(0, 1)
+    def by_education(table: Array) -> Array:
+        return _by_group(table).reshape(*table.shape[:2], 2, 2).swapaxes(0, 1)
 
     def by_person(single: Array, his: Array, hers: Array) -> Array:
         return single + jnp.stack([his.sum(-1), hers.sum(-2)], axis=-2)
@@ -94,23 +111,29 @@ def tally(subtotals: Subtotals) -> Tally:
     def by_household(single: Array, couple: Array) -> Array:
         return jnp.stack([single.sum((-2, -1)), couple.sum((-2, -1))], axis=-1)
 
-    never, divorced, single_assets, single_value = by_group(subtotals.single)
-    couple = by_group(subtotals.couple)
-    couples, weddings, divorces, couple_assets, his_value, her_value = couple[:6]
-    alone = by_group(subtotals.household[..., :SINGLE_TYPES])
-    paired = by_group(subtotals.household[..., SINGLE_TYPES:])
+    never, divorced = map(by_education, jnp.split(subtotals.single, 2, axis=-1))
+    single_assets, alone = never[1] + divorced[1], never[2:] + divorced[2:]
+    couple, (weddings, divorces) = map(by_education, subtotals[1:])
+    (couples, couple_assets), paired, working = couple[:2], couple[2:6], couple[6:]
+    ones = jnp.ones(people.couple.shape[1])
+    single_value = by_education(ones @ (people.single * values.single[:, None])).sum(0)
+    spouses_values = by_education(ones @ (people.couple[:, None] * values.married))
     cash, saved = (alone[:2] + paired[:2]).sum((-2, -1))
     return Tally(
-        never,
-        divorced,
+        never[0],
+        divorced[0],
         couples,
         weddings,
         divorces,
-        couple[6:].sum(-2).swapaxes(0, 1),
+        working.sum(-2).swapaxes(0, 1),
         by_household(single_assets, couple_assets),
         cash,
         saved,
         by_household(alone[2], 2 * paired[2]),
         by_person(alone[3], paired[3], paired[3]),
-        by_person(single_value, his_value, her_value),
+        by_person(single_value, *spouses_values),
     )
+
+
+def _by_group(table: Float[Array, "... type"]) -> Float[Array, "... group"]:
+    return total(jnp.unstack(table.reshape(*table.shape[:-1], GROUPS, -1), axis=-1))

@@ -19,6 +19,7 @@ from jaxmarriage.models.state_economy.distribution import People, initial_assets
 from jaxmarriage.models.state_economy.environment import Paths, Tastes
 from jaxmarriage.models.state_economy.grids import SINGLE_TYPES
 from jaxmarriage.models.state_economy.lane import Lane, Record
+from jaxmarriage.models.state_economy.lane_derivatives import differentiable
 from jaxmarriage.models.state_economy.primitives import Primitives
 from jaxmarriage.models.state_economy.schedule import (
     FIRST_BRANCH,
@@ -119,8 +120,6 @@ def grow(
 
         return _each(one, chunk.entry, chunk.first_age, start, *more)
 
-    attach = functools.partial(each_lane, lanes.differentiable)
-
     @functools.partial(jax.jit, inline=True)
     def solve(parents: _Parents, chunk: Chunks, guess: Array) -> tuple[_Parents, tuple]:
         on_trunk, first = chunk.kind == TRUNK, chunk.entry[0] == entry_years(economy)[0]
@@ -131,8 +130,7 @@ def grow(
             *parents,
         )
         found, status, residual = each_lane(lanes.settle, chunk, start, guess)
-        attached = jax.checkpoint(attach, prevent_cse=False)  # pyright: ignore[reportPrivateImportUsage]
-        pools, (people, record) = attached(chunk, start, found, guess)
+        pools, people, record = each_lane(differentiable, chunk, start, found, guess)
         parents = _Parents(
             jax.tree.map(lambda x, y: jnp.where(first & on_trunk, x[0], y), people, parents.steady),
             jax.tree.map(lambda x, y: jnp.where(on_trunk, x, y), people, parents.trunk),

@@ -6,13 +6,20 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from equinox.internal import unvmap_any, unvmap_max
+from equinox.internal import unvmap_max
 from jaxtyping import Array, Float, Int
 
 from jaxmarriage.models.state_economy import market
 from jaxmarriage.models.state_economy.environment import Tastes, Year
 from jaxmarriage.models.state_economy.grids import SINGLE_TYPES, Grids
-from jaxmarriage.models.state_economy.household import Choices, Values, decide
+from jaxmarriage.models.state_economy.household import (
+    Choices,
+    Values,
+    decide,
+    expected_values,
+    look_ahead,
+    save,
+)
 
 
 class Policy(NamedTuple):
@@ -36,38 +43,68 @@ def scan_ages(
     carry: Any,
     inputs: Any,
     first_age: Int[Array, ""],
-    differentiable: bool,
     reverse: bool = False,
+    outputs: Any = None,
 ) -> tuple[Any, Any]:
-    """`lax.scan` over ages, which does no work, and gives zeros, before `first_age`.
+    """`lax.scan` over ages from `first_age`. Earlier ones keep `outputs`, or are zero.
 
-    Reverse mode needs a loop of fixed length. Otherwise a shorter loop spares many copies.
+    The loop's length is not fixed, so it has no reverse-mode derivative.
     """
+    step, count = jax.jit(step, inline=True), len(jax.tree.leaves(inputs)[0])
+    if outputs is None:
+        shapes = jax.eval_shape(step, carry, jax.tree.map(lambda x: x[0], inputs))[1]
+        outputs = jax.tree.map(lambda x: jnp.zeros((count, *x.shape), x.dtype), shapes)
 
-    step = jax.jit(step, inline=True)
-    shapes = jax.eval_shape(step, carry, jax.tree.map(lambda x: x[0], inputs))[1]
-    count = len(jax.tree.leaves(inputs)[0])
-    ages = jnp.arange(count, dtype=jnp.int32)
-    if not differentiable:
+    def visit(done: Array, state: tuple[Any, Any]) -> tuple[Any, Any]:
+        age = (count - 1 - done if reverse else first + done).astype(jnp.uint32)
+        carry, outputs = step(state[0], jax.tree.map(lambda x: x[age], inputs))
+        put = functools.partial(jax.lax.dynamic_update_index_in_dim, index=age, axis=0)
+        return carry, jax.tree.map(put, state[1], outputs)
 
-        def visit(done: Array, state: tuple[Any, Any]) -> tuple[Any, Any]:
-            age = (count - 1 - done if reverse else first + done).astype(jnp.uint32)
-            carry, outputs = step(state[0], jax.tree.map(lambda x: x[age], inputs))
-            put = functools.partial(jax.lax.dynamic_update_index_in_dim, index=age, axis=0)
-            return carry, jax.tree.map(put, state[1], outputs)
+    first = count - unvmap_max(count - first_age)
+    return jax.lax.fori_loop(0, count - first, visit, (carry, outputs))
 
-        first = count - unvmap_max(count - first_age)
-        blank = jax.tree.map(lambda x: jnp.zeros((count, *x.shape), x.dtype), shapes)
-        return jax.lax.fori_loop(0, count - first, visit, (carry, blank))
 
-    def skipped(carry: Any, _: Array) -> tuple[Any, Any]:
-        return carry, jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
+def final_values(grids: Grids, tastes: Tastes) -> Values:
+    """The values after the last age."""
+    nodes, couples = grids.sizes.assets, len(tastes.wife_work_cost)
+    return Values(
+        jnp.broadcast_to(tastes.single_terminal[:, None], (nodes, SINGLE_TYPES)),
+        jnp.broadcast_to(tastes.married_terminal[:, None], (2, nodes, couples)),
+    )
 
-    def either(carry: Any, item: Any) -> tuple[Any, Any]:
-        age, x = item
-        return jax.lax.cond(unvmap_any(age >= first_age), step, skipped, carry, x)
 
-    return jax.lax.scan(either, carry, (ages, inputs), reverse=reverse)
+def solve_year(
+    grids: Grids,
+    tastes: Tastes,
+    year: Year,
+    following: Values,
+    pool: market.Pool,
+    rates: Float[Array, "education education"],
+) -> Policy:
+    """One step back from next year's values, for singles who expect this pool and its rates."""
+    expected = expected_values(year, following.married)
+    tables = save(grids, tastes, year, look_ahead(tastes, following.single, expected))
+    single, married, choices = decide(grids, tastes, year, tables)
+    return Policy(*bargain(grids, tastes, year, single, married, pool, rates), choices)
+
+
+def bargain(
+    grids: Grids,
+    tastes: Tastes,
+    year: Year,
+    single: Float[Array, "origin asset single"],
+    married: Float[Array, "sex asset couple"],
+    pool: market.Pool,
+    rates: Float[Array, "education education"],
+) -> tuple[Values, Float[Array, " pair"], Float[Array, "asset couple"]]:
+    """From values Ṽ to values V, with the thresholds of marriage and the chances of divorce."""
+    gains = market.marriage_gains(grids, single[0], married)
+    threshold = market.lowest_quality(gains)
+    expected = market.expected_gains(market.wedding_shares(tastes, threshold), gains)
+    searching = single[0] + market.per_single(grids, rates, pool, *expected)
+    staying, parting = market.divorce(tastes, year.unilateral, single[1], married)
+    return Values(searching, staying), threshold, parting
 
 
 def solve_values(
@@ -76,23 +113,14 @@ def solve_values(
     life: Year,
     pool: Float[Array, "age meeting single"],
     first_age: Int[Array, ""],
-    differentiable: bool = False,
 ) -> Policy:
     """Solve from the last age back to `first_age`."""
 
     def step(following: Values, inputs: tuple[Year, Array, Array]) -> tuple[Values, Policy]:
-        year, rates, singles = inputs
-        single, married, choices = decide(grids, tastes, year, following)
-        searching, threshold = market.marry(grids, tastes, single[0], married, rates, singles)
-        staying, parting = market.divorce(tastes, year.unilateral, single[1], married)
-        values = Values(searching, staying)
-        return values, Policy(values, threshold, parting, choices)
+        policy = solve_year(grids, tastes, inputs[0], following, *inputs[1:])
+        return policy.values, policy
 
-    nodes, couples = grids.sizes.assets, life.quality.shape[-1]
-    final = Values(
-        jnp.broadcast_to(tastes.single_terminal[:, None], (nodes, SINGLE_TYPES)),
-        jnp.broadcast_to(tastes.married_terminal[:, None], (2, nodes, couples)),
-    )
     pool = jnp.where(pool < 0, 0.0, pool)
     rates = jax.vmap(market.meeting_rates, (None, 0))(tastes, pool)
-    return scan_ages(step, final, (life, rates, pool), first_age, differentiable, reverse=True)[1]
+    final = final_values(grids, tastes)
+    return scan_ages(step, final, (life, pool, rates), first_age, reverse=True)[1]

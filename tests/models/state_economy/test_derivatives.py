@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import jaxmarriage as jm
+
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmarriage.ModelWarning")
 
 FIXED = ("reform_year", "reform_notice")
@@ -85,6 +87,25 @@ def test_derivatives_in_each_parameter(tiny):
     names = list(direction(tiny, ()))
     for pair in zip(names[::2], [*names[1::2], names[0]], strict=False):
         assert_slopes_match(tiny, [direction(tiny, [name]) for name in pair], pair)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("batch", [1, 4])
+def test_a_jacobian_with_more_columns_than_a_year_reads_numbers(tiny, batch):
+    names = [name for name in national(tiny) if "by_age" not in name]
+    targets = jm.Targets({name: tiny.moments()[name] for name in names}, missing="drop")
+    problem = jm.Problem(tiny.replace(cohort_batch=batch), targets)
+    change = problem.start * np.random.default_rng(0).uniform(0.5, 1.0, len(problem.start))
+    slopes = problem.jacobian(problem.start, 1e11)
+    numerical = [
+        (
+            problem.residuals(problem.start + x * change)
+            - problem.residuals(problem.start - x * change)
+        )
+        / (2 * x)
+        for x in STEPS
+    ]
+    assert np.abs(np.array(numerical) - slopes @ change).min(0).max() < 1e-5
 
 
 def summary(economy):

@@ -1,0 +1,130 @@
+"""The derivatives of a lane's equilibrium, in forward and reverse mode and in any order.
+
+A change in the parameters has a direct effect in each year, at given values and people. The year's
+linear response carries it on: values backward and people forward. Together these are one linear
+system, solved as the lane itself is: by passes that must reproduce the change in the pools.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, PyTree
+
+from jaxmarriage.core import stop_gradient, with_derivative
+from jaxmarriage.models.state_economy.direct_effects import direct_effects
+from jaxmarriage.models.state_economy.distribution import People
+from jaxmarriage.models.state_economy.environment import (
+    Circumstances,
+    circumstances,
+)
+from jaxmarriage.models.state_economy.household import Values
+from jaxmarriage.models.state_economy.lane import Course, Lane, Outcome, Pools, outcome, run
+from jaxmarriage.models.state_economy.lane_system import System, Unknowns, solve
+from jaxmarriage.models.state_economy.slopes import (
+    Slopes,
+    Stages,
+    people_by_type,
+    values_by_type,
+    year_slopes,
+)
+from jaxmarriage.models.state_economy.tally import Subtotals
+from jaxmarriage.models.state_economy.values import final_values
+from jaxmarriage.numerics.tangents import moving_part, side_by_side
+
+_TYPICAL_MASS = 0.1
+"""The size of a pool's larger cells, which turns the tolerance into a relative one."""
+
+
+def differentiable(lane: Lane, found: Outcome, guess: Pools | None = None) -> Outcome:
+    """What `settle` found, with the equilibrium's derivatives; `guess` has a guess at them.
+
+    Reverse mode stores only the lane and its pools. One more pass recovers the rest.
+    """
+
+    @functools.partial(eqx.filter_checkpoint, prevent_cse=False)
+    def again(lane: Lane, pools: Pools, guess: Pools) -> Outcome:
+        held = stop_gradient(lane)
+        course = run(held, held.life(), pools)
+        return outcome(lane, with_derivative(_change, course, (lane, guess)))
+
+    guess = found.pools if guess is None else lane.once_begun(guess)
+    return with_derivative(_passed_on, found, again(lane, found.pools, guess))
+
+
+def _passed_on(found: Outcome, _: Outcome, changes: Outcome) -> Outcome:
+    return jax.tree.map(lambda x, y: jnp.zeros_like(x) if y is None else y, found, changes)
+
+
+def _change(course: Course, given: tuple[Lane, Pools], changes: tuple[Lane, Any]) -> Course:
+    lane, (moves, guess) = given[0], changes
+    economy, grids = lane.economy, lane.economy.grids
+    final = final_values(grids, lane.tastes)
+    following = jax.tree.map(lambda x, y: jnp.concatenate([x[1:], y[None]]), course.values, final)
+    begun = jnp.arange(economy.ages) >= lane.first_age
+
+    @functools.partial(jax.checkpoint, prevent_cse=False)  # pyright: ignore[reportPrivateImportUsage]
+    def linearise(item: tuple) -> tuple[Slopes, Stages]:
+        return _if(item[0], lambda: year_slopes(grids, lane.tastes, *item[1:]))
+
+    items = (begun, lane.life(), following, course.pools, course.people)
+    slopes, stages = jax.lax.map(linearise, items)
+    at_entry = course.values.single[0]
+    entering = jax.jacfwd(lambda shift: lane.first_people(at_entry + shift).single)
+    tolerance = economy.derivative_tolerance
+    system = System(
+        slopes,
+        entering(jnp.zeros(at_entry.shape[1])),
+        lane.tastes.husband_weight,
+        lane.first_age,
+        grids.sizes,
+        economy.tolerance / _TYPICAL_MASS if tolerance is None else tolerance,
+        economy.max_steps,
+    )
+
+    def sides(moves: Lane, guess: Pools | None) -> Unknowns:
+        final, *by_age = _direct_effects(lane, at_entry, slopes, stages, moves)
+        nothing = jnp.zeros_like(course.pools)
+        return Unknowns(Course(nothing, *by_age), final, nothing if guess is None else guess)
+
+    # The zeros are made inside, since a linear solve cannot be transposed if a leaf is constant.
+    pools, values, people, subtotals = solve(system, side_by_side(sides, moves, guess)).course
+    return Course(pools, values_by_type(values, back=True), people_by_type(people), subtotals)
+
+
+def _direct_effects(
+    lane: Lane, at_entry: Array, slopes: Slopes, stages: Stages, moves: Lane
+) -> tuple[Values, Values, People, Subtotals]:
+    """On the final values, and by age on values, people and subtotals."""
+
+    def ends(lane: Lane) -> tuple[Values, People, tuple]:
+        now = circumstances(lane.economy, lane.paths, lane.entry, lane.reform)
+        final = values_by_type(final_values(lane.economy.grids, lane.tastes))
+        return final, people_by_type(lane.first_people(at_entry)), (now.forces, now.drift)
+
+    def step(arriving: People, item: tuple) -> tuple[People, tuple]:
+        now, shifts, *solved = item
+        begun = now.age >= lane.first_age
+
+        def effects(changes: tuple) -> tuple[Values, People, Subtotals]:
+            return _if(begun, lambda: direct_effects(*solved, (lane.economy, now), changes))
+
+        changes = (moves.economy, Circumstances(None, None, None, *shifts))
+        values, people, subtotals = side_by_side(effects, changes)
+        arrived = jax.tree.map(lambda x: jnp.where(begun, x, 0.0), arriving)
+        people = jax.tree.map(lambda x, y: jnp.where(begun, x, y), people, arriving)
+        return people, (values, arrived, subtotals)
+
+    final, start, shifts = moving_part(ends, (lane,), (moves,))
+    every = circumstances(lane.economy, lane.paths, lane.entry, lane.reform)
+    return final, *jax.lax.scan(step, start, (every, shifts, slopes, stages))[1]
+
+
+def _if(begun: Bool[Array, ""], compute: Callable[[], PyTree]) -> PyTree:
+    """Zeros, and no work, at the ages before a lane's first."""
+    compute = jax.jit(compute, inline=True)
+    shapes = jax.eval_shape(compute)
+    return jax.lax.cond(begun, compute, lambda: jax.tree.map(jnp.zeros_like, shapes))

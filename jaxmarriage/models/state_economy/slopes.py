@@ -1,0 +1,200 @@
+"""The coefficients of a year's linear response to changes in values and in people.
+
+Types of household are independent of each other, and so are pairs who meet and couples who may
+divorce. Each has a small matrix of derivatives, and `response.py` puts them together.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxmarriage.models.state_economy import distribution, market
+from jaxmarriage.models.state_economy.blocks import save_with_rises, year_blocks
+from jaxmarriage.models.state_economy.distribution import Homes, People
+from jaxmarriage.models.state_economy.environment import Tastes, Year
+from jaxmarriage.models.state_economy.grids import GROUPS, Grids, total
+from jaxmarriage.models.state_economy.household import (
+    Spouses,
+    Values,
+    decide,
+    expected_values,
+    look_ahead,
+)
+
+Pairs = Float[Array, "... meeting meeting education education child child"]
+"""Pairs who meet, by his node and hers, then his education and hers, then their children."""
+
+
+class Meetings(NamedTuple):
+    """The pool of singles, its meeting rates, and how they respond to it."""
+
+    pool: market.Pool
+    rates: Float[Array, "education education"]
+    rates_by_pool: Float[Array, "education education meeting single"]
+
+
+class Backward(NamedTuple):
+    """What a step back needs.
+
+    Attributes:
+        single: `Blocks.single_values`.
+        married: `Blocks.married_values`.
+        by_married: A pair's threshold and both expected gains, in the spouses' values by child,
+            match node and sex.
+        by_single: The same in each partner's value when single.
+        expected: His expected gain and hers.
+        divorce: Each spouse's V and the chance of divorce, in each one's gain from staying.
+        transition: Of births and match quality.
+    """
+
+    single: Array
+    married: Array
+    by_married: Float[Array, "pair_of_nodes_and_educations row column"]
+    by_single: Pairs
+    expected: Pairs
+    divorce: Float[Array, "sex couple 3 asset"]
+    transition: Float[Array, "group state state"]
+
+
+class Forward(NamedTuple):
+    """What a step forward needs.
+
+    Attributes:
+        single: `Blocks.single_masses`.
+        couple: `Blocks.couple_masses`.
+        weddings: New couples by child and match node, in thresholds and in meetings.
+        chance: That a pair marries, and its slope in their threshold.
+        hazard: That a single marries.
+        parting: That a couple divorces.
+        people: The cohort at the start of the year.
+        transition: The transpose of `Backward.transition`.
+    """
+
+    single: Array
+    couple: Array
+    weddings: Float[Array, "pair_of_nodes_and_educations row column"]
+    chance: Pairs
+    hazard: Float[Array, "single asset"]
+    parting: Float[Array, "couple asset"]
+    people: People
+    transition: Float[Array, "group state state"]
+
+
+class Slopes(NamedTuple):
+    """All of a year's coefficients; a lane's have a leading axis of ages."""
+
+    backward: Backward
+    forward: Forward
+    meetings: Meetings
+
+
+class Stages(NamedTuple):
+    """What each stage of a solved year starts from, in the order in which they are computed."""
+
+    following: Values
+    spouses: Spouses
+    single: Float[Array, "origin asset single"]
+    married: Float[Array, "sex asset couple"]
+    threshold: Float[Array, " pair"]
+    parting: Float[Array, "asset couple"]
+    people: People
+    homes: Homes
+    savers: Float[Array, "couple asset"]
+
+
+def people_by_type(people: People) -> People:
+    """With types before assets, as changes are held; a second call turns them back."""
+    return People(*(x.swapaxes(-1, -2) for x in people))
+
+
+def values_by_type(values: Values, back: bool = False) -> Values:
+    """With types first, as changes are held, or turned `back`."""
+    married = jnp.moveaxis(values.married, *((-3, -1) if back else (-1, -3)))
+    return Values(values.single.swapaxes(-1, -2), married)
+
+
+def year_slopes(
+    grids: Grids, tastes: Tastes, year: Year, following: Values, pool: market.Pool, people: People
+) -> tuple[Slopes, Stages]:
+    """Linearise `values.solve_year` and `distribution.advance` at a solution."""
+    spouses = expected_values(year, following.married)
+    outlook = look_ahead(tastes, following.single, spouses)
+    tables, rises = save_with_rises(grids, tastes, year, outlook)
+    single, married, choices = decide(grids, tastes, year, tables)
+    gains = market.marriage_gains(grids, single[0], married)
+    threshold, pull = jax.vjp(market.lowest_quality, gains)
+    parting, divorce = _divorce(tastes, year, single[1], married)
+    _, hazard, _, _, homes = distribution.match(grids, tastes, threshold, parting, people)
+    spent = distribution.spend(grids, year, choices, homes)
+    at_given = (choices.home, homes.couple, spent.spending)
+    blocks = year_blocks(grids, tastes, year, tables, rises, *at_given)
+    stages = Stages(
+        following, spouses, single, married, threshold, parting, people, homes, spent.couple
+    )
+
+    one = jnp.ones_like(threshold)
+    shares, steeper = jax.jvp(lambda x: market.wedding_shares(tastes, x), (threshold,), (one,))
+    lowest = jnp.stack(pull(one)[0], axis=1)
+    expected = [
+        lowest * through + shares[:, None] * own[:, None]
+        for through, own in zip(market.expected_gains(steeper, gains), np.eye(2), strict=True)
+    ]
+    by_gain = _by_pair(grids, jnp.stack([lowest, *expected]))
+    backward = Backward(
+        *blocks[:2],
+        _by_child(by_gain.reshape(3, -1, *by_gain.shape[3:])),
+        -total(jnp.unstack(by_gain, axis=1)).swapaxes(0, 1),
+        _by_pair(grids, jnp.stack(market.expected_gains(shares, gains))),
+        divorce,
+        year.transition,
+    )
+
+    rates, linear = jax.linearize(lambda pool: market.meeting_rates(tastes, pool), pool)
+    # The rates see the pool only through its mass by sex and education.
+    groups = np.repeat(np.eye(GROUPS), 2, axis=1)
+    by_group = jax.vmap(linear, out_axes=-1)(
+        groups[:, None] * jnp.full_like(pool, GROUPS / pool.size)
+    )
+    by_type, (men, women) = market.partners(rates, pool)
+    meetings = (by_type * men[:, None] * women).ravel()
+    weddings = _by_child(_by_pair(grids, jnp.stack([meetings * steeper, shares]))).swapaxes(1, 2)
+    chance = _by_pair(grids, jnp.stack([total(shares), total(steeper)]))
+    forward = Forward(
+        *blocks[2:],
+        weddings,
+        chance,
+        hazard.T,
+        parting.T,
+        people_by_type(people),
+        year.transition.swapaxes(1, 2),
+    )
+    by_pool = jnp.broadcast_to((by_group @ groups)[:, :, None], (2, 2, *pool.shape))
+    return Slopes(backward, forward, Meetings(pool, rates, by_pool)), stages
+
+
+def _divorce(tastes: Tastes, year: Year, divorced: Array, married: Array) -> tuple[Array, Array]:
+    """The chance of divorce, and `Backward.divorce`."""
+
+    def outcome(married: Array) -> Array:
+        values, parting = market.divorce(tastes, year.unilateral, divorced, married)
+        return jnp.concatenate([values - married, parting[None]])
+
+    found, linear = jax.linearize(outcome, married)
+    slopes = [linear(sex[:, None, None] * jnp.ones_like(married)) for sex in np.eye(2)]
+    return found[2], jnp.stack(slopes).transpose(0, 3, 1, 2)
+
+
+def _by_pair(grids: Grids, table: Float[Array, "... pair"]) -> Pairs:
+    lead, side = table.shape[:-1], (grids.sizes.meetings, 2, 2)
+    order = len(lead) + np.array([0, 3, 1, 4, 2, 5])
+    return table.reshape(*lead, *side, *side).transpose(*range(len(lead)), *order)
+
+
+def _by_child(table: Pairs) -> Float[Array, "pair_of_nodes_and_educations row column"]:
+    """Turn (row, column, pair) into matrices from (the couple's child, column) to (row, theirs)."""
+    table = table.reshape(*table.shape[:2], -1, 4).transpose(2, 0, 3, 1)
+    child = np.eye(2)[[0, 1, 1, 1], :, None]
+    return (table[:, :, :, None] * child).reshape(len(table), 4 * table.shape[1], -1)
