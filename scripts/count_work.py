@@ -9,15 +9,17 @@ import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest import mock
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, jaxpr_as_fun, jaxprs_in_params
-from jax.interpreters.partial_eval import dce_jaxpr
+from jax.interpreters.partial_eval import dce_jaxpr, dce_rules
 
 import jaxmarriage as jm
 from jaxmarriage.core import is_traced
+from jaxmarriage.core.derivatives import _attach
 
 MODELS = (
     "ContinuousTime",
@@ -66,7 +68,8 @@ class Counts(NamedTuple):
 def count(function: Callable[..., Any], *arguments: Any) -> dict[str, Counts]:
     """The work of a call, by the function that holds the innermost loop around it."""
     traced = jax.make_jaxpr(function)(*arguments)
-    used, _ = dce_jaxpr(traced.jaxpr, [True] * len(traced.out_avals), instantiate=True)
+    with mock.patch.dict(dce_rules, {_attach: _values_alone}):
+        used, _ = dce_jaxpr(traced.jaxpr, [True] * len(traced.out_avals), instantiate=True)
     counter = _Counter()
     run = jax.jit(lambda *x: counter.run(ClosedJaxpr(used, traced.consts), x, "outside loops")[1])
     table = np.asarray(run(*jax.tree.leaves(arguments)))
@@ -167,6 +170,12 @@ class _Counter:
 
         start = inputs[end:], self.table(place, Counts())
         return jax.lax.while_loop(lambda state: going(state[0]).any(), turn, start)
+
+
+def _values_alone(used: list[bool], equation: JaxprEqn) -> tuple[list[bool], JaxprEqn | None]:
+    """Drop what only a derivative rule would read, as the compiler does."""
+    needed = [any(used)] * len(used) + [False] * (len(equation.invars) - len(used))
+    return needed, equation.replace(invars=equation.invars[: len(used)]) if any(used) else None
 
 
 def _cost(equation: JaxprEqn) -> Counts:

@@ -91,7 +91,8 @@ def sharded_blocks(function: Callable[[PyTree], T], batch: PyTree) -> T:
 
     Args:
         function: Maps a block to results with the same leading axis, treating members
-            independently. It may close over traced arrays, which every device then holds.
+            independently. If the devices divide the batch, a result may instead have one row for
+            the block. It may close over traced arrays, which every device then holds.
         batch: Arrays with a common leading axis. Copies of the last member fill the last blocks.
     """
     size, count = len(jax.tree.leaves(batch)[0]), device_count()

@@ -7,6 +7,9 @@ from typing import Any
 
 from jaxmarriage.parallel.cluster import is_follower
 
+_HORIZON = 2 * 24 * 3600.0
+"""A longer time left, in seconds, says only that the search has no binding limit."""
+
 
 class Progress:
     """Shows evaluations on standard error. With `show=None`, only on a terminal."""
@@ -26,8 +29,9 @@ class Progress:
         if history:
             expected = _seconds_to_settle(history)
             word, left = ("about", expected) if expected < at_most else ("at most", at_most)
-            clock = self.bar.format_interval(max(left, 0))
-            text = f"objective {history[-1][1]:.8g}, {word} {clock} left"
+            clock = f"{word} {self.bar.format_interval(min(max(left, 0), _HORIZON))} left"
+            clock = clock if left < _HORIZON else "time left unknown"
+            text = f"objective {history[-1][1]:.8g}, {clock}"
             self.bar.set_postfix_str(text, refresh=False)
         self.bar.update()
 

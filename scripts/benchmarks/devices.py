@@ -46,16 +46,19 @@ def economy(count: int) -> Work:
     import numpy as np
 
     import jaxmarriage as jm
+    from jaxmarriage.core.sharding import using
 
     warnings.simplefilter("ignore", jm.ModelWarning)
     model = jm.StateEconomy.preset("benchmark")
     model = model.replace(state_assets_median=np.geomspace(0.02, 0.1, len(model.places)))
 
     def check(solution: Any) -> str:
-        program = jax.jit(lambda model: model.moments(devices=count)).lower(model).compile()
-        analysis: Any = program.memory_analysis()
-        working = analysis.temp_size_in_bytes / 1e9
-        return f"residual {float(solution.residual):.1e}; {working:.2f} GB of arrays a device"
+        program = jax.jit(lambda model, guess: model._attempt(guess).moments())
+        with using(count):
+            analysis: Any = program.lower(model, solution.guess).compile().memory_analysis()
+        working, given = analysis.temp_size_in_bytes / 1e6, analysis.argument_size_in_bytes / 1e6
+        memory = f"a device holds {working:.0f} MB of working arrays and a guess of {given:.0f} MB"
+        return f"residual {float(solution.residual):.1e}; {memory}"
 
     return Work(partial(model.solve, devices=count), check=check)
 

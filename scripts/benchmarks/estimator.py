@@ -1,7 +1,8 @@
 """Gauss–Newton against Nelder–Mead on the same compiled model, with the same warm starts.
 
 The targets are a model's own moments, and the search starts far from the values behind them. Each
-method is timed until the objective has fallen to a millionth of its start.
+method is timed until the objective has fallen to a millionth of its start. "Damped" takes its
+Gauss–Newton steps with `jm.LevenbergMarquardt`.
 """
 
 import contextlib
@@ -48,7 +49,7 @@ def dynamic_matching(jm: Any) -> tuple[Any, tuple[str, ...], dict[str, float], s
     return truth, names, start, "identity"
 
 
-def race(case: Any, derivative_free: bool) -> Work:
+def race(case: Any, derivative_free: bool, damped: bool = False) -> Work:
     import jaxmarriage as jm
     from jaxmarriage.estimation.search import OutOfBudget, Search
 
@@ -79,7 +80,9 @@ def race(case: Any, derivative_free: bool) -> Work:
         return f"Nelder–Mead stopped at {share:.0e} of the start ({count}): a lower bound"
 
     if not derivative_free:
-        return Work(partial(run, jm.GaussNewton()), check=check)
+        return Work(
+            partial(run, jm.LevenbergMarquardt() if damped else jm.GaussNewton()), check=check
+        )
     run(jm.GaussNewton())
     began = time.perf_counter()
     run(jm.GaussNewton())
@@ -89,11 +92,17 @@ def race(case: Any, derivative_free: bool) -> Work:
 
 BENCHMARKS = [
     Benchmark(
-        case.__name__.replace("_", " "),
-        partial(race, case, derivative_free=False),
+        case.__name__.replace("_", " ") + (", damped" if damped else ""),
+        partial(race, case, derivative_free=False, damped=damped),
         partial(race, case, derivative_free=True),
         speedup=20,
         slow=case is limited_commitment,
     )
-    for case in (continuous_time, limited_commitment, search_matching, dynamic_matching)
+    for case, damped in (
+        (continuous_time, False),
+        (continuous_time, True),
+        (limited_commitment, False),
+        (search_matching, False),
+        (dynamic_matching, False),
+    )
 ]

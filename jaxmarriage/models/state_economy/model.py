@@ -14,7 +14,7 @@ from jaxmarriage.models.state_economy.fertility import BIRTH_AGES
 from jaxmarriage.models.state_economy.forces import PARTS
 from jaxmarriage.models.state_economy.presets import PRESETS
 from jaxmarriage.models.state_economy.primitives import Primitives
-from jaxmarriage.models.state_economy.schedule import entry_years
+from jaxmarriage.models.state_economy.schedule import entry_years, path_years, span
 from jaxmarriage.models.state_economy.simulation import simulate
 from jaxmarriage.models.state_economy.steady_state import SteadyState
 
@@ -131,8 +131,8 @@ class StateEconomy(Primitives):
     def labels(self) -> dict[str, Sequence[Any]]:
         return {
             "state": self.places,
-            "year": equilibrium.span(self.moment_years).tolist(),
-            "path_year": equilibrium.path_years(self).tolist(),
+            "year": span(self.moment_years).tolist(),
+            "path_year": path_years(self).tolist(),
             "cohort": entry_years(self)[1:].tolist(),
             "age": range(self.first_age, self.last_age + 1),
             "age_group": moments.age_groups(self),

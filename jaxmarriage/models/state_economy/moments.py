@@ -173,11 +173,17 @@ def by_age(tally: Tally) -> dict[str, Float[Array, "... age"]]:
     }
 
 
-def event_study(economy: Primitives, tally: Tally, years: Any) -> dict[str, Float[Array, " bin"]]:
-    """Regress states' outcomes on years since reform, with state and year effects (eq. 6)."""
+def event_outcomes(economy: Primitives, tally: Tally) -> Float[Array, "state year outcome"]:
+    """The `EVENT_OUTCOMES`."""
     shares = _shares(economy, tally)
     college = _aged(economy, people(tally), economy.event_college_age)[..., 1]
-    outcomes = jnp.dstack([college, shares["never_married"], shares["divorced"]])
+    return jnp.dstack([college, shares["never_married"], shares["divorced"]])
+
+
+def event_study(
+    economy: Primitives, outcomes: Float[Array, "state year outcome"], years: Any
+) -> dict[str, Float[Array, " bin"]]:
+    """Regress states' outcomes on years since reform, with state and year effects (eq. 6)."""
     fit = event_study_arrays(
         outcomes, economy.reform_year, years, weights=economy.population, bins=economy.event_bins
     )

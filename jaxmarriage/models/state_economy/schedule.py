@@ -49,6 +49,16 @@ def entry_years(economy: Primitives) -> Int[np.ndarray, " cohort"]:
     return np.arange(economy.surprise_year - economy.ages, economy.last_year + 1)
 
 
+def path_years(economy: Primitives) -> Int[np.ndarray, " path_year"]:
+    """The horizon, which opens with the old steady state."""
+    return np.arange(economy.steady_year, economy.last_year + 1)
+
+
+def span(years: tuple[int, int]) -> Int[np.ndarray, " year"]:
+    """The years from the first to the last."""
+    return np.arange(years[0], years[1] + 1)
+
+
 def tree_count(economy: Primitives) -> int:
     """One tree for all states, or one each if they have their own initial assets."""
     shared = economy.state_assets_median is None and economy.state_assets_log_sd is None

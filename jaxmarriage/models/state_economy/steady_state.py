@@ -11,9 +11,9 @@ from jaxmarriage.core import Constraint, Model, Solution, Status, compiled, para
 from jaxmarriage.core.sharding import sharded_map
 from jaxmarriage.models.state_economy import checks, labour, moments
 from jaxmarriage.models.state_economy import lane as lanes
+from jaxmarriage.models.state_economy.derivatives.implicit import differentiable
 from jaxmarriage.models.state_economy.environment import Paths, make_tastes
 from jaxmarriage.models.state_economy.grids import SINGLE_TYPES
-from jaxmarriage.models.state_economy.lane_derivatives import differentiable
 from jaxmarriage.models.state_economy.primitives import Primitives, Scalar
 from jaxmarriage.models.state_economy.schedule import tree_count
 from jaxmarriage.models.state_economy.solution import EconomySolution

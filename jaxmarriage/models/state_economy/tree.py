@@ -15,11 +15,11 @@ from jaxtyping import Array, Bool, Float
 from jaxmarriage.core import Status, stop_gradient
 from jaxmarriage.core.sharding import device_count, sharded_map
 from jaxmarriage.models.state_economy import lane as lanes
+from jaxmarriage.models.state_economy.derivatives.implicit import differentiable
 from jaxmarriage.models.state_economy.distribution import People, initial_assets
 from jaxmarriage.models.state_economy.environment import Paths, Tastes
 from jaxmarriage.models.state_economy.grids import SINGLE_TYPES
 from jaxmarriage.models.state_economy.lane import Lane, Record
-from jaxmarriage.models.state_economy.lane_derivatives import differentiable
 from jaxmarriage.models.state_economy.primitives import Primitives
 from jaxmarriage.models.state_economy.schedule import (
     FIRST_BRANCH,

@@ -5,10 +5,15 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.testing import assert_allclose
 
-from jaxmarriage.models.state_economy import distribution, environment, market, response
+from jaxmarriage.models.state_economy import distribution, environment, market
+from jaxmarriage.models.state_economy.derivatives import response
+from jaxmarriage.models.state_economy.derivatives.slopes import (
+    people_by_type,
+    values_by_type,
+    year_slopes,
+)
 from jaxmarriage.models.state_economy.distribution import People
 from jaxmarriage.models.state_economy.household import Values
-from jaxmarriage.models.state_economy.slopes import people_by_type, values_by_type, year_slopes
 from jaxmarriage.models.state_economy.tally import subtotal
 from jaxmarriage.models.state_economy.values import solve_year
 

@@ -12,7 +12,11 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxmarriage.models.state_economy import distribution, market
-from jaxmarriage.models.state_economy.blocks import save_with_rises, year_blocks
+from jaxmarriage.models.state_economy.derivatives.blocks import (
+    Matrices,
+    save_with_rises,
+    year_blocks,
+)
 from jaxmarriage.models.state_economy.distribution import Homes, People
 from jaxmarriage.models.state_economy.environment import Tastes, Year
 from jaxmarriage.models.state_economy.grids import GROUPS, Grids, total
@@ -50,8 +54,8 @@ class Backward(NamedTuple):
         transition: Of births and match quality.
     """
 
-    single: Array
-    married: Array
+    single: Matrices
+    married: Matrices
     by_married: Float[Array, "pair_of_nodes_and_educations row column"]
     by_single: Pairs
     expected: Pairs
@@ -73,8 +77,8 @@ class Forward(NamedTuple):
         transition: The transpose of `Backward.transition`.
     """
 
-    single: Array
-    couple: Array
+    single: tuple[Matrices, Matrices, Matrices]
+    couple: tuple[Matrices, Matrices]
     weddings: Float[Array, "pair_of_nodes_and_educations row column"]
     chance: Pairs
     hazard: Float[Array, "single asset"]
@@ -131,48 +135,57 @@ def year_slopes(
     spent = distribution.spend(grids, year, choices, homes)
     at_given = (choices.home, homes.couple, spent.spending)
     blocks = year_blocks(grids, tastes, year, tables, rises, *at_given)
-    stages = Stages(
-        following, spouses, single, married, threshold, parting, people, homes, spent.couple
-    )
 
-    one = jnp.ones_like(threshold)
-    shares, steeper = jax.jvp(lambda x: market.wedding_shares(tastes, x), (threshold,), (one,))
-    lowest = jnp.stack(pull(one)[0], axis=1)
+    one, meetings = jnp.ones_like(threshold), _meetings(tastes, pool)
+    shares = jax.jvp(lambda x: market.wedding_shares(tastes, x), (threshold,), (one,))
+    proposals = _proposals(grids, gains, jnp.stack(pull(one)[0], axis=1), *shares)
+    backward = Backward(*blocks[:2], *proposals, divorce, year.transition)
+    flows = (*_weddings(grids, meetings, *shares), hazard.T, parting.T, people_by_type(people))
+    forward = Forward(*blocks[2:], *flows, year.transition.swapaxes(1, 2))
+    stages = (following, spouses, single, married, threshold, parting, people, homes, spent.couple)
+    return Slopes(backward, forward, meetings), Stages(*stages)
+
+
+def _meetings(tastes: Tastes, pool: market.Pool) -> Meetings:
+    rates, linear = jax.linearize(lambda pool: market.meeting_rates(tastes, pool), pool)
+    # The rates see the pool only through its mass by sex and education.
+    groups = np.repeat(np.eye(GROUPS), 2, axis=1)
+    units = groups[:, None] * jnp.full_like(pool, GROUPS / pool.size)
+    by_type = jax.vmap(linear, out_axes=-1)(units) @ groups
+    return Meetings(pool, rates, jnp.broadcast_to(by_type[:, :, None], (2, 2, *pool.shape)))
+
+
+def _proposals(
+    grids: Grids,
+    gains: market.Gains,
+    lowest: Float[Array, "match sex pair"],
+    shares: Float[Array, "match pair"],
+    steeper: Float[Array, "match pair"],
+) -> tuple[Array, Pairs, Pairs]:
+    """`Backward`'s `by_married`, `by_single` and `expected`.
+
+    `lowest` is the threshold's slope in the gains, and `steeper` the shares' slope in it.
+    """
     expected = [
         lowest * through + shares[:, None] * own[:, None]
         for through, own in zip(market.expected_gains(steeper, gains), np.eye(2), strict=True)
     ]
     by_gain = _by_pair(grids, jnp.stack([lowest, *expected]))
-    backward = Backward(
-        *blocks[:2],
+    return (
         _by_child(by_gain.reshape(3, -1, *by_gain.shape[3:])),
         -total(jnp.unstack(by_gain, axis=1)).swapaxes(0, 1),
         _by_pair(grids, jnp.stack(market.expected_gains(shares, gains))),
-        divorce,
-        year.transition,
     )
 
-    rates, linear = jax.linearize(lambda pool: market.meeting_rates(tastes, pool), pool)
-    # The rates see the pool only through its mass by sex and education.
-    groups = np.repeat(np.eye(GROUPS), 2, axis=1)
-    by_group = jax.vmap(linear, out_axes=-1)(
-        groups[:, None] * jnp.full_like(pool, GROUPS / pool.size)
-    )
-    by_type, (men, women) = market.partners(rates, pool)
-    meetings = (by_type * men[:, None] * women).ravel()
-    weddings = _by_child(_by_pair(grids, jnp.stack([meetings * steeper, shares]))).swapaxes(1, 2)
-    chance = _by_pair(grids, jnp.stack([total(shares), total(steeper)]))
-    forward = Forward(
-        *blocks[2:],
-        weddings,
-        chance,
-        hazard.T,
-        parting.T,
-        people_by_type(people),
-        year.transition.swapaxes(1, 2),
-    )
-    by_pool = jnp.broadcast_to((by_group @ groups)[:, :, None], (2, 2, *pool.shape))
-    return Slopes(backward, forward, Meetings(pool, rates, by_pool)), stages
+
+def _weddings(
+    grids: Grids, meetings: Meetings, shares: Array, steeper: Array
+) -> tuple[Array, Pairs]:
+    """`Forward`'s `weddings` and `chance`."""
+    rates, (men, women) = market.partners(meetings.rates, meetings.pool)
+    causes = jnp.stack([(rates * men[:, None] * women).ravel() * steeper, shares])
+    chance = jnp.stack([total(shares), total(steeper)])
+    return _by_child(_by_pair(grids, causes)).swapaxes(1, 2), _by_pair(grids, chance)
 
 
 def _divorce(tastes: Tastes, year: Year, divorced: Array, married: Array) -> tuple[Array, Array]:

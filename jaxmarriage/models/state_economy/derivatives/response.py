@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxmarriage.models.state_economy.derivatives.slopes import Meetings, Pairs, Slopes
 from jaxmarriage.models.state_economy.distribution import People
 from jaxmarriage.models.state_economy.grids import GROUPS, SINGLE_TYPES, Grids, total
 from jaxmarriage.models.state_economy.household import Values
-from jaxmarriage.models.state_economy.slopes import Meetings, Pairs, Slopes
 from jaxmarriage.models.state_economy.tally import Subtotals
 from jaxmarriage.numerics.interpolation import materialise
 

@@ -8,13 +8,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PyTree
 
-from jaxmarriage.models.state_economy import response
+from jaxmarriage.models.state_economy.derivatives import response
+from jaxmarriage.models.state_economy.derivatives.response import Plans
+from jaxmarriage.models.state_economy.derivatives.slopes import Slopes
 from jaxmarriage.models.state_economy.distribution import People
 from jaxmarriage.models.state_economy.grids import Sizes, make_grids
 from jaxmarriage.models.state_economy.household import Values
 from jaxmarriage.models.state_economy.lane import Course, Pools
-from jaxmarriage.models.state_economy.response import Plans
-from jaxmarriage.models.state_economy.slopes import Slopes
 from jaxmarriage.models.state_economy.values import scan_ages
 from jaxmarriage.numerics.block_anderson import block_anderson, by_columns
 
@@ -79,10 +79,8 @@ def _left_side(system: System, unknowns: Unknowns) -> Unknowns:
     people, (pools, subtotals) = jax.vmap(system.forward)(system.slopes, course.people, plans)
     start = system.enter(_first(course.values))
     people = jax.tree.map(lambda x, y: jnp.concatenate([x[None], y[:-1]]), start, people)
-    rest = jax.tree.map(
-        lambda x, y: (x - y)[..., 0], course, Course(pools, values, people, subtotals)
-    )
-    return unknowns._replace(course=rest)
+    implied = Course(pools, values, people, subtotals)
+    return unknowns._replace(course=jax.tree.map(lambda x, y: (x - y)[..., 0], course, implied))
 
 
 @by_columns
@@ -106,14 +104,10 @@ def _solve(system: System, sides: Unknowns) -> Unknowns:
         _, found = scan_ages(forward, system.enter(start), items, first, False, last[1])
         return found[1][0], ((values, plans), found)
 
-    blank = (
-        (direct.values, _no_plans(system, direct)),
-        (direct.people, (direct.pools, direct.subtotals)),
-    )
-    failed, ((values, _), (people, (pools, subtotals))) = _iterate(
-        system, one_pass, sides.guess, blank
-    )
-    return sides._replace(course=_spoil(failed, Course(pools, values, people, subtotals)))
+    sums = (direct.pools, direct.subtotals)
+    blank = (direct.values, _no_plans(system, direct)), (direct.people, sums)
+    failed, ((values, _), (people, sums)) = _iterate(system, one_pass, sides.guess, blank)
+    return sides._replace(course=_spoil(failed, Course(sums[0], values, people, sums[1])))
 
 
 @by_columns

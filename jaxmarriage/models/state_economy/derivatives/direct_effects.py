@@ -6,7 +6,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxmarriage.models.state_economy import distribution, market, response
+from jaxmarriage.models.state_economy import distribution, market
+from jaxmarriage.models.state_economy.derivatives import response
+from jaxmarriage.models.state_economy.derivatives.response import Pushes
+from jaxmarriage.models.state_economy.derivatives.slopes import Slopes, Stages, values_by_type
 from jaxmarriage.models.state_economy.distribution import People
 from jaxmarriage.models.state_economy.environment import Circumstances, make_tastes, make_year
 from jaxmarriage.models.state_economy.grids import SINGLE_TYPES
@@ -19,8 +22,6 @@ from jaxmarriage.models.state_economy.household import (
     save,
 )
 from jaxmarriage.models.state_economy.primitives import Primitives
-from jaxmarriage.models.state_economy.response import Pushes
-from jaxmarriage.models.state_economy.slopes import Slopes, Stages, values_by_type
 from jaxmarriage.models.state_economy.tally import Subtotals, household_sums
 from jaxmarriage.models.state_economy.values import bargain
 from jaxmarriage.numerics.tangents import moving_part, through_few

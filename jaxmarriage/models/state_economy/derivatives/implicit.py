@@ -15,22 +15,19 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, PyTree
 
 from jaxmarriage.core import stop_gradient, with_derivative
-from jaxmarriage.models.state_economy.direct_effects import direct_effects
-from jaxmarriage.models.state_economy.distribution import People
-from jaxmarriage.models.state_economy.environment import (
-    Circumstances,
-    circumstances,
-)
-from jaxmarriage.models.state_economy.household import Values
-from jaxmarriage.models.state_economy.lane import Course, Lane, Outcome, Pools, outcome, run
-from jaxmarriage.models.state_economy.lane_system import System, Unknowns, solve
-from jaxmarriage.models.state_economy.slopes import (
+from jaxmarriage.models.state_economy.derivatives.direct_effects import direct_effects
+from jaxmarriage.models.state_economy.derivatives.slopes import (
     Slopes,
     Stages,
     people_by_type,
     values_by_type,
     year_slopes,
 )
+from jaxmarriage.models.state_economy.derivatives.system import System, Unknowns, solve
+from jaxmarriage.models.state_economy.distribution import People
+from jaxmarriage.models.state_economy.environment import Circumstances, circumstances
+from jaxmarriage.models.state_economy.household import Values
+from jaxmarriage.models.state_economy.lane import Course, Lane, Outcome, Pools, outcome, run
 from jaxmarriage.models.state_economy.tally import Subtotals
 from jaxmarriage.models.state_economy.values import final_values
 from jaxmarriage.numerics.tangents import moving_part, side_by_side

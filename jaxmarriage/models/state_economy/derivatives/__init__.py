@@ -1,0 +1,1 @@
+"""The derivatives of a lane. `implicit.py` is the way in."""
