@@ -1,4 +1,4 @@
-"""Safeguarded Anderson acceleration: the library's one fixed-point loop."""
+"""Safeguarded Anderson acceleration: the fixed-point loop of every model."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

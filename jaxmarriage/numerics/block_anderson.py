@@ -34,6 +34,7 @@ class _History(NamedTuple):
 class _State(NamedTuple):
     trial: Float[Array, "column n"]
     history: _History
+    size: Float[Array, " column"]
     error: Float[Array, " column"]
     steps: Int[Array, ""]
     carry: PyTree
@@ -48,7 +49,8 @@ def block_anderson(
 ) -> tuple[Bool[Array, " column"], PyTree]:
     """Iterate `x, carry = function(x, carry)`, which is affine with one matrix for all columns.
 
-    The tolerance is relative to a column's largest entry, or to its start's if that is larger.
+    The tolerance is relative to the largest entry of a column's start and first image. A later
+    image would not do, since that of a system with no solution grows until it passes.
 
     Returns:
         Which columns missed it, and the last carry, which must hold what is wanted of the
@@ -57,7 +59,6 @@ def block_anderson(
     count = start.shape[-1]
     first = jnp.where(jnp.isfinite(start), start, 0.0).reshape(-1, count).T
     directions = count * min(max(_DIRECTIONS // count, _PASSES[0]), _PASSES[1])
-    least_size = jnp.maximum(jnp.abs(first).max(1), jnp.finfo(float).tiny)
 
     def unfinished(state: _State) -> Bool[Array, ""]:
         return (state.error > tolerance).any() & (state.steps < max_steps)
@@ -67,18 +68,21 @@ def block_anderson(
         image = image.reshape(-1, count).T
         finite = jnp.isfinite(image).all(1)
         image, residual = (jnp.where(finite[:, None], x, 0.0) for x in (image, image - state.trial))
-        error = jnp.abs(residual).max(1) / jnp.maximum(jnp.abs(image).max(1), least_size)
-        error = jnp.where(finite, error, jnp.nan)
+        size = jnp.maximum(state.size, (state.steps == 0) * jnp.abs(image).max(1))
+        error = jnp.where(
+            finite & ~jnp.isnan(state.error), jnp.abs(residual).max(1) / size, jnp.nan
+        )
         trial, history = jax.lax.cond(
             (error > tolerance).any() & (state.steps > 0),
             lambda: _extrapolate(state.history, image, residual, state.steps * count % directions),
             lambda: (image, state.history._replace(image=image, residual=residual)),
         )
-        return _State(trial, history, error, state.steps + 1, carry)
+        return _State(trial, history, size, error, state.steps + 1, carry)
 
     empty = jnp.zeros((directions, first.shape[1]))
     history = _History(first, first, empty, empty, jnp.eye(directions))
-    state = _State(first, history, jnp.full(count, jnp.inf), jnp.int32(0), carry)
+    size = jnp.maximum(jnp.abs(first).max(1), jnp.finfo(float).tiny)
+    state = _State(first, history, size, jnp.full(count, jnp.inf), jnp.int32(0), carry)
     state = jax.lax.while_loop(unfinished, step, state)
     return ~(state.error <= tolerance), state.carry
 
@@ -109,25 +113,33 @@ def by_columns(solver: Callable[[PyTree, PyTree], PyTree]) -> Callable[[PyTree, 
     Under `vmap`, the sides of one system become its columns. The result has no derivative, so it
     is for `jax.lax.custom_linear_solve`.
     """
-    gathered = custom_vmap(solver)
-
-    @gathered.def_vmap
-    def gather(size: int, batched: list[Any], system: PyTree, sides: PyTree) -> tuple[PyTree, Any]:
-        if any(jax.tree.leaves(batched[0])):
-            axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))
-            found = jax.vmap(solver, axes, axis_size=size)(system, sides)
-        else:
-            found = gathered(system, jax.tree.map(lambda *x: _join(size, *x), sides, batched[1]))
-            found = jax.tree.map(
-                lambda x: jnp.moveaxis(x.reshape(*x.shape[:-1], size, -1), -2, 0), found
-            )
-        return found, jax.tree.map(lambda _: True, found)
+    gathered = _gathering(solver)
 
     def one_side(system: PyTree, sides: PyTree) -> PyTree:
         found = gathered(system, jax.tree.map(lambda x: x[..., None], sides))
         return jax.tree.map(lambda x: x[..., 0], found)
 
     return one_side
+
+
+def _gathering(solver: Callable[[PyTree, PyTree], PyTree]) -> Callable[[PyTree, PyTree], PyTree]:
+    gathered = custom_vmap(solver)
+
+    @gathered.def_vmap
+    def gather(size: int, batched: list[Any], system: PyTree, sides: PyTree) -> tuple[PyTree, Any]:
+        if any(jax.tree.leaves(batched[0])):
+            axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))
+            found = _gathering(jax.vmap(solver, axes, axis_size=size))(system, sides)
+        else:
+            found = gathered(system, jax.tree.map(lambda *x: _join(size, *x), sides, batched[1]))
+            found = jax.tree.map(lambda x: _part(size, x), found)
+        return found, jax.tree.map(lambda _: True, found)
+
+    return gathered
+
+
+def _part(size: int, columns: Array) -> Array:
+    return jnp.moveaxis(columns.reshape(*columns.shape[:-1], size, -1), -2, 0)
 
 
 def _join(size: int, side: Array, batched: bool) -> Array:

@@ -32,7 +32,7 @@ def implicit_outputs(function: Map, inputs: PyTree, found: Pair, **options: Any)
         inputs: What derivatives are taken in. Leaves that are not float arrays pass through.
         found: The fixed point and the outputs there, whose own derivatives are ignored.
         **options: For `anderson`, which solves the linear systems. Its `tolerance` is relative to
-            the size of their answers, and derivatives that miss it are NaN.
+            their right-hand sides, and derivatives that miss it are NaN.
     """
     point, outputs = jax.lax.stop_gradient(found)
     # The rule never reads the outputs. Passing zeros spares a checkpoint from storing them.

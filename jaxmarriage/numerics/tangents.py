@@ -80,10 +80,17 @@ Axes = Sequence[int | None]
 
 
 def _batch(operands: Sequence[Array], axes: Axes, *, jaxpr: Any, strategy: Any) -> tuple:
-    if any(axis is not None for axis in axes[: len(jaxpr.constvars)]):
-        outputs = jax.vmap(partial(_apply, jaxpr=jaxpr), tuple(axes))(*operands)
-        return outputs, [0] * len(outputs)
-    return strategy(operands, axes, jaxpr)
+    split = len(jaxpr.constvars)
+    if all(axis is None for axis in axes[:split]):
+        return strategy(operands, axes, jaxpr)
+    batched = partial(jax.vmap(partial(_apply, jaxpr=jaxpr), tuple(axes)), *operands[:split])
+    outputs = _rebind(strategy, batched, tuple(operands[split:]))
+    return outputs, [0] * len(outputs)
+
+
+def _rebind(strategy: Callable[..., tuple], linear: Callable[..., T], tangents: tuple) -> T:
+    """A transformed map keeps its strategy, unless that is a loop, which would serialise it."""
+    return linear(*tangents) if strategy is _loop else _bind(strategy, linear, tangents)
 
 
 def _loop(operands: Sequence[Array], axes: Axes, jaxpr: Any) -> tuple:
@@ -136,7 +143,7 @@ def _differentiate(
     def both(moving: dict[int, Array]) -> tuple:
         return jax.jvp(shifted, ({i: operands[i] for i in moving},), (moving,))
 
-    if min(moving) < len(jaxpr.constvars):
+    if strategy is _loop or min(moving) < len(jaxpr.constvars):
         return both(moving)
     results = _linear_map.bind(*operands, jaxpr=jaxpr, strategy=strategy)
     return results, _bind(strategy, lambda moving: both(moving)[1], (moving,))

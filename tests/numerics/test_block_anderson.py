@@ -45,6 +45,13 @@ def test_running_out_of_passes_is_a_failure():
     assert solve(SIDES, np.zeros_like(SIDES), max_steps=2)[0].all()
 
 
+def test_a_system_with_no_solution_fails_however_loose_the_tolerance():
+    def step(x, _):
+        return np.diag(np.linspace(1.0, 0.0, 40)) @ x + 1 + SIDES**2, None
+
+    assert block_anderson(step, np.zeros_like(SIDES), None, 0.02, 60)[0].all()
+
+
 def test_vmap_gathers_the_sides_of_one_system_and_keeps_systems_apart():
     widths = []
 
@@ -58,3 +65,8 @@ def test_vmap_gathers_the_sides_of_one_system_and_keeps_systems_apart():
     assert_allclose(found.reshape(8, -1).T, EXACT, atol=1e-9)
     found = jax.vmap(one, (0, None))(np.stack([MATRIX, 0 * MATRIX]), SIDES[:, 0])
     assert_allclose(found, [EXACT[:, 0], SIDES[:, 0]], atol=1e-9)
+    widths.clear()
+    each = jax.vmap(jax.vmap(one, (0, None)), (None, 1), 2)
+    found = each(np.stack([MATRIX, 0 * MATRIX]), SIDES[:, :7])
+    assert max(widths) == 7
+    assert_allclose(found, [EXACT[:, :7], SIDES[:, :7]], atol=1e-9)

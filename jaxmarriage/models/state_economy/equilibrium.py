@@ -58,9 +58,13 @@ def cold_start(economy: Primitives) -> Guess:
 
 def schedules(economy: Primitives) -> tuple[Chunks, Int[Array, "state cohort age"]]:
     """Each tree's chunks, and the position among all lanes of each state, cohort and age."""
-    chunks, lane = jax.vmap(lambda calendar: make_schedule(economy, calendar))(calendars(economy))
+    chunks, lane = _by_tree(economy)
     offset = chunks.entry[0].size * np.arange(len(lane)).reshape(-1, 1, 1, 1)
     return chunks, (lane + offset).reshape(-1, *lane.shape[2:])
+
+
+def _by_tree(economy: Primitives) -> tuple[Chunks, Int[Array, "tree state cohort age"]]:
+    return jax.vmap(lambda calendar: make_schedule(economy, calendar))(calendars(economy))
 
 
 def _flat(tree: PyTree) -> PyTree:
@@ -70,7 +74,7 @@ def _flat(tree: PyTree) -> PyTree:
 def _marriage_markets(economy: Primitives, paths: Paths, warm: Warm) -> tuple[Census, _Markets]:
     """Solve every state at given prices. Devices share out the trees, or one tree's cohorts."""
     tastes, count = make_tastes(economy), tree_count(economy)
-    chunks, lane = jax.vmap(lambda calendar: make_schedule(economy, calendar))(calendars(economy))
+    chunks, lane = _by_tree(economy)
     shares = economy.population.reshape(count, -1) / economy.population.sum()
     trees, solver = (entrants_assets(economy), chunks, warm), grow if count > 1 else grow_in_parts
 

@@ -46,9 +46,10 @@ def scan_ages(
     reverse: bool = False,
     outputs: Any = None,
 ) -> tuple[Any, Any]:
-    """`lax.scan` over ages from `first_age`. Earlier ones keep `outputs`, or are zero.
+    """`lax.scan` over ages from `first_age`. In a batch, it starts from the least of those.
 
-    The loop's length is not fixed, so it has no reverse-mode derivative.
+    Earlier ages keep `outputs`, or are zero. The loop's length is not fixed, so it has no
+    reverse-mode derivative.
     """
     step, count = jax.jit(step, inline=True), len(jax.tree.leaves(inputs)[0])
     if outputs is None:

@@ -8,8 +8,6 @@ import jaxmarriage as jm
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmarriage.ModelWarning")
 
-FIXED = ("reform_year", "reform_notice")
-"""Whole numbers, which have no derivative."""
 STEPS = (1e-6, 1e-7)
 
 
@@ -17,6 +15,13 @@ STEPS = (1e-6, 1e-7)
 def tiny(tiny):
     """Off the bound of the pass-through, and off the kinks of the forces at whole years."""
     return tiny.replace(quality_pass_through=0.9, force_origin=1963.3, force_duration=12.2)
+
+
+class Tax(jm.Part):
+    rate: jax.Array = jm.parameter(0.1)
+
+    def __call__(self, earnings, spouse_earnings, married, year):
+        return self.rate * (earnings + 2 * spouse_earnings)
 
 
 def national(economy):
@@ -31,7 +36,7 @@ def direction(economy, names, seed=0):
         * rng.uniform(0.5, 1.0, found.value.shape)
         * (name in names)
         for name, found in economy.parameters().items()
-        if name not in FIXED
+        if name not in economy.normalisations()
     }
 
 
@@ -114,7 +119,11 @@ def summary(economy):
 
 
 @pytest.mark.slow
-def test_reverse_mode_matches_central_differences(tiny):
+@pytest.mark.parametrize("batched", [False, True], ids=["plain", "batches, own assets and a tax"])
+def test_reverse_mode_matches_central_differences(tiny, batched):
+    if batched:
+        changes = {"state_assets_median": [0.03, 0.05, 0.08], "tax": Tax()}
+        tiny = tiny.replace(changes, cohort_batch=4, state_batch=2)
     gradient = jax.jit(jax.grad(summary))(tiny).parameters()
     for seed in range(3):
         change = direction(tiny, tuple(gradient)[seed::3], seed)

@@ -92,13 +92,10 @@ def _other_stages(
     )
     return Pushes(
         spouses=expected_values(year, stages.following.married),
-        single=jnp.zeros(()),
         married=year.quality[:, None],
         values=values_by_type(values),
         parting=parting.T,
         stayed=homes.single.swapaxes(1, 2),
         wed=wed.T,
-        single_masses=jnp.zeros(()),
-        couple_masses=jnp.zeros(()),
         couples=mix(year.transition.swapaxes(1, 2), stages.savers),
     )

@@ -12,6 +12,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from equinox.internal import unvmap_any
 from jaxtyping import Array, Bool, PyTree
 
 from jaxmarriage.core import stop_gradient, with_derivative
@@ -65,7 +66,11 @@ def _change(course: Course, given: tuple[Lane, Pools], changes: tuple[Lane, Any]
 
     @functools.partial(jax.checkpoint, prevent_cse=False)  # pyright: ignore[reportPrivateImportUsage]
     def linearise(item: tuple) -> tuple[Slopes, Stages]:
-        return _if(item[0], lambda: year_slopes(grids, lane.tastes, *item[1:]))
+        def compute() -> tuple[Slopes, Stages]:
+            slopes, stages = year_slopes(grids, lane.tastes, *item[1:])
+            return _only_if(item[0], slopes), stages
+
+        return _unless_early(item[0], compute)
 
     items = (begun, lane.life(), following, course.pools, course.people)
     slopes, stages = jax.lax.map(linearise, items)
@@ -107,21 +112,25 @@ def _direct_effects(
         begun = now.age >= lane.first_age
 
         def effects(changes: tuple) -> tuple[Values, People, Subtotals]:
-            return _if(begun, lambda: direct_effects(*solved, (lane.economy, now), changes))
+            given = (*solved, (lane.economy, now), changes)
+            return _unless_early(begun, lambda: _only_if(begun, direct_effects(*given)))
 
         changes = (moves.economy, Circumstances(None, None, None, *shifts))
         values, people, subtotals = side_by_side(effects, changes)
-        arrived = jax.tree.map(lambda x: jnp.where(begun, x, 0.0), arriving)
         people = jax.tree.map(lambda x, y: jnp.where(begun, x, y), people, arriving)
-        return people, (values, arrived, subtotals)
+        return people, (values, _only_if(begun, arriving), subtotals)
 
     final, start, shifts = moving_part(ends, (lane,), (moves,))
     every = circumstances(lane.economy, lane.paths, lane.entry, lane.reform)
     return final, *jax.lax.scan(step, start, (every, shifts, slopes, stages))[1]
 
 
-def _if(begun: Bool[Array, ""], compute: Callable[[], PyTree]) -> PyTree:
-    """Zeros, and no work, at the ages before a lane's first."""
+def _unless_early(begun: Bool[Array, ""], compute: Callable[[], PyTree]) -> Any:
+    """Zeros, and no work, at an age at which no lane of the batch has begun."""
     compute = jax.jit(compute, inline=True)
     shapes = jax.eval_shape(compute)
-    return jax.lax.cond(begun, compute, lambda: jax.tree.map(jnp.zeros_like, shapes))
+    return jax.lax.cond(unvmap_any(begun), compute, lambda: jax.tree.map(jnp.zeros_like, shapes))
+
+
+def _only_if(begun: Bool[Array, ""], tree: PyTree) -> Any:
+    return jax.tree.map(lambda x: jnp.where(begun, x, 0.0), tree)

@@ -18,7 +18,7 @@ from jaxmarriage.models.state_economy.household import Values
 from jaxmarriage.models.state_economy.tally import Subtotals
 from jaxmarriage.numerics.interpolation import materialise
 
-Pool = Float[Array, "meeting single column"]
+PoolChange = Float[Array, "meeting single column"]
 
 
 class Plans(NamedTuple):
@@ -73,7 +73,7 @@ def step_back(
     weight: Array,
     slopes: Slopes,
     following: Values,
-    pool: Pool,
+    pool: PoolChange,
     pushes: Pushes = _NONE,
 ) -> tuple[Values, Plans]:
     """The change in a year's values and plans. `weight` is the husband's."""
@@ -112,7 +112,7 @@ def step_back(
 
 def step_forward(
     grids: Grids, slopes: Slopes, people: People, plans: Plans, pushes: Pushes = _NONE
-) -> tuple[People, tuple[Pool, Subtotals]]:
+) -> tuple[People, tuple[PoolChange, Subtotals]]:
     """The change in next year's people, and in this year's pool and subtotals."""
     given, nodes, columns = slopes.forward, grids.sizes.assets, plans.single.shape[-1]
     singles = total(jnp.unstack(people.single)).swapaxes(0, 1)
@@ -156,7 +156,7 @@ def _ex_spouses(grids: Grids) -> Float[np.ndarray, "single couple"]:
     return types[:, 2 * his + child] + types[:, 4 + 2 * hers + child]
 
 
-def _reach(meetings: Meetings, change: Pool) -> list[tuple[Pairs, Pairs]]:
+def _reach(meetings: Meetings, change: PoolChange) -> list[tuple[Pairs, Pairs]]:
     """For a man and then a woman, the rate of meeting each kind of partner, and its change."""
     rates = meetings.rates[:, :, None, None, None]
     moved = jnp.tensordot(meetings.rates_by_pool, change, 2)[:, :, None, None]
