@@ -109,7 +109,7 @@ def problem(regressions: float = 1.0) -> tuple[jm.Targets, np.ndarray]:
 
 def cells(economy: jm.StateEconomy, targets: jm.Targets) -> np.ndarray:
     """The economy's value of each target."""
-    posed = jm.Problem(economy, targets, FREE, "identity")
+    posed = jm.Problem(economy, targets, list(FREE), "identity")
     return np.asarray(posed.moments(posed.start))
 
 

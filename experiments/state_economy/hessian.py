@@ -6,11 +6,11 @@ It works on the guide, the coarse economy of four regions, with tighter derivati
 import numpy as np
 import pandas as pd
 from _options import devices, options, save
-from _problem import guide_fit, problem, search
+from _problem import MEMORY_BUDGET, guide_fit, problem, search
 
 import jaxmarriage as jm
 
-LONG = "an hour or more"
+LONG = "about 20 minutes"
 
 loose = guide_fit(options.output, devices)
 tight = loose.model.replace(derivative_tolerance=1e-4)
@@ -21,7 +21,7 @@ fit = search(
 change = np.nanmax(np.abs(loose.standard_errors / fit.standard_errors - 1))
 print(f"The search's looser derivatives move a standard error by {change:.1%} at most.", flush=True)
 
-diagnosis = jm.diagnose(fit, devices=devices)
+diagnosis = jm.diagnose(fit, memory_budget=MEMORY_BUDGET, devices=devices)
 diagnosis.save(options.output / "diagnosis.npz")
 save("eigenvalues", diagnosis.eigenvalues)
 inside = [name for name in fit.names if name not in fit.at_bounds]

@@ -145,7 +145,21 @@ def test_a_counterfactual_is_differentiable_through_both_steps(tiny):
 
 
 @pytest.mark.slow
-def test_second_derivatives_match_differences_of_gradients(tiny):
+def test_second_derivatives_of_a_transition_match_differences_of_gradients(tiny):
+    names = ("divorce_cost", "work_taste_sd", "gender_ratio.new", "meeting_slope")
+
+    def result(values):
+        return summary(tiny.replace(dict(zip(names, values, strict=True))))
+
+    start = np.array([tiny.parameters()[name].value for name in names])
+    change = start * [1.0, 0.7, -0.5, 0.9]
+    both = jax.jit(lambda x: jax.jvp(jax.grad(result), (x,), (change,)))
+    numerical = (both(start + 1e-7 * change)[0] - both(start - 1e-7 * change)[0]) / 2e-7
+    assert_allclose(both(start)[1], numerical, rtol=1e-4)
+
+
+@pytest.mark.slow
+def test_second_derivatives_of_a_steady_state_match_differences_of_gradients(tiny):
     def married(cost):
         return tiny.replace(divorce_cost=cost).steady_state(unilateral=True).married
 
