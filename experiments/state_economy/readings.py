@@ -8,6 +8,7 @@ measured on the whole economy.
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -68,7 +69,7 @@ def pressed(economy: jm.StateEconomy, checkpoint: Path) -> jm.StateEconomy:
     return economy.replace(dict(fit.estimates))
 
 
-def summary(economy: jm.StateEconomy) -> dict[str, float]:
+def summary(economy: jm.StateEconomy) -> dict[str, Any]:
     """The fit to the series and the coefficients, and two things that are not targeted."""
     solution, values = economy.solve(), cells(economy, targets)
     ratios, named = fit_table(solution).iloc[:, -1], dict(zip(targets.names, values, strict=True))
@@ -76,7 +77,7 @@ def summary(economy: jm.StateEconomy) -> dict[str, float]:
     return {
         "error ratio": np.exp(np.log(ratios).mean()),
         "largest": ratios.max(),
-        "inside": np.sum(np.abs(distances(values)) <= 1),
+        "inside": np.count_nonzero(np.abs(distances(values)) <= 1),
         **{name: named[f"event_{name}"] for name in MISSED},
         "at the ceiling": np.nanmax(ceilings),
         "correlation of educations": float(solution["education_correlation"].mean()),

@@ -116,11 +116,10 @@ def _last_axis(operands: Sequence[Array], axes: Axes, jaxpr: Any) -> tuple:
 
 def _by_matrix(operands: Sequence[Array], axes: Axes, jaxpr: Any) -> tuple:
     split = len(jaxpr.constvars)
-    if None in axes[split:]:
+    given = [axis for axis in axes[split:] if axis is not None]
+    if len(given) < len(axes) - split:
         return _last_axis(operands, axes, jaxpr)
-    tangents = [
-        jnp.moveaxis(x, axis, -1) for x, axis in zip(operands[split:], axes[split:], strict=True)
-    ]
+    tangents = [jnp.moveaxis(x, axis, -1) for x, axis in zip(operands[split:], given, strict=True)]
     rows = [x.reshape(-1, x.shape[-1]) for x in tangents]
     weights = jnp.concatenate(rows)
     if len(weights) >= weights.shape[1]:

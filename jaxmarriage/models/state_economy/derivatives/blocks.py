@@ -96,7 +96,7 @@ def year_blocks(
     budget = year.couples
     joint, gap = (work.options(grids, budget, x) for x in (tables.value[SINGLE_TYPES:], tables.gap))
     both = (weights[:, None] * weights)[..., None, None] * (1 / tastes.work_spread)
-    margin = both * normal_density(work.gain_from_work(tastes, joint))
+    margin = normal_density(work.gain_from_work(tastes, joint)) * both
     shares, margin = materialise((work.shares(grids, home), margin))
     # Spouses value her work differently, so its chance moves the gap between them.
     pull = materialise(margin * work.widening(tastes, gap))

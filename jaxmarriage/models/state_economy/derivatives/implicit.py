@@ -88,7 +88,7 @@ def _change(course: Course, given: tuple[Lane, Pools], changes: tuple[Lane, Any]
     )
 
     def sides(moves: Lane, guess: Pools | None) -> Unknowns:
-        final, *by_age = _direct_effects(lane, at_entry, slopes, stages, moves)
+        final, by_age = _direct_effects(lane, at_entry, slopes, stages, moves)
         nothing = jnp.zeros_like(course.pools)
         return Unknowns(Course(nothing, *by_age), final, nothing if guess is None else guess)
 
@@ -99,7 +99,7 @@ def _change(course: Course, given: tuple[Lane, Pools], changes: tuple[Lane, Any]
 
 def _direct_effects(
     lane: Lane, at_entry: Array, slopes: Slopes, stages: Stages, moves: Lane
-) -> tuple[Values, Values, People, Subtotals]:
+) -> tuple[Values, tuple[Values, People, Subtotals]]:
     """On the final values, and by age on values, people and subtotals."""
 
     def ends(lane: Lane) -> tuple[Values, People, tuple]:
@@ -108,21 +108,21 @@ def _direct_effects(
         return final, people_by_type(lane.first_people(at_entry)), (now.forces, now.drift)
 
     def step(arriving: People, item: tuple) -> tuple[People, tuple]:
-        now, shifts, *solved = item
+        now, shifts, slopes, stages = item
         begun = now.age >= lane.first_age
 
         def effects(changes: tuple) -> tuple[Values, People, Subtotals]:
-            given = (*solved, (lane.economy, now), changes)
+            given = (slopes, stages, (lane.economy, now), changes)
             return _unless_early(begun, lambda: _only_if(begun, direct_effects(*given)))
 
-        changes = (moves.economy, Circumstances(None, None, None, *shifts))
+        changes = (moves.economy, Circumstances._make((None, None, None, *shifts)))
         values, people, subtotals = side_by_side(effects, changes)
         people = jax.tree.map(lambda x, y: jnp.where(begun, x, y), people, arriving)
         return people, (values, _only_if(begun, arriving), subtotals)
 
     final, start, shifts = moving_part(ends, (lane,), (moves,))
     every = circumstances(lane.economy, lane.paths, lane.entry, lane.reform)
-    return final, *jax.lax.scan(step, start, (every, shifts, slopes, stages))[1]
+    return final, jax.lax.scan(step, start, (every, shifts, slopes, stages))[1]
 
 
 def _unless_early(begun: Bool[Array, ""], compute: Callable[[], PyTree]) -> Any:

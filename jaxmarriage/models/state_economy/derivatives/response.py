@@ -187,7 +187,7 @@ def _mix(chances: Float[Array, "group to source"], table: Float[Array, "couple .
 
 def _apply(matrix: np.ndarray, table: Array) -> Array:
     """Multiply along the first axis."""
-    return (matrix @ table.reshape(len(table), -1)).reshape(len(matrix), *table.shape[1:])
+    return jnp.dot(matrix, table.reshape(len(table), -1)).reshape(len(matrix), *table.shape[1:])
 
 
 def _sum(table: Array, *axes: int) -> Array:

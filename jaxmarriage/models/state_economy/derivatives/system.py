@@ -137,8 +137,8 @@ def _solve_transposed(system: System, sides: Unknowns) -> Unknowns:
 
     blank = (given.people, no_plans), (given.values, given.pools), sides.final
     failed, ((people, _), (values, pools), final) = _iterate(system, one_pass, given.pools, blank)
-    found = Course(pools, values, people, given.subtotals), _add(final, sides.final)
-    return Unknowns(*_spoil(failed, found), sides.guess)
+    course = Course(pools, values, people, given.subtotals)
+    return Unknowns(_spoil(failed, course), _spoil(failed, _add(final, sides.final)), sides.guess)
 
 
 def _iterate(system: System, one_pass: Any, start: Pools, blank: tuple) -> tuple[Array, tuple]:
