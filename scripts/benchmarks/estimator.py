@@ -102,6 +102,7 @@ BENCHMARKS = [
         (continuous_time, False),
         (continuous_time, True),
         (limited_commitment, False),
+        (limited_commitment, True),
         (search_matching, False),
         (dynamic_matching, False),
     )
