@@ -12,20 +12,18 @@ from typing import Any
 import jax
 from jax.experimental.compilation_cache import compilation_cache
 
-from jaxmarriage.core import tracing
 from jaxmarriage.core.errors import InputError
-from jaxmarriage.core.kept_traces import KeptTraces
 
 _FOLDER = "jax_compilation_cache_dir"
 _THRESHOLD = "jax_persistent_cache_min_compile_time_secs"
 
 
 def use_cache(folder: str | PathLike[str] | None = None) -> Path | None:
-    """Keep traced and compiled programs on disk, for this process and later ones.
+    """Keep compiled programs on disk, for this process and later ones.
 
     Call it once, at the top of a script. A later run with other parameter values then skips
-    compilation, and skips tracing too if it involves no class or function of your own. JAX runs
-    what it finds in the folder, so choose one that only you can write to. To empty it, delete it.
+    compilation. JAX runs what it finds in the folder, so choose one that only you can write to.
+    To empty it, delete it.
 
     Args:
         folder: By default `JAX_COMPILATION_CACHE_DIR`, or else `jaxmarriage` in your cache folder.
@@ -51,16 +49,13 @@ def default_folder() -> Path:
 @contextlib.contextmanager
 def caching(folder: Path | None) -> Iterator[Path | None]:
     """`use_cache` for one block, where None keeps programs nowhere."""
-    options, keeper = (
-        {name: getattr(jax.config, name) for name in (_FOLDER, _THRESHOLD)},
-        tracing.keeper,
-    )
+    options = {name: getattr(jax.config, name) for name in (_FOLDER, _THRESHOLD)}
     usable = folder and _prepared(folder)
     _keep_in(usable)
     try:
         yield usable
     finally:
-        _configure(options, keeper)
+        _configure(options)
 
 
 def _prepared(folder: Path) -> Path | None:
@@ -78,12 +73,10 @@ def _prepared(folder: Path) -> Path | None:
 
 
 def _keep_in(folder: Path | None) -> None:
-    keeper = KeptTraces(folder / "traces") if folder else None
-    _configure({_FOLDER: folder and str(folder), _THRESHOLD: 0.0}, keeper)
+    _configure({_FOLDER: folder and str(folder), _THRESHOLD: 0.0})
 
 
-def _configure(options: dict[str, Any], keeper: tracing.Keeper | None) -> None:
+def _configure(options: dict[str, Any]) -> None:
     for name, value in options.items():
         jax.config.update(name, value)
     compilation_cache.reset_cache()
-    tracing.keeper = keeper

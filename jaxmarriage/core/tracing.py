@@ -13,11 +13,6 @@ from jaxtyping import PyTree
 
 T = TypeVar("T")
 _ARRAYS = (jax.Array, np.ndarray, np.generic)
-_STEERING = ("jax_default_device", "jax_disable_jit", "jax_debug_nans", "jax_debug_infs")
-
-Keeper = Callable[[Callable[[list], PyTree], Any, list], PyTree]
-keeper: Keeper | None = None
-"""What stands in for tracing an eager call, once `use_cache` has been called."""
 
 _WIDE = {"xla_cpu_prefer_vector_width": 512}
 CPU_OPTIONS: dict[str, dict[str, Any]] = {
@@ -62,14 +57,13 @@ def compiled(function: Callable[..., T], *arguments: Any) -> T:
     This is `equinox.filter_jit` for functions that return only arrays. It spares that wrapper's
     work on the outputs, which is a large part of a solve that takes under a millisecond.
 
-    Only a call outside every transformation may take compiler options or a kept trace: JAX refuses
-    options to an inner `jit`, and a kept trace has no derivative.
+    Only a call outside every transformation takes compiler options, which JAX refuses to an inner
+    `jit`.
     """
     structure, others, arrays = _split(arguments)
     if not is_eager():
         return _program(function, structure, others, arrays)
-    usable = keeper if keeper and _is_ordinary(arrays) else None
-    return _outermost(usable, _kernels(structure))(function, structure, others, arrays)
+    return _outermost(_kernels(structure))(function, structure, others, arrays)
 
 
 def shapes(function: Callable[..., T], *arguments: Any) -> T:
@@ -100,11 +94,10 @@ def _program(function: Callable[..., T], structure: Any, others: tuple, arrays: 
 
 
 @functools.lru_cache(maxsize=4)
-def _outermost(keeper: Keeper | None, kernels: str) -> Callable[..., Any]:
+def _outermost(kernels: str) -> Callable[..., Any]:
     def program(function: Callable[..., T], structure: Any, others: tuple, arrays: list) -> T:
         # Going through `_program` shares its trace with later transformations of the same call.
-        call = functools.partial(_program, function, structure, others)
-        return keeper(call, (function, structure, others), arrays) if keeper else call(arrays)
+        return _program(function, structure, others, arrays)
 
     options = _compiler_options(kernels)
     return jax.jit(program, static_argnums=(0, 1, 2), compiler_options=options)
@@ -119,13 +112,6 @@ def _kernels(structure: Any) -> str:
         )
 
     return named(structure) or "quick"
-
-
-def _is_ordinary(arrays: list) -> bool:
-    """Whether a call runs whole on the default device, which is what kept traces are made for."""
-    steered = any(getattr(jax.config, name) for name in _STEERING)
-    placed = any(getattr(array, "committed", False) for array in arrays)
-    return not (steered or placed) and jax.sharding.get_abstract_mesh().empty
 
 
 @functools.cache

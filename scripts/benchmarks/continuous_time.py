@@ -92,7 +92,7 @@ def transition() -> Work:
 
 
 BENCHMARKS = [
-    Benchmark("solve", solve, solve_baseline, speedup=10, startup_seconds=5),
+    Benchmark("solve", solve, solve_baseline, speedup=10, startup_seconds=10),
     Benchmark("71 years", years, years_baseline, speedup=25),
     Benchmark("estimation", estimation, estimation_baseline, speedup=30),
     Benchmark("transition", transition, slow=True),

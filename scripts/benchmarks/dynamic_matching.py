@@ -75,7 +75,7 @@ def likelihood(people: int, preset: str = "paper_size_shares") -> Work:
 
 
 BENCHMARKS = [
-    Benchmark("clearing", solve, numpy_solve, speedup=30, startup_seconds=5),
+    Benchmark("clearing", solve, numpy_solve, speedup=30, startup_seconds=10),
     Benchmark(
         "clearing, untuned baseline",
         solve,

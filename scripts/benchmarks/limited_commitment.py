@@ -56,7 +56,7 @@ all_cores = partial(solve, one_core=False)
 
 BENCHMARKS = [
     Benchmark("solve, one core", solve, authors_program, speedup=10, memory_gb=1),
-    Benchmark("solve, all cores", all_cores, startup_seconds=5),
+    Benchmark("solve, all cores", all_cores, startup_seconds=10),
     *(
         Benchmark(name, partial(solve, **sizes), solve, cost=15, slow=name != "10× assets")
         for name, sizes in {

@@ -62,7 +62,7 @@ def jacobian(wage_bins: int = 10) -> Work:
 
 
 BENCHMARKS = [
-    Benchmark("steady state", solve, numpy_solve, speedup=5, startup_seconds=5),
+    Benchmark("steady state", solve, numpy_solve, speedup=5, startup_seconds=10),
     Benchmark("Jacobian", jacobian, solve, cost=5),
     Benchmark("10× couples", partial(solve, 32), solve),
     Benchmark(

@@ -112,7 +112,7 @@ BENCHMARKS = [
         seconds=10,
         compile_seconds=60,
         memory_gb=2,
-        startup_seconds=5,
+        startup_seconds=10,
     ),
     Benchmark("small", small, seconds=2),
     Benchmark("10× assets", ten_times, small, slow=True),

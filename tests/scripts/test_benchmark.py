@@ -18,12 +18,16 @@ def compiled():
 
 def kept():
     import os
-    from jaxmarriage.core import compiled, tracing
+    import jax.monitoring
+    from jaxmarriage.core import compiled
     from jaxmarriage.numerics.special import normal_density
+
+    events = []
+    jax.monitoring.register_event_listener(lambda event, **_: events.append(event))
 
     def check(result):
         with open(os.environ["TOY_LOG"], "a") as log:
-            print(tracing.keeper.reused, file=log)
+            print(int("/jax/compilation_cache/cache_hits" in events), file=log)
         return ""
 
     return Work(lambda: compiled(normal_density, 0.5), check=check)
