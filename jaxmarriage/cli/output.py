@@ -9,12 +9,11 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from jaxmarriage.cli import record
 from jaxmarriage.cli.entry import explain
 from jaxmarriage.cli.parser import Exit
 from jaxmarriage.core import InputError, StorageError, listing
+from jaxmarriage.core.locks import InUseError, locked
 
 Job = Callable[[Path], Exit]
 """The part of a command that writes to the output folder."""
@@ -40,9 +39,10 @@ def claimed(
     if existed and not folder.is_dir():
         raise StorageError(f"{folder} is a file. --output takes a folder.")
     folder.mkdir(parents=True, exist_ok=True)
+    lock = contextlib.ExitStack()
     try:
-        lock = filelock.FileLock(folder / _LOCK, timeout=0).acquire()
-    except filelock.Timeout:
+        lock.enter_context(locked(folder / _LOCK))
+    except InUseError:
         raise StorageError(
             f"Another run is writing to {folder}. Choose another --output."
         ) from None

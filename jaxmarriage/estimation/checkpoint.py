@@ -18,6 +18,7 @@ import jax
 import numpy as np
 
 from jaxmarriage.core import StorageError, listing, load, save
+from jaxmarriage.core.locks import InUseError, locked
 from jaxmarriage.core.storage import describe
 from jaxmarriage.parallel.cluster import from_leader
 
@@ -94,8 +95,6 @@ def opened(
 
 
 def _lock(folder: Path, until: contextlib.ExitStack) -> None:
-    import filelock
-
     try:
         folder.mkdir(parents=True, exist_ok=True)
         visible = [file.name for file in folder.iterdir() if not file.name.startswith(".")]
@@ -103,8 +102,8 @@ def _lock(folder: Path, until: contextlib.ExitStack) -> None:
             raise _refusal(
                 folder, f"is damaged or is no checkpoint: it holds {listing(visible, 3)}"
             )
-        until.enter_context(filelock.FileLock(folder / ".lock", timeout=0))
-    except filelock.Timeout:
+        until.enter_context(locked(folder / ".lock"))
+    except InUseError:
         reason = "is in use by a run that is still going"
         if jax.process_count() > 1:
             reason += ', perhaps this one: pass devices="all" so that its processes work together'

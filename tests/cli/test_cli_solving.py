@@ -1,5 +1,6 @@
 """`models`, `solve` and `sweep`; settings, records, exit codes and the output folder."""
 
+import errno
 import hashlib
 import json
 import os
@@ -15,6 +16,7 @@ import pytest
 import jaxmarriage as jm
 from jaxmarriage.cli import settings
 from jaxmarriage.cli.parser import MODELS
+from tests.core.test_locks import fail_flock
 
 HAZARDS, MARKET, COUPLE = (f"tests.toys:{name}" for name in ("Hazards", "Market", "Couple"))
 OWN = """
@@ -176,3 +178,9 @@ def test_each_run_gets_a_new_folder_by_default(run):
 )
 def test_typed_values(text, value):
     assert settings.parse_value(text) == value
+
+
+def test_an_output_folder_needs_no_flock(run, monkeypatch):
+    fail_flock(monkeypatch, errno.EOPNOTSUPP)
+    assert run(f"solve {HAZARDS}").code == 0
+    assert sorted(os.listdir("out")) == ["moments.csv", "run.json", "solution.npz"]

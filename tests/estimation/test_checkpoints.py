@@ -1,3 +1,4 @@
+import errno
 import os
 import signal
 import subprocess
@@ -9,6 +10,7 @@ import pytest
 
 import jaxmarriage as jm
 from tests.conftest import ROOT
+from tests.core.test_locks import fail_flock
 from tests.toys import Market
 
 TARGETS = jm.Targets({"singles": 0.5, "meetings": 0.27}, 0.01)
@@ -157,3 +159,9 @@ def test_progress_shows_the_objective_and_the_time_left(capsys):
     line = capsys.readouterr().err.split("\r")[-1]
     assert np.isclose(float(line.split("objective ")[1].split(",")[0]), fit.objective)
     assert "left" in line
+
+
+def test_a_checkpoint_needs_no_flock(tmp_path, monkeypatch):
+    fail_flock(monkeypatch, errno.ENOLCK)
+    stop_early(tmp_path)
+    assert_resumes(tmp_path)
