@@ -1,6 +1,7 @@
 """Keeping compiled programs on disk, so that a new process starts at once."""
 
 import contextlib
+import functools
 import os
 import sys
 import warnings
@@ -10,12 +11,17 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import jax.monitoring
 from jax.experimental.compilation_cache import compilation_cache
 
+from jaxmarriage.core.cache_repair import repair
 from jaxmarriage.core.errors import InputError
 
 _FOLDER = "jax_compilation_cache_dir"
 _THRESHOLD = "jax_persistent_cache_min_compile_time_secs"
+_ABOUT_TO_WRITE = "/jax/compilation_cache/cache_misses"
+
+_to_repair: set[Path] = set()
 
 
 def use_cache(folder: str | PathLike[str] | None = None) -> Path | None:
@@ -23,7 +29,7 @@ def use_cache(folder: str | PathLike[str] | None = None) -> Path | None:
 
     Call it once, at the top of a script. A later run with other parameter values then skips
     compilation. JAX runs what it finds in the folder, so choose one that only you can write to.
-    To empty it, delete it.
+    To empty it, delete it. A damaged entry is compiled once more and replaced.
 
     Args:
         folder: By default `JAX_COMPILATION_CACHE_DIR`, or else `jaxmarriage` in your cache folder.
@@ -74,6 +80,22 @@ def _prepared(folder: Path) -> Path | None:
 
 def _keep_in(folder: Path | None) -> None:
     _configure({_FOLDER: folder and str(folder), _THRESHOLD: 0.0})
+    if folder:
+        _to_repair.add(folder)
+        _repair_before_writing()
+
+
+@functools.cache
+def _repair_before_writing() -> None:
+    """Repair a folder when the first program is about to be stored, so a warm start never waits."""
+
+    def listen(event: str, **_: Any) -> None:
+        folder = Path(getattr(jax.config, _FOLDER) or "") if event == _ABOUT_TO_WRITE else None
+        if folder in _to_repair:
+            _to_repair.discard(folder)
+            repair(folder)
+
+    jax.monitoring.register_event_listener(listen)
 
 
 def _configure(options: dict[str, Any]) -> None:
