@@ -21,6 +21,7 @@ from jaxmarriage.cli.subjects import Subject
 from jaxmarriage.core import InputError
 from jaxmarriage.core.devices import find_mesh
 from jaxmarriage.core.display import align
+from jaxmarriage.core.platforms import hide_accelerators, start_devices
 from jaxmarriage.core.sharding import using
 from jaxmarriage.parallel import cluster
 
@@ -66,15 +67,17 @@ def run(
 
 def _devices(options: argparse.Namespace) -> Mesh | None:
     """Join any cluster, create the CPU devices that `cpu:N` asks for, and choose among them."""
+    kind, _, count = (options.devices or "").strip().lower().partition(":")
+    if kind == "cpu":
+        hide_accelerators()
     cluster.join_cluster()
-    everywhere = cluster.in_cluster() or options.command == "doctor"
-    text = options.devices or ("all" if everywhere else None)
-    if text is None:
-        return None
-    kind, _, count = text.lower().partition(":")
     if kind == "cpu" and count.isdecimal() and not cluster.in_cluster():
         with contextlib.suppress(InputError):  # `find_mesh` says if there are too few.
             jm.use_cpu_devices(int(count))
+    everywhere = cluster.in_cluster() or options.command == "doctor"
+    text = options.devices or ("all" if everywhere else None)
+    if text is None:
+        return start_devices()
     return find_mesh(int(text) if text.isdecimal() else text)
 
 
@@ -97,6 +100,7 @@ def models(options: argparse.Namespace) -> Exit:
         print(align([[name, f"jm.{kind}", about] for name, (kind, about) in MODELS.items()]))
         print("\n'jaxmarriage models NAME' lists a model's parameters and presets.")
         return Exit.DONE
+    start_devices()
     model = subjects.resolve(options).model
     print(model)
     if presets := model.presets():

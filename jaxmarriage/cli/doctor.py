@@ -19,6 +19,8 @@ import jaxmarriage as jm
 from jaxmarriage.cli import record
 from jaxmarriage.cli.parser import Exit
 from jaxmarriage.core.display import align
+from jaxmarriage.core.memory import available_bytes
+from jaxmarriage.core.platforms import chosen_platforms
 
 _TOLERANCE = 1e-10
 
@@ -29,13 +31,18 @@ def doctor(options: argparse.Namespace, mesh: Mesh, cache: Path | None) -> Exit:
     facts = [
         ["system", f"{platform.platform()}, {os.cpu_count()} CPU cores"],
         ["devices", _devices()],
+        ["memory", f"{available_bytes(mesh.local_devices[0]) / 1e9:,.1f} GB"],
         ["processes", str(jax.process_count())],
         ["precision", str(jnp.zeros(()).dtype)],
         ["cache", _cache(cache, off=bool(options.no_cache))],
         ["versions", versions],
     ]
     print(align(facts))
-    if jax.default_backend() == "cpu" and shutil.which("nvidia-smi"):
+    if (
+        jax.default_backend() == "cpu"
+        and chosen_platforms() != "cpu"
+        and shutil.which("nvidia-smi")
+    ):
         print(
             "\nAn NVIDIA driver is installed, but JAX uses no GPU. "
             "'jaxmarriage doctor --devices gpu' says what to do."

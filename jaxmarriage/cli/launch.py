@@ -23,11 +23,13 @@ def launch(options: argparse.Namespace, commands: Collection[str]) -> int:
         "JAX_COORDINATOR_ADDRESS": f"127.0.0.1:{_free_port()}",
         "JAXMARRIAGE_PROCESSES": str(options.processes),
     }
+    if options.processes > 1:  # `join_cluster` shares out the GPUs by this.
+        shared["JAXMARRIAGE_LOCAL_PROCESSES"] = str(options.processes)
     if options.cpu_devices:
-        shared["JAX_NUM_CPU_DEVICES"] = str(options.cpu_devices)
+        shared |= {"JAX_NUM_CPU_DEVICES": str(options.cpu_devices), "JAX_PLATFORMS": "cpu"}
     try:
         for rank in range(options.processes):
-            own = {"JAXMARRIAGE_PROCESS": str(rank), "JAX_LOCAL_DEVICE_IDS": str(rank)}
+            own = {"JAXMARRIAGE_PROCESS": str(rank)}
             output = subprocess.DEVNULL if rank else None
             running.append(
                 subprocess.Popen(program, env=shared | own, stdin=subprocess.DEVNULL, stdout=output)

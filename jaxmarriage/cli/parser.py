@@ -206,8 +206,8 @@ def _machine(group: Any) -> None:
     group.add_argument(
         "--devices",
         metavar="WHICH",
-        help="share the work among a count of devices, all, gpu or gpu:2; cpu:4 splits the CPU "
-        "into four (default: one device, or in a cluster all)",
+        help="share the work among a count of devices, all, gpu or gpu:2; cpu hides GPUs, and "
+        "cpu:4 also splits the CPU into four (default: one device, or in a cluster all)",
     )
     group.add_argument(
         "--cache",
@@ -227,8 +227,8 @@ def _count(text: str) -> int:
 
 def _launch(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("-n", "--processes", type=_count, required=True, metavar="N", help="each takes one GPU")
-    add("--cpu-devices", type=_count, metavar="K", help="CPU devices in each process (default: 1)")
+    add("-n", "--processes", type=_count, required=True, metavar="N", help="they share the GPUs")
+    add("--cpu-devices", type=_count, metavar="K", help="hide GPUs; K CPU devices in each process")
     add(
         "program",
         nargs=argparse.REMAINDER,

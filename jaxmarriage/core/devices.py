@@ -1,7 +1,6 @@
 """Reading a `devices=` argument, and creating CPU devices."""
 
 import numbers
-import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,35 +9,34 @@ import numpy as np
 from jax.sharding import AxisType, Mesh
 
 from jaxmarriage.core.errors import InputError, suggest
+from jaxmarriage.core.flags import wait_patiently
+from jaxmarriage.core.platforms import (
+    CUDA_REMEDY,
+    chosen_platforms,
+    hide_accelerators,
+    start_devices,
+    startup_failures,
+)
 
 Devices = int | str | Sequence[Any] | Mesh | None
 """A count, "all", a platform as in "gpu" or "gpu:2", a list of JAX devices, or None."""
 
 AXIS = "device"
 
-_CUDA = (
-    'Install the cuda extra, as in pip install "jaxmarriage[cuda]", on Linux with an NVIDIA '
-    "driver, and check that nvidia-smi lists the card and that neither CUDA_VISIBLE_DEVICES nor "
-    "JAX_PLATFORMS hides it."
-)
 _INSTALL = {
     "cpu": "Add cpu to JAX_PLATFORMS, or unset that variable.",
-    "gpu": _CUDA,
-    "cuda": _CUDA,
+    "gpu": CUDA_REMEDY,
+    "cuda": CUDA_REMEDY,
     "rocm": "Install JAX's ROCm plugin, on a machine with an AMD card.",
     "tpu": 'Run pip install "jax[tpu]" on a machine with a TPU.',
 }
 
-_PATIENCE = (
-    "--xla_cpu_collective_call_warn_stuck_timeout_seconds",
-    "--xla_cpu_collective_call_terminate_timeout_seconds",
-    "--xla_cpu_collective_timeout_seconds",
-)
-"""XLA aborts when one CPU device waits 40 s for another, which a long solve can exceed."""
-
 
 def use_cpu_devices(count: int) -> None:
-    """Split this process's CPU into `count` devices. Call it before making any model or array."""
+    """Split this process's CPU into `count` devices. Call it before making any model or array.
+
+    It hides any GPU, so that the work runs on these, unless `JAX_PLATFORMS` is set.
+    """
     if not _is_count(count):
         raise InputError(f"count = {count!r} must be a positive whole number of CPU devices.")
     try:
@@ -51,14 +49,9 @@ def use_cpu_devices(count: int) -> None:
                 f"jm.use_cpu_devices({count}) straight after the imports, before making any "
                 "model or array; in a notebook, restart the kernel first."
             ) from None
+    if not chosen_platforms():
+        hide_accelerators()
     wait_patiently()
-
-
-def wait_patiently() -> None:
-    """Let CPU devices wait a day for one another. It has an effect only before JAX starts."""
-    flags = os.environ.get("XLA_FLAGS", "")
-    more = [f"{flag}=86400" for flag in _PATIENCE if flag not in flags]
-    os.environ["XLA_FLAGS"] = " ".join([*flags.split(), *more])
 
 
 def find_mesh(devices: Devices) -> Mesh | None:
@@ -68,6 +61,7 @@ def find_mesh(devices: Devices) -> Mesh | None:
     if isinstance(devices, str):
         chosen = _named(devices)
     elif _is_count(devices):
+        start_devices()
         chosen = _first(jax.devices(), devices, devices)
     else:
         chosen = _listed(devices)
@@ -84,6 +78,7 @@ def find_mesh(devices: Devices) -> Mesh | None:
 def _named(text: str) -> list[Any]:
     platform, colon, count = text.strip().lower().partition(":")
     if platform == "all" and not colon:
+        start_devices()
         return jax.devices()
     if platform not in _INSTALL or (colon and not (count.isdecimal() and int(count) > 0)):
         hint = "" if platform in _INSTALL else f" {suggest(platform, ['all', *_INSTALL])}"
@@ -91,11 +86,18 @@ def _named(text: str) -> list[Any]:
             f'devices = {text!r} is not understood. Give a count, "all", or a platform as in '
             f'"gpu" or "gpu:2".{hint}'
         )
+    cause = "".join(f" ({failure})" for failure in startup_failures())
     try:
         present = jax.devices(platform)
     except RuntimeError:
+        remedy = _INSTALL[platform]
+        if chosen_platforms() == "cpu":
+            remedy = (
+                "JAX_PLATFORMS=cpu, --cpu-devices or jm.use_cpu_devices keeps this process to the "
+                f"CPU, so leave that out. {remedy}"
+            )
         raise InputError(
-            f"devices = {text!r}, but JAX finds no {platform.upper()} here. {_INSTALL[platform]}"
+            f"devices = {text!r}, but JAX finds no {platform.upper()} here{cause}. {remedy}"
         ) from None
     return _first(present, int(count), text) if colon else present
 
@@ -108,7 +110,8 @@ def _first(present: list[Any], count: Any, asked: Devices) -> list[Any]:
         if platform == "cpu":
             remedy = (
                 f"To split the CPU, call jm.use_cpu_devices({count}) before making any model, or "
-                f"pass --devices cpu:{count} on the command line. For GPUs: {_CUDA}"
+                f"pass --devices cpu:{count} on the command line, or --cpu-devices to the "
+                f"launcher. For GPUs: {CUDA_REMEDY}"
             )
         raise InputError(
             f"devices = {asked!r}, but JAX has {_counted(len(present), platform)}. {remedy}"

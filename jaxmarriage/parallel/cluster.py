@@ -15,17 +15,28 @@ import jax
 import numpy as np
 
 from jaxmarriage.core import InputError, StorageError, load, processes, save
-from jaxmarriage.core.devices import wait_patiently
+from jaxmarriage.core.flags import wait_patiently
+from jaxmarriage.core.internals.distributed import bind_collectives
 from jaxmarriage.core.sharding import spans_processes
+from jaxmarriage.parallel.cards import share_memory, take_cards
 
 T = TypeVar("T")
 
-_SCHEDULERS = {"slurm": "SLURM_STEP_NUM_TASKS", "ompi": "OMPI_COMM_WORLD_SIZE"}
-"""JAX's name for each, and the variable in which it counts the processes that it started."""
+_SCHEDULERS = {
+    "ompi": ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    "slurm": ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+}
+"""JAX's name for each, and the variables that count its processes and rank this one.
+
+Open MPI is first because, inside a Slurm job, its processes inherit a step of one task a node.
+"""
 
 _VARIABLES = ("JAX_COORDINATOR_ADDRESS", "JAXMARRIAGE_PROCESSES", "JAXMARRIAGE_PROCESS")
 _LOOPBACK = "127.0.0.1"
 _SECONDS_TO_LEAVE = 5
+
+_rank: int | None = None
+"""This process's number, if it is known without `jax.process_index`, which starts the devices."""
 
 
 def join_cluster(**options: Any) -> None:
@@ -33,16 +44,27 @@ def join_cluster(**options: Any) -> None:
 
     Call it before making any model or array, and then pass `devices="all"`. In a lone process it
     does nothing, so one script serves a laptop and a cluster. From here on only the first process
-    prints results and warnings, and an uncaught error in one process ends them all.
+    prints results and warnings, and an uncaught error in one process ends them all. The processes
+    of a node share out its GPUs, even if they are separate jobs.
 
     Args:
-        **options: For `jax.distributed.initialize`, such as `initialization_timeout`.
+        **options: For `jax.distributed.initialize`, such as `initialization_timeout` or
+            `local_device_ids`.
     """
+    global _rank
     found = _surroundings() | options
-    if in_cluster() or not found.keys() & {"coordinator_address", "cluster_detection_method"}:
+    if in_cluster():
         return
+    joining = bool(found.keys() & {"coordinator_address", "cluster_detection_method"})
+    cards = take_cards(found.get("local_device_ids"), joining)
+    if not joining:
+        return
+    if cards or found.get("cluster_detection_method") in _SCHEDULERS:
+        found["local_device_ids"] = cards
     local = found.get("coordinator_address", "").startswith(f"{_LOOPBACK}:")
     if local:
+        if not cards:
+            share_memory()
         found.setdefault("coordinator_bind_address", found["coordinator_address"])
         os.environ["no_grpc_proxy"] = _LOOPBACK  # noqa: SIM112  (gRPC would ask a web proxy)
         jax.config.update("jax_check_proxy_envs", False)
@@ -55,10 +77,11 @@ def join_cluster(**options: Any) -> None:
             f"Could not join the other processes: {str(error).splitlines()[0]} Call "
             "jm.join_cluster() straight after the imports, before making any model or array."
         ) from error
-    if local:
-        _keep_collectives_on_loopback()
+    _rank = found.get("process_id")
     sys.excepthook = functools.partial(_uncaught, sys.excepthook)
-    if _rank():
+    if local:
+        bind_collectives(_LOOPBACK)
+    if is_follower():
         sys.stdout = open(os.devnull, "w")  # noqa: SIM115
         warnings.showwarning = lambda *_, **__: None
 
@@ -70,7 +93,7 @@ def in_cluster() -> bool:
 
 def is_follower() -> bool:
     """Whether another process does the writing and printing."""
-    return in_cluster() and _rank() > 0
+    return in_cluster() and (jax.process_index() if _rank is None else _rank) > 0
 
 
 def from_leader(task: Callable[[], T]) -> T:
@@ -80,6 +103,7 @@ def from_leader(task: Callable[[], T]) -> T:
     """
     if not spans_processes():
         return task()
+    _connect()
     result, failure = None, None
     if not is_follower():
         try:
@@ -119,15 +143,15 @@ def leave_after_failure(code: int, complain: Callable[[], Any]) -> None:
     os._exit(code)
 
 
+@functools.cache
+def _connect() -> None:
+    """Make the first exchange, for which CPU devices wait only 30 s, before any long task."""
+    processes.gathered(0)
+
+
 def _uncaught(show: Callable[..., Any], *error: Any) -> None:
     leave_after_failure(1, lambda: show(*error))
     show(*error)
-
-
-def _rank() -> int:
-    from jax._src.distributed import global_state  # `jax.process_index` would start the devices.
-
-    return global_state.process_id
 
 
 def _surroundings() -> dict[str, Any]:
@@ -146,22 +170,11 @@ def _surroundings() -> dict[str, Any]:
             "num_processes": int(count),
             "process_id": int(rank),
         }
-    for method, variable in _SCHEDULERS.items():
-        if os.environ.get(variable, "1") != "1":
-            return {"cluster_detection_method": method}
+    for method, (size, number) in _SCHEDULERS.items():
+        if os.environ.get(size, "1") != "1":
+            known = {"process_id": int(os.environ[number])} if number in os.environ else {}
+            return {"cluster_detection_method": method, **known}
     return {}
-
-
-def _keep_collectives_on_loopback() -> None:
-    """CPU devices talk through ports of their own, which JAX opens on the host's public address."""
-    from jax._src import distributed, xla_bridge
-    from jaxlib import _jax  # pyright: ignore[reportAttributeAccessIssue]
-
-    def client() -> Any:
-        connection: Any = distributed.global_state.client
-        return xla_bridge.make_cpu_client(_jax.make_gloo_tcp_collectives(connection, _LOOPBACK))
-
-    xla_bridge.register_backend_factory("cpu", client, priority=0, fail_quietly=False)
 
 
 def _sent(thing: T) -> T:

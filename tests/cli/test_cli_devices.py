@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jax
 import pandas as pd
 import pytest
 
@@ -76,3 +77,31 @@ def test_a_launched_estimation_prints_and_writes_once_and_resumes(tmp_path):
     assert json.loads((tmp_path / "out/run.json").read_text())["device"]["processes"] == 2
     again = command(*line)
     assert (again.returncode, again.stderr.count("is finished")) == (4, 1), again.stderr
+
+
+def test_launch_hides_gpus_for_cpu_devices_and_keeps_the_users_cards(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAX_PLATFORMS", "cuda")
+    monkeypatch.setenv("JAX_LOCAL_DEVICE_IDS", "2,3")
+    script = tmp_path / "job.py"
+    script.write_text(
+        "import os, sys\n"
+        "names = 'JAX_PLATFORMS', 'JAX_LOCAL_DEVICE_IDS', 'JAXMARRIAGE_LOCAL_PROCESSES'\n"
+        "assert [os.environ[name] for name in names] == [sys.argv[1], '2,3', '2']"
+    )
+    assert main(["launch", "-n", "2", str(script), "cuda"]) == 0
+    assert main(["launch", "-n", "2", "--cpu-devices", "2", str(script), "cpu"]) == 0
+
+
+@pytest.mark.skipif(jax.default_backend() != "cpu", reason="it needs a machine without a GPU")
+def test_an_absent_gpu_gets_a_remedy(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAX_PLATFORMS", "cuda")
+    refused = command("solve", HAZARDS, "--no-cache", "-o", tmp_path / "out")
+    assert (refused.returncode, refused.stderr.count("\n")) == (2, 1), refused.stderr
+    assert 'pip install "jax[cuda13]"' in refused.stderr
+
+
+@pytest.mark.slow
+def test_choosing_the_cpu_starts_no_gpu(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAX_PLATFORMS", "cuda")
+    chosen = command("solve", HAZARDS, "--no-cache", "-o", tmp_path / "out", "--devices", "cpu")
+    assert (chosen.returncode, chosen.stderr) == (0, "")
