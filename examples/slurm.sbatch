@@ -1,16 +1,16 @@
 #!/bin/bash
-# Two nodes of four GPUs, with one process for each GPU. Add your partition and account, activate
-# the environment that has jaxmarriage[cuda], and submit from this folder: sbatch slurm.sbatch
+# Two nodes of four GPUs, with one process on each node. Add your partition and account, activate the
+# environment in which you ran pip install ".[cuda]", and submit from this folder: sbatch slurm.sbatch
 #SBATCH --job-name=jaxmarriage
 #SBATCH --nodes=2
-#SBATCH --ntasks-per-node=4
+#SBATCH --ntasks-per-node=1
 #SBATCH --gpus-per-node=4
-#SBATCH --cpus-per-task=4
+#SBATCH --cpus-per-task=16
 #SBATCH --time=04:00:00
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
-# JAX gives each process the GPU of its rank on the node, so each must see all four.
+# A node's processes share out its GPUs, so two or four tasks on each node work too.
 # If one process dies, srun ends the others.
 run=(srun --gpu-bind=none --kill-on-bad-exit=1)
 
