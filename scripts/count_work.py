@@ -14,12 +14,14 @@ from unittest import mock
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, jaxpr_as_fun, jaxprs_in_params
+from jax.extend.core import JaxprEqn, Literal, jaxpr_as_fun, jaxprs_in_params
 from jax.interpreters.partial_eval import dce_jaxpr, dce_rules
 
 import jaxmarriage as jm
 from jaxmarriage.core import is_traced
-from jaxmarriage.core.derivatives import _attach
+from jaxmarriage.core.internals.closures import hoist
+from jaxmarriage.core.internals.derivatives import _attach
+from jaxmarriage.numerics.interpolation import materialise
 
 MODELS = (
     "ContinuousTime",
@@ -67,11 +69,11 @@ class Counts(NamedTuple):
 
 def count(function: Callable[..., Any], *arguments: Any) -> dict[str, Counts]:
     """The work of a call, by the function that holds the innermost loop around it."""
-    traced = jax.make_jaxpr(function)(*arguments)
+    traced = hoist(function, *arguments)
     with mock.patch.dict(dce_rules, {_attach: _values_alone}):
-        used, _ = dce_jaxpr(traced.jaxpr, [True] * len(traced.out_avals), instantiate=True)
+        used, _ = dce_jaxpr(traced.jaxpr, [True] * traced.output.num_leaves, instantiate=True)
     counter = _Counter()
-    run = jax.jit(lambda *x: counter.run(ClosedJaxpr(used, traced.consts), x, "outside loops")[1])
+    run = jax.jit(lambda *x: counter.run(used, [*traced.constants, *x], "outside loops")[1])
     table = np.asarray(run(*jax.tree.leaves(arguments)))
     return {place: Counts(*table[row].tolist()) for place, row in counter.places.items()}
 
@@ -88,9 +90,8 @@ class _Counter:
         return table
 
     def run(self, program: Any, inputs: Sequence[Any], place: str) -> tuple[list, Any]:
-        closed = program if isinstance(program, ClosedJaxpr) else ClosedJaxpr(program, ())
-        jaxpr = closed.jaxpr
-        known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*closed.consts, *inputs], strict=True))
+        jaxpr, constants = getattr(program, "jaxpr", program), getattr(program, "consts", ())
+        known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*constants, *inputs], strict=True))
 
         def read(variables: Sequence[Any]) -> list:
             return [v.val if isinstance(v, Literal) else known[v] for v in variables]
@@ -117,7 +118,7 @@ class _Counter:
             return self.branch(given, inputs, place)
         if name in ("scan", "while"):
             loop = self.scan if name == "scan" else self.loop
-            return loop(given, inputs, _place(equation))
+            return loop(equation, inputs, _place(equation))
         if list(jaxprs_in_params(given)) and not name.startswith(_KERNELS):
             raise NotImplementedError(f"The work inside {name} would not be counted.")
         outputs = equation.primitive.bind(*inputs, **given)
@@ -129,13 +130,17 @@ class _Counter:
             gpu = next(i for i, names in enumerate(platforms) if not names or "cuda" in names)
             return self.run(given["branches"][gpu], inputs[1:], place)
         if not is_traced(inputs[0]):
-            return self.run(given["branches"][int(inputs[0])], inputs[1:], place)
+            outputs, table = self.run(given["branches"][int(inputs[0])], inputs[1:], place)
+            # This is where a GPU drops `materialise`, without which the CPU here would crawl.
+            return materialise(outputs) if is_traced(outputs) else outputs, table
         branches = [lambda *x, b=b: self.run(b, x, place) for b in given["branches"]]
         outputs, table = jax.lax.switch(inputs[0], branches, *inputs[1:])
         return outputs, table + self.table(place, Counts(waits=1))
 
-    def scan(self, given: dict, inputs: list, place: str) -> tuple[list, Any]:
-        fixed, carried = given["num_consts"], given["num_carry"]
+    def scan(self, equation: JaxprEqn, inputs: list, place: str) -> tuple[list, Any]:
+        given = equation.params
+        carried = _whole(equation.outvars, given["jaxpr"].out_avals)
+        fixed = _whole(equation.invars, given["jaxpr"].in_avals) - carried
         unroll = given["unroll"]  # steps in one turn; a loop that is unrolled whole has no turns
         share = 1 / unroll if unroll == 1 or 0 < unroll < given["length"] else 0
 
@@ -152,7 +157,8 @@ class _Counter:
         )
         return [*last, *stacked], table
 
-    def loop(self, given: dict, inputs: list, place: str) -> tuple[list, Any]:
+    def loop(self, equation: JaxprEqn, inputs: list, place: str) -> tuple[list, Any]:
+        given = equation.params
         split, end = given["cond_nconsts"], given["cond_nconsts"] + given["body_nconsts"]
 
         def going(values: list) -> Any:
@@ -172,8 +178,14 @@ class _Counter:
         return jax.lax.while_loop(lambda state: going(state[0]).any(), turn, start)
 
 
-def _values_alone(used: list[bool], equation: JaxprEqn) -> tuple[list[bool], JaxprEqn | None]:
+def _whole(outside: Sequence[Any], inside: Sequence[Any]) -> int:
+    """How many of a scan's arrays its body sees whole, and not one slice at a time."""
+    return sum(x.aval.ndim == y.ndim for x, y in zip(outside, inside, strict=True))
+
+
+def _values_alone(used: list[bool], *given: Any) -> tuple[list[bool], JaxprEqn | None]:
     """Drop what only a derivative rule would read, as the compiler does."""
+    equation = given[-1]
     needed = [any(used)] * len(used) + [False] * (len(equation.invars) - len(used))
     return needed, equation.replace(invars=equation.invars[: len(used)]) if any(used) else None
 
@@ -225,18 +237,23 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--preset", default="benchmark")
     parser.add_argument("--loops", action="store_true", help="add a row for each loop")
     parser.add_argument(
-        "--cohort-batch", type=int, default=32, metavar="N", help="for StateEconomy; a GPU uses 32"
+        "--schedule",
+        choices=("waves", "chain"),
+        default="waves",
+        help="for StateEconomy",
     )
+    parser.add_argument("--cohort-batch", type=int, metavar="N", help="its lanes in a batch")
     options = parser.parse_args(arguments)
     for name in set(options.models) - set(MODELS):
         parser.error(f"{name} is not one of {', '.join(MODELS)}")
+    chain = options.schedule == "chain" or options.cohort_batch == 1
+    schedule = ("chain", None) if chain else ("waves", options.cohort_batch)
     columns = ["", *Counts._fields, *(f"{name}, ms" for name in Counts().seconds()), "limit"]
     print(f"| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
     for name in options.models or MODELS:
         model = getattr(jm, name).preset(options.preset)
-        if name == "StateEconomy":
-            model = model.replace(cohort_batch=options.cohort_batch)
-        places = count(lambda model: model.moments(), model)
+        with jm.state_economy.scheduled(*schedule):
+            places = count(lambda model: model.moments(), model)
         print(_row(name, Counts(*np.sum(list(places.values()), 0))), flush=True)
         for place in sorted(places, key=lambda x: -places[x].kernels) if options.loops else ():
             print(_row(f"- {place}", places[place]), flush=True)

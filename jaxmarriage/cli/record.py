@@ -22,7 +22,7 @@ from jaxmarriage.core.fields import SettingSpec
 from jaxmarriage.core.parameters import declared
 
 RECORD = "run.json"
-_PACKAGES = ("jax", "jaxlib", "equinox", "optax", "blackjax", "numpy", "scipy", "pandas")
+_PACKAGES = ("jax", "jaxlib", "equinox", "lineax", "optax", "blackjax", "numpy", "scipy", "pandas")
 _PLUGINS = ("jax-cuda12-plugin", "jax-cuda13-plugin", "libtpu")
 
 

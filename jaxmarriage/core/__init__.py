@@ -1,6 +1,8 @@
 """What every model is made of. This room imports no other."""
 
-from jaxmarriage.core.derivatives import with_derivative
+from jaxmarriage.core import versions  # noqa: F401  (first, to explain a JAX that the rest fail on)
+
+# isort: split
 from jaxmarriage.core.errors import (
     ConvergenceError,
     DataError,
@@ -15,6 +17,7 @@ from jaxmarriage.core.errors import (
 )
 from jaxmarriage.core.fields import Constraint, Preset, parameter, setting
 from jaxmarriage.core.files import atomic_write
+from jaxmarriage.core.internals.derivatives import with_derivative
 from jaxmarriage.core.masking import spoil
 from jaxmarriage.core.model import Model
 from jaxmarriage.core.panel import Panel, Sample

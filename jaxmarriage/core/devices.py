@@ -13,7 +13,6 @@ from jaxmarriage.core.flags import wait_patiently
 from jaxmarriage.core.platforms import (
     CUDA_REMEDY,
     chosen_platforms,
-    hide_accelerators,
     start_devices,
     startup_failures,
 )
@@ -33,10 +32,7 @@ _INSTALL = {
 
 
 def use_cpu_devices(count: int) -> None:
-    """Split this process's CPU into `count` devices. Call it before making any model or array.
-
-    It hides any GPU, so that the work runs on these, unless `JAX_PLATFORMS` is set.
-    """
+    """Split this process's CPU into `count` devices. Call it before making any model or array."""
     if not _is_count(count):
         raise InputError(f"count = {count!r} must be a positive whole number of CPU devices.")
     try:
@@ -49,8 +45,6 @@ def use_cpu_devices(count: int) -> None:
                 f"jm.use_cpu_devices({count}) straight after the imports, before making any "
                 "model or array; in a notebook, restart the kernel first."
             ) from None
-    if not chosen_platforms():
-        hide_accelerators()
     wait_patiently()
 
 
@@ -93,8 +87,8 @@ def _named(text: str) -> list[Any]:
         remedy = _INSTALL[platform]
         if chosen_platforms() == "cpu":
             remedy = (
-                "JAX_PLATFORMS=cpu, --cpu-devices or jm.use_cpu_devices keeps this process to the "
-                f"CPU, so leave that out. {remedy}"
+                "JAX_PLATFORMS=cpu or --cpu-devices keeps this process to the CPU, so leave that "
+                f"out. {remedy}"
             )
         raise InputError(
             f"devices = {text!r}, but JAX finds no {platform.upper()} here{cause}. {remedy}"

@@ -29,15 +29,21 @@ class InUseError(Exception):
 @contextlib.contextmanager
 def locked(path: Path) -> Iterator[None]:
     """Hold the lock file `path`, and a lease beside it, or raise `InUseError`."""
-    with _kernel_lock(path), _lease(path.with_suffix(".lease")):
+    import filelock
+
+    if not hasattr(filelock, "SoftFileLease"):  # A node's own Python may have an older filelock.
+        with _kernel_lock(path):
+            yield
+        return
+    # filelock's own fall-back is a marker that a job killed on another host would leave for ever.
+    with _kernel_lock(path, fallback_to_soft=False), _lease(path.with_suffix(".lease")):
         yield
 
 
-def _kernel_lock(path: Path) -> Any:
+def _kernel_lock(path: Path, **options: Any) -> Any:
     import filelock
 
-    # filelock's own fall-back is a marker that a job killed on another host would leave for ever.
-    lock = filelock.FileLock(path, timeout=0, fallback_to_soft=False)
+    lock = filelock.FileLock(path, timeout=0, **options)
     try:
         return lock.acquire()
     except filelock.Timeout:

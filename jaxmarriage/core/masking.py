@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PyTree
 
-from jaxmarriage.core.derivatives import with_derivative
+from jaxmarriage.core.internals.derivatives import with_derivative
 
 T = TypeVar("T")
 

@@ -3,12 +3,14 @@
 import jax
 
 from jaxmarriage.core.errors import PrecisionError
+from jaxmarriage.core.platforms import start_devices
 
 jax.config.update("jax_enable_x64", True)
 
 
 def require_float64() -> None:
-    """Refuse to compute if float32 was switched back on."""
+    """Refuse to compute if float32 was switched back on, or if JAX cannot start its devices."""
+    start_devices()
     if not jax.config.read("jax_enable_x64"):
         raise PrecisionError(
             "jax_enable_x64 is False, so JAX would compute in float32, which cannot reach the "

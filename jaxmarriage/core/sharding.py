@@ -13,16 +13,14 @@ from typing import Any, Generic, TypeVar
 
 import equinox as eqx
 import jax
-import jax.core
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import Primitive
-from jax.interpreters import ad, batching, mlir
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, PyTree
 
 from jaxmarriage.core import processes
 from jaxmarriage.core.devices import AXIS, Devices, find_mesh
+from jaxmarriage.core.internals.mesh_types import without_mesh
 from jaxmarriage.core.tracing import compiled, is_traced
 
 T = TypeVar("T")
@@ -81,6 +79,14 @@ def device_count() -> int:
     return 1 if mesh is None or _is_inside_shard() else mesh.size
 
 
+def running_on() -> list[Any]:
+    """While tracing, this process's devices that the program is meant for."""
+    if isinstance(mesh := _TRACING.value, Mesh):
+        return mesh.local_devices
+    default = jax.config.values["jax_default_device"]
+    return [default] if isinstance(default, jax.Device) else jax.local_devices(backend=default)[:1]
+
+
 def sharded_map(function: Callable[[PyTree], T], batch: PyTree) -> T:
     """Map over a leading axis of any length. Each device runs its members one after another."""
     return sharded_blocks(lambda block: jax.lax.map(function, block), batch)
@@ -104,7 +110,7 @@ def sharded_blocks(function: Callable[[PyTree], T], batch: PyTree) -> T:
         function, mesh=_TRACING.value, in_specs=(split,), out_specs=split, check_vma=False
     )
     results = on_each(padded(batch, size + -size % count))
-    return jax.tree.map(lambda x: x[:size], _without_mesh(results))
+    return jax.tree.map(lambda x: x[:size], without_mesh(results))
 
 
 def padded(batch: PyTree, size: int) -> PyTree:
@@ -134,26 +140,10 @@ class OnMesh(Generic[T]):
 
     def __call__(self, *arguments: Any) -> T:
         with _TRACING(self.mesh):
-            results = self.function(*_without_mesh(arguments))
+            results = self.function(*without_mesh(arguments))
         if self.gather:
             return jax.lax.with_sharding_constraint(results, _everywhere(self.mesh))
         return results
-
-
-def _without_mesh(tree: T) -> T:
-    """Drop the mesh from traced arrays' types, which changes neither their values nor places.
-
-    `shard_map` fails in `zeros_like` and in reverse mode if it closes over a type with a mesh.
-    """
-    return jax.tree.map(lambda x: _retype.bind(x) if isinstance(x, jax.core.Tracer) else x, tree)
-
-
-_retype = Primitive("without_mesh")
-_retype.def_impl(lambda x: x)
-_retype.def_abstract_eval(lambda x: jax.core.ShapedArray(x.shape, x.dtype, x.weak_type))
-ad.deflinear2(_retype, lambda cotangent, _: [_retype.bind(cotangent)])
-batching.defvectorized(_retype)
-mlir.register_lowering(_retype, lambda _, x: [x])
 
 
 def _compiled_once(function: Callable[..., T], *arrays: Any) -> T:

@@ -15,13 +15,14 @@ from jaxtyping import PyTree
 from jaxmarriage.core.devices import Devices
 from jaxmarriage.core.errors import ConvergenceError, InputError, ModelWarning
 from jaxmarriage.core.fields import ParameterSpec
+from jaxmarriage.core.internals.traces import is_eager
 from jaxmarriage.core.masking import isolate, spoil
 from jaxmarriage.core.parameters import assign, declared, is_valid
 from jaxmarriage.core.precision import require_float64
 from jaxmarriage.core.sharding import compiled_on_devices, using
 from jaxmarriage.core.solution import Solution
 from jaxmarriage.core.status import Status
-from jaxmarriage.core.tracing import is_eager, is_traced, stop_gradient
+from jaxmarriage.core.tracing import is_traced, stop_gradient
 
 Equations = Callable[[Any, PyTree], Solution]
 _LOG: contextvars.ContextVar[list[Solution] | None] = contextvars.ContextVar("log", default=None)

@@ -1,8 +1,10 @@
 """Saving and loading: a zip of NumPy arrays and one JSON description, never a pickle."""
 
 import dataclasses
+import hashlib
 import json
 import math
+import re
 import warnings
 import zipfile
 import zlib
@@ -24,6 +26,8 @@ from jaxmarriage.core.tracing import is_traced
 
 FORMAT_VERSION = 1
 _DESCRIPTION = "description.json"
+_BATCHES = re.compile(r'("reform_capacity": \w+, "cohort_batch": )\d+(, "state_batch": \d+)?')
+"""`StateEconomy`'s batch sizes, which have no effect. The first release set them by the device."""
 
 
 def save(thing: Any, path: str | PathLike[str]) -> None:
@@ -85,6 +89,16 @@ def describe(thing: Any) -> tuple[Any, list[np.ndarray]]:
     """
     writer = _Writer(brief=True)
     return writer.write(thing, "the object"), writer.arrays
+
+
+def digests(thing: Any) -> list[str]:
+    """The digest by which a checkpoint knows an object, and then those that it once had."""
+    description, arrays = describe(thing)
+    content = b"".join(f"{x.dtype}{x.shape}".encode() + x.tobytes() for x in arrays)
+    text = json.dumps(description)
+    batches = (r"\g<1>1", r"\g<0>", r'\g<1>32, "state_batch": 8')  # now; as given; on a GPU
+    texts = dict.fromkeys(_BATCHES.sub(spelling, text) for spelling in batches)
+    return [hashlib.sha256(text.encode() + content).hexdigest() for text in texts]
 
 
 def _own_name(code: Callable[..., Any], field: str) -> str:

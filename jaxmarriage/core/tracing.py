@@ -5,11 +5,13 @@ import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import equinox as eqx
 import jax
 import jax.core
-import jax.extend.core
 import numpy as np
 from jaxtyping import PyTree
+
+from jaxmarriage.core.internals.traces import is_eager
 
 T = TypeVar("T")
 _ARRAYS = (jax.Array, np.ndarray, np.generic)
@@ -32,23 +34,22 @@ The default, "quick", takes the older emitters, which compile in about half the 
 thread, since handing them over costs more than it saves. `XLA_FLAGS` overrides any option.
 """
 
-with jax.core.eval_context():
-    _EAGER = jax.extend.core.get_opaque_trace_state()
-
 
 def is_traced(tree: PyTree) -> bool:
     """Whether any leaf is inside `jit`, `vmap`, `grad` or another transformation."""
     return any(issubclass(kind, jax.core.Tracer) for kind in set(map(type, jax.tree.leaves(tree))))
 
 
-def is_eager() -> bool:
-    """Whether no transformation is under way. It is much quicker than `is_traced` on a model."""
-    return jax.extend.core.get_opaque_trace_state() == _EAGER
-
-
 def stop_gradient(tree: T) -> T:
     """Stop derivatives through the array leaves, and leave other leaves alone."""
     return jax.tree.map(lambda x: jax.lax.stop_gradient(x) if isinstance(x, jax.Array) else x, tree)
+
+
+def moving_part(function: Callable[..., T], arguments: tuple, changes: tuple) -> T:
+    """The change in `function(*arguments)`. Leaves whose change is None cost nothing."""
+    moving = jax.tree.map(lambda x: x is not None, changes, is_leaf=lambda x: x is None)
+    live, fixed = eqx.partition(arguments, moving)
+    return jax.jvp(lambda x: function(*eqx.combine(x, fixed)), (live,), (changes,))[1]
 
 
 def compiled(function: Callable[..., T], *arguments: Any) -> T:

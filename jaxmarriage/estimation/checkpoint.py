@@ -7,8 +7,6 @@ and it sends the others what it reads.
 """
 
 import contextlib
-import hashlib
-import json
 from collections.abc import Iterator, Mapping
 from os import PathLike
 from pathlib import Path
@@ -19,7 +17,7 @@ import numpy as np
 
 from jaxmarriage.core import StorageError, listing, load, save
 from jaxmarriage.core.locks import InUseError, locked
-from jaxmarriage.core.storage import describe
+from jaxmarriage.core.storage import digests
 from jaxmarriage.parallel.cluster import from_leader
 
 
@@ -43,17 +41,17 @@ class Checkpoint:
     def _read(self, identity: Mapping[str, Any]) -> tuple[list[tuple], list[Any]]:
         """The stored steps, and the leaves of the last guess."""
         folder = self.folder
-        digests = {name: _digest(part) for name, part in identity.items()}
+        known = {name: digests(part) for name, part in identity.items()}
         files = sorted(folder.glob("*.step"))
         if files or (folder / "problem").exists():
             stored = load(folder / "problem")
-            differing = [name for name in digests if stored.get(name) != digests[name]]
+            differing = [name for name in known if stored.get(name) not in known[name]]
             if differing:
                 raise self.refusal(
                     f"belongs to another problem: it differs in its {listing(differing)}"
                 )
         else:
-            save(digests, folder / "problem")
+            save({name: each[0] for name, each in known.items()}, folder / "problem")
         if files != [self._path(i, "step") for i in range(len(files))]:
             raise self.refusal("is damaged: a step is missing")
         steps = [load(file) for file in files]
@@ -117,11 +115,3 @@ def _refusal(folder: Path, reason: str) -> StorageError:
         f"The checkpoint {folder} {reason}. It was left as it is. "
         "To start afresh, give another path."
     )
-
-
-def _digest(thing: Any) -> str:
-    description, arrays = describe(thing)
-    digest = hashlib.sha256(json.dumps(description).encode())
-    for array in arrays:
-        digest.update(f"{array.dtype}{array.shape}".encode() + array.tobytes())
-    return digest.hexdigest()

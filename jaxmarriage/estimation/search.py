@@ -14,6 +14,7 @@ import jax
 import numpy as np
 
 from jaxmarriage.core import InputError, processes
+from jaxmarriage.core.parameters import members
 from jaxmarriage.core.sharding import chosen_count, compiled_on_devices, spans_processes
 from jaxmarriage.estimation import criterion
 from jaxmarriage.estimation.checkpoint import Checkpoint, Step
@@ -215,7 +216,8 @@ class Search:
         if step.kind != kind or step.x.shape != x.shape or not np.allclose(step.x, x, 1e-8, 1e-12):
             raise stored.refusal("took another path: the optimiser or its library has changed")
         if self.evaluations == 0:
-            if not np.allclose(compute(), step.result, 1e-9, 1e-12, equal_nan=True):
+            slack = max(getattr(part, "_leeway", 0.0) for _, part in members(self.problem.model))
+            if not np.allclose(compute(), step.result, 1e-9 + slack, 1e-12 + slack, equal_nan=True):
                 raise stored.refusal(
                     "holds other results than the model now gives: its code has changed"
                 )

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jaxtyping import ArrayLike
 
 from jaxmarriage.core import InputError, Status, require_float64, stop_gradient
+from jaxmarriage.core.internals.closures import hoist
 from jaxmarriage.numerics.anderson import anderson
-from jaxmarriage.numerics.closures import hoist
 from jaxmarriage.numerics.implicit import LinearSolver, choose_solver, implicit_root
 
 T = TypeVar("T")

@@ -11,9 +11,9 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, ArrayLike, Bool, Float, PyTree
 
 from jaxmarriage.core import InputError, spoil, stop_gradient, suggest, with_derivative
+from jaxmarriage.core.internals.closures import Hoisted, hoist
+from jaxmarriage.core.internals.linear_maps import in_turn
 from jaxmarriage.numerics.anderson import anderson
-from jaxmarriage.numerics.closures import Hoisted, hoist
-from jaxmarriage.numerics.tangents import in_turn
 
 T = TypeVar("T")
 Operator = Callable[[PyTree], PyTree]

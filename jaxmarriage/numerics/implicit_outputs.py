@@ -16,7 +16,6 @@ from jaxtyping import Array, PyTree
 
 from jaxmarriage.core import with_derivative
 from jaxmarriage.numerics.anderson import anderson
-from jaxmarriage.numerics.tangents import side_by_side
 
 Map = Callable[[PyTree, Array], tuple[Array, PyTree]]
 Pair = tuple[Array, PyTree]
@@ -53,11 +52,11 @@ def _change(
     still = jax.tree.map(jnp.zeros_like, (live, found[0]))
     feedback = _only_point(linear, *still)
     # One flat vector, because a linear solve cannot be transposed if any of its leaves is constant.
-    direct, unravel = ravel_pytree(side_by_side(linear, changes, still[1]))
+    direct, unravel = ravel_pytree(linear(changes, still[1]))
     count = found[0].size
 
     def operator(flat: Array) -> Array:
-        return flat - ravel_pytree(side_by_side(feedback, unravel(flat)[0]))[0]
+        return flat - ravel_pytree(feedback(unravel(flat)[0]))[0]
 
     def solve(operator: Operator, rhs: Array) -> Array:
         return _iterate(operator, rhs, count, jnp.abs(rhs[:count]).max(), options)

@@ -32,7 +32,9 @@ def materialise(tree: Tree) -> Tree:
     otherwise stop at each one for the host to read it.
     """
     always = jax.lax.platform_dependent(cpu=_hidden_truth, default=_plain_truth)
-    return jax.lax.cond(always, lambda x: x, jax.lax.optimization_barrier, tree)
+    # One barrier a leaf, since one over several has no transpose if only some are linear.
+    barriers = partial(jax.tree.map, jax.lax.optimization_barrier)
+    return jax.lax.cond(always, lambda x: x, barriers, tree)
 
 
 def _plain_truth() -> Bool[Array, ""]:

@@ -10,9 +10,9 @@ crossed on a steep line through that point.
 import jax
 import jax.numpy as jnp
 import numpy as np
-from equinox.internal import unvmap_any
 from jaxtyping import Array, Bool, Float
 
+from jaxmarriage.core.internals.traces import unvmap_any
 from jaxmarriage.numerics.elementary import power
 from jaxmarriage.numerics.interpolation import locate, materialise
 

@@ -9,7 +9,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jaxmarriage.core import InputError, Status, require_float64, stop_gradient, suggest
-from jaxmarriage.numerics.closures import hoist
+from jaxmarriage.core.internals.closures import hoist
 from jaxmarriage.numerics.implicit import implicit_root, solve_dense
 
 T = TypeVar("T")

@@ -15,7 +15,7 @@ from jax.custom_batching import custom_vmap
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float, PyTree
 
-from jaxmarriage.numerics.closures import hoist
+from jaxmarriage.core.internals.closures import hoist
 
 Operator = Callable[[Float[Array, " n"]], Float[Array, " n"]]
 Batch = Float[Array, "sides n"]

@@ -4,9 +4,12 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import lineax as lx
+import numpy as np
 from jaxtyping import Array, Inexact
 
 from jaxmarriage.core import InputError
+from jaxmarriage.core.internals.mesh_types import without_mesh
 
 
 class Tridiagonal(NamedTuple):
@@ -40,9 +43,9 @@ class Tridiagonal(NamedTuple):
 def solve_tridiagonal(matrix: Tridiagonal, rhs: Inexact[Array, " n *k"]) -> Inexact[Array, " n *k"]:
     """Solve `matrix @ x = rhs`.
 
-    LAPACK eliminates on a CPU, and cuSPARSE on a GPU. Each derivative is one more solve with the
-    matrix or its transpose. On a GPU a batch is solved without pivoting, which suits the matrices
-    of a discounted diffusion but not every matrix.
+    lineax eliminates, with LAPACK on a CPU and cuSPARSE on a GPU. Each derivative is one more solve
+    with the matrix or its transpose. On a GPU a batch is solved without pivoting, which suits the
+    matrices of a discounted diffusion but not every matrix.
 
     Args:
         matrix: The three bands. Batch over matrices with `jax.vmap`.
@@ -64,6 +67,7 @@ def solve_tridiagonal(matrix: Tridiagonal, rhs: Inexact[Array, " n *k"]) -> Inex
     dtype = jnp.result_type(float, *matrix, rhs)
     matrix = Tridiagonal(*(jnp.asarray(band, dtype) for band in matrix))
 
+    # The rule is ours because lineax's own calls the host in reverse mode, even without `throw`.
     def solve_column(column: Inexact[Array, " n"]) -> Inexact[Array, " n"]:
         return jax.lax.custom_linear_solve(
             matrix.multiply,
@@ -78,19 +82,22 @@ def solve_tridiagonal(matrix: Tridiagonal, rhs: Inexact[Array, " n *k"]) -> Inex
 
 @jax.jit  # so that it is traced once for each size
 def _eliminate(matrix: Tridiagonal, vector: Inexact[Array, " n"]) -> Inexact[Array, " n"]:
-    bands = jnp.pad(matrix.lower, (1, 0)), matrix.diagonal, jnp.pad(matrix.upper, (0, 1))
-    return jax.lax.platform_dependent(*bands, vector, cpu=_sharing_bands, default=_with_own_bands)
+    return jax.lax.platform_dependent(matrix, vector, cpu=_sharing_bands, default=_with_own_bands)
 
 
-def _sharing_bands(lower: Array, diagonal: Array, upper: Array, vector: Array) -> Array:
+def _sharing_bands(matrix: Tridiagonal, vector: Array) -> Array:
     """Under `vmap`, right-hand sides that share a matrix share its elimination."""
-    return jax.lax.linalg.tridiagonal_solve(lower, diagonal, upper, vector[:, None])[:, 0]
+    # lineax compares its arguments' types with their mesh, which fails inside `shard_map`.
+    (lower, diagonal, upper), vector = without_mesh((matrix, vector))
+    operator = lx.TridiagonalLinearOperator(diagonal, lower, upper)
+    return lx.linear_solve(operator, vector, lx.Tridiagonal(), throw=False).value
 
 
-def _with_own_bands(*system: Array) -> Array:
+def _with_own_bands(matrix: Tridiagonal, vector: Array) -> Array:
     """Under `vmap`, each right-hand side gets a copy of its matrix.
 
     cuSPARSE takes a batch in one call only if each system has one column. Otherwise JAX calls it
     for one system after another.
     """
-    return _sharing_bands(*jnp.stack(system))
+    *bands, vector = jnp.split(jnp.concatenate([*matrix, vector]), np.cumsum([*map(len, matrix)]))
+    return _sharing_bands(Tridiagonal(*bands), vector)

@@ -3,39 +3,16 @@
 import math
 import numbers
 from collections.abc import Callable
-from typing import Any
 
 import jax
-import jax.extend.core
 from jaxtyping import PyTree
 
 from jaxmarriage.core import InputError
+from jaxmarriage.core.internals.traces import working_bytes
 from jaxmarriage.core.sharding import padded, sharded_blocks
 
 MEMORY_BUDGET = 256 * 2**20
 """The default number of bytes that one chunk's working arrays may take."""
-
-
-def working_bytes(function: Callable[..., PyTree], *arguments: PyTree) -> int:
-    """A rough peak of the bytes that a call holds at once, from its trace and without compiling."""
-    return _peak(jax.make_jaxpr(function)(*arguments).jaxpr, {})
-
-
-def _peak(jaxpr: Any, seen: dict[int, int]) -> int:
-    if id(jaxpr) not in seen:
-        last_use = {id(v): i for i, equation in enumerate(jaxpr.eqns) for v in equation.invars}
-        last_use |= {id(v): len(jaxpr.eqns) for v in jaxpr.outvars}
-        live, peak, freed = 0, 0, [0] * (len(jaxpr.eqns) + 1)
-        for i, equation in enumerate(jaxpr.eqns):
-            inner = jax.extend.core.jaxprs_in_params(equation.params)
-            for variable in equation.outvars:
-                size = 8 * math.prod(getattr(variable.aval, "shape", ()))
-                live += size
-                freed[last_use.get(id(variable), i)] += size
-            peak = max(peak, live + max((_peak(j, seen) for j in inner), default=0))
-            live -= freed[i]
-        seen[id(jaxpr)] = peak
-    return seen[id(jaxpr)]
 
 
 def fitting(memory_budget: float, function: Callable[..., PyTree], *arguments: PyTree) -> int:

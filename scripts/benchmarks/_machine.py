@@ -1,5 +1,6 @@
 """Describe the machine, in a process of its own, so that the harness never holds a GPU's memory."""
 
+import importlib
 import json
 import os
 import platform
@@ -9,7 +10,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-_LIBRARIES = ("jaxmarriage", "jax", "jaxlib", "equinox", "numpy", "scipy")
+_LIBRARIES = ("jax", "jaxlib", "equinox", "lineax", "numpy", "scipy")
+
+
+def core_count() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def processor() -> str:
@@ -17,9 +23,8 @@ def processor() -> str:
     details = Path("/proc/cpuinfo")
     lines = details.read_text().splitlines() if details.exists() else []
     names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 1e9
-    return f"{names[0] if names else platform.machine()}, {cores} cores, {memory:.0f} GB"
+    return f"{names[0] if names else platform.machine()}, {core_count()} cores, {memory:.0f} GB"
 
 
 def describe(devices: list[Any]) -> str:
@@ -30,7 +35,9 @@ def describe(devices: list[Any]) -> str:
     if limit := (devices[0].memory_stats() or {}).get("bytes_limit"):
         runtime = " ".join(devices[0].client.platform_version.split())
         kinds += f", with {limit / 1e9:.0f} GB each for JAX ({runtime})"
-    libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
+    versions = {"jaxmarriage": importlib.import_module("jaxmarriage").__version__}  # if in a clone
+    versions |= {name: version(name) for name in _LIBRARIES}
+    libraries = ", ".join(f"{name} {number}" for name, number in versions.items())
     lines = [
         f"Processor: {processor()}",
         f"Devices: {kinds}",
@@ -42,11 +49,13 @@ def describe(devices: list[Any]) -> str:
 
 def main(wanted: str, destination: str) -> None:
     """Write the platform and the description, or exit saying how to install an absent platform."""
-    import jax
+    try:
+        import jax
 
-    from jaxmarriage.core import InputError
-    from jaxmarriage.core.devices import find_mesh
-
+        from jaxmarriage.core import InputError
+        from jaxmarriage.core.devices import find_mesh
+    except ImportError as error:
+        sys.exit(f"{sys.executable} cannot load jaxmarriage, or a library that it needs: {error}")
     try:
         find_mesh(wanted)
     except InputError as error:

@@ -8,7 +8,7 @@ import jax
 import pytest
 
 import jaxmarriage as jm
-from jaxmarriage.core import devices, platforms
+from jaxmarriage.core import platforms
 
 
 @pytest.fixture
@@ -63,14 +63,3 @@ def test_a_platform_that_does_not_start_is_bad_input(start, chosen, remedy):
 
     with pytest.raises(jm.InputError, match=f"JAX_PLATFORMS = '{chosen}'.*Unable.*{remedy}"):
         start({"JAX_PLATFORMS": chosen}, backend)
-
-
-@pytest.mark.parametrize(("chosen", "expected"), [("", "cpu"), ("cuda,cpu", None)])
-def test_cpu_devices_hide_gpus_unless_the_user_chose_platforms(monkeypatch, chosen, expected):
-    settings = {}
-    monkeypatch.setenv("XLA_FLAGS", "")
-    monkeypatch.setattr(devices, "chosen_platforms", lambda: chosen)
-    with monkeypatch.context() as patch:
-        patch.setattr(jax.config, "update", settings.__setitem__)
-        jm.use_cpu_devices(4)
-    assert settings.get("jax_platforms") == expected

@@ -22,7 +22,8 @@ TRANSITION = pytest.param(jm.continuous_time.Transition, marks=pytest.mark.slow)
 
 @pytest.mark.parametrize("kind", [jm.StateEconomy, jm.DiscreteTime, TRANSITION])
 def test_the_solve_and_its_gradient_lower(kind):
-    assert_lowers_for_cuda(jax.value_and_grad(total), kind.preset("small"))
+    with jm.state_economy.scheduled("waves"):
+        assert_lowers_for_cuda(jax.value_and_grad(total), kind.preset("small"))
 
 
 def test_a_sweep_and_its_gradient_lower_for_four_cards():

@@ -90,7 +90,8 @@ def test_each_column_of_a_batch_is_a_tridiagonal_system_of_its_own():
     (call,) = (line for line in text.splitlines() if "gtsv2" in line)
     assert call.split("->")[-1].strip().startswith("tensor<5x2x8x1xf64>")
 
-    by_column = jax.vmap(tridiagonal._with_own_bands, (None, None, None, 1), 1)
-    found = jax.jit(by_column)(lower[0], diagonal[0], upper[0], sides[0])
+    by_column = jax.vmap(tridiagonal._with_own_bands, (None, 1), 1)
+    matrix = tridiagonal.Tridiagonal(lower[0, 1:], diagonal[0], upper[0, :-1])
+    found = jax.jit(by_column)(matrix, sides[0])
     dense = np.diag(lower[0, 1:], -1) + np.diag(diagonal[0]) + np.diag(upper[0, :-1], 1)
     np.testing.assert_allclose(dense @ found, sides[0], atol=1e-14)

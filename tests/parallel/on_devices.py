@@ -147,6 +147,11 @@ def cohorts(devices):
     return _economy(devices)
 
 
+def waves(devices):
+    with jm.state_economy.scheduled("waves", lanes=32):
+        return _economy(devices)
+
+
 def checkpointed(devices):
     """The second process dies as `FATE` says, or alone runs out of time."""
     fate, differentiate = os.environ.get("FATE"), Search.differentiate

@@ -86,7 +86,7 @@ def test_the_toolkit_gives_the_same_answers_on_any_devices(case, tmp_path):
 
 
 @slow
-@pytest.mark.parametrize("case", ["states", "cohorts"])
+@pytest.mark.parametrize("case", ["states", "cohorts", "waves"])
 def test_the_51_state_economy_and_its_gradient_on_any_devices(case, tmp_path):
     counts = ("1", "3", "4") if case == "states" else ("1", "3")
     found = results(tmp_path, case, *counts, JAX_DISABLE_MOST_OPTIMIZATIONS="True")[case]
@@ -133,8 +133,8 @@ def test_processes_with_different_inputs_are_stopped(tmp_path):
 @pytest.mark.parametrize(
     ("devices", "message"),
     [
-        ("gpu", r"finds no GPU.*jaxmarriage\[cuda\]"),
-        ("cuda:2", r"jaxmarriage\[cuda\]"),
+        ("gpu", r"finds no GPU.*jax\[cuda13\]"),
+        ("cuda:2", r"jax\[cuda13\]"),
         ("tpu", r"jax\[tpu\]"),
         (999, r"use_cpu_devices\(999\)"),
         ("cpu:999", "--devices cpu:999"),

@@ -1,22 +1,19 @@
 """Checks of an economy's inputs before a solve, and of its results afterwards."""
 
-import os
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxmarriage.core import Constraint, InputError, Solution
 from jaxmarriage.models.state_economy import environment
-from jaxmarriage.models.state_economy.grids import SINGLE_TYPES
 from jaxmarriage.models.state_economy.places import BY_STATE
+from jaxmarriage.models.state_economy.plan import check_fits_somewhere
 from jaxmarriage.models.state_economy.primitives import Primitives
 from jaxmarriage.models.state_economy.schedule import (
     calendars,
-    chunk_capacity,
-    chunks_needed,
     entry_years,
-    tree_count,
+    lane_capacity,
+    lanes_needed,
 )
 
 _CEILING_SHARE = 0.01
@@ -64,14 +61,7 @@ def check_settings(economy: Primitives) -> None:
             f"tax = {economy.tax!r} is not a function. "
             "Give tax(earnings, spouse_earnings, married, year)."
         )
-    needed, available = memory_needed(economy), _memory_available()
-    if needed > available:
-        sizes = [name for name in vars(economy) if name.endswith(("_nodes", "_batch"))]
-        quoted = ", ".join(f"{name} = {getattr(economy, name)}" for name in sizes)
-        raise InputError(
-            f"A solve with {quoted} would take about {needed / 1e9:.3g} GB, and the "
-            f"device has {available / 1e9:.3g} GB. Use fewer nodes, states or years."
-        )
+    check_fits_somewhere(economy)
 
 
 def _check_range(economy: Primitives, name: str, limits: tuple[int, int], source: str) -> None:
@@ -83,35 +73,6 @@ def _check_range(economy: Primitives, name: str, limits: tuple[int, int], source
         raise InputError(f"{name} = {value!r} must be {kind} within {limits}, which {source} set.")
 
 
-def memory_needed(economy: Primitives) -> float:
-    """About how many bytes a solve takes, from the sizes of its largest arrays."""
-    e, couples = economy, SINGLE_TYPES * economy.match_nodes
-    points = e.asset_nodes * e.wage_nodes * (e.wage_nodes + 1)
-    pairs, types = (4 * e.meeting_nodes) ** 2, couples + SINGLE_TYPES
-    stored = (
-        points * (couples + 32)
-        + pairs
-        + couples**2
-        + types * (12 * e.asset_nodes + 2 * e.cash_nodes)
-    )
-    working = 8 * points * couples + 8 * pairs * e.match_nodes + 2 * types * e.asset_nodes**2
-    lanes = tree_count(e) * chunk_capacity(e) * e.cohort_batch
-    totals = 40 + 2 * e.wage_nodes
-    results = (
-        lanes * (3 * SINGLE_TYPES * e.meeting_nodes + totals)
-        + len(e.places) * len(entry_years(e)) * totals
-    )
-    batch = e.cohort_batch * min(e.state_batch, tree_count(e))
-    return 8.0 * (batch * (e.ages * stored + working) + e.ages * results)
-
-
-def _memory_available() -> float:
-    limit = (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit")
-    if limit is None and hasattr(os, "sysconf"):
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return limit or np.inf
-
-
 def constraints(economy: Primitives) -> dict[str, Constraint]:
     """The joint conditions on parameters."""
     reform, notice, first, last = (
@@ -121,7 +82,7 @@ def constraints(economy: Primitives) -> dict[str, Constraint]:
         economy.last_year,
     )
     inside = (reform - notice >= first) & (reform <= last) & (reform % 1 == 0) & (notice % 1 == 0)
-    chunks = jax.vmap(lambda calendar: chunks_needed(economy, calendar))(calendars(economy))
+    lanes = jax.vmap(lambda calendar: lanes_needed(economy, calendar))(calendars(economy))
     profile = environment.wage_level(economy, np.arange(economy.ages))
     found = {
         "reform within the horizon": Constraint(
@@ -131,7 +92,7 @@ def constraints(economy: Primitives) -> dict[str, Constraint]:
             {"state": np.array(economy.places), "reform_year": reform, "reform_notice": notice},
         ),
         "room for the reforms": Constraint(
-            chunks.max() <= chunk_capacity(economy),
+            lanes.max() <= lane_capacity(economy),
             "Raise reform_capacity: each distinct reform takes one unit, or more if announced.",
         ),
         "somebody lives somewhere": Constraint(

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxmarriage.core import InputError, Solution, is_traced, suggest
+from jaxmarriage.core.parameters import assign
 from jaxmarriage.models.state_economy.moments import SEXES
 from jaxmarriage.models.state_economy.primitives import Primitives
 
@@ -22,7 +23,9 @@ _NO_MEETINGS = -1e3
 def _baseline(economy: Primitives, given: Solution | None) -> Solution:
     if given is None:
         return economy.solve()
-    if not is_traced((economy, given.model)) and not eqx.tree_equal(economy, given.model):
+    idle = {"cohort_batch": economy.cohort_batch, "state_batch": economy.state_batch}
+    own = assign(given.model, idle) if isinstance(given.model, Primitives) else None
+    if not is_traced((economy, given.model)) and not eqx.tree_equal(economy, own):
         raise InputError("baseline is not this economy's solution. Leave it out, and it is solved.")
     return given
 

@@ -1,6 +1,7 @@
 """The whole transition: every tree of lanes, and the prices that they face."""
 
-from typing import NamedTuple
+import functools
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -10,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxmarriage.core import Status, compiled
 from jaxmarriage.core.sharding import device_count, sharded_blocks
-from jaxmarriage.models.state_economy import labour
+from jaxmarriage.models.state_economy import chain, labour, waves
 from jaxmarriage.models.state_economy.census import Census, count_tree, forces_in, in_years, measure
 from jaxmarriage.models.state_economy.environment import (
     Paths,
@@ -19,17 +20,18 @@ from jaxmarriage.models.state_economy.environment import (
     with_premium,
 )
 from jaxmarriage.models.state_economy.grids import SINGLE_TYPES
+from jaxmarriage.models.state_economy.plan import Plan, make_plan
 from jaxmarriage.models.state_economy.primitives import Primitives
 from jaxmarriage.models.state_economy.schedule import (
-    Chunks,
+    Tree,
     calendars,
-    chunk_capacity,
-    make_schedule,
+    lane_capacity,
+    make_tree,
     path_years,
     tree_count,
 )
 from jaxmarriage.models.state_economy.solution import EconomySolution
-from jaxmarriage.models.state_economy.tree import Warm, entrants_assets, grow, grow_in_parts
+from jaxmarriage.models.state_economy.tree import Grown, Warm, entrants_assets
 from jaxmarriage.parallel.batching import chunked_map
 
 
@@ -41,55 +43,60 @@ class Guess(NamedTuple):
 
 
 class _Markets(NamedTuple):
-    """How the marriage markets ended, by tree, chunk and lane."""
+    """How the marriage markets ended, by tree and lane."""
 
     warm: Warm
     status: Status
-    residual: Float[Array, "tree chunk lane age"]
+    residual: Float[Array, "tree lane age"]
 
 
 def cold_start(economy: Primitives) -> Guess:
     """A guess that holds no information."""
-    chunks = (tree_count(economy), chunk_capacity(economy))
-    lanes = (economy.cohort_batch, economy.ages, economy.meeting_nodes, SINGLE_TYPES)
-    warm = Warm(jnp.full(chunks, -1.0, float), jnp.zeros(chunks + lanes))
-    return Guess(warm, jnp.zeros(len(path_years(economy))))
+    lanes = (tree_count(economy), lane_capacity(economy))
+    pools = jnp.zeros((*lanes, economy.ages, economy.meeting_nodes, SINGLE_TYPES))
+    return Guess(Warm(jnp.full(lanes, -1.0, float), pools), jnp.zeros(len(path_years(economy))))
 
 
-def schedules(economy: Primitives) -> tuple[Chunks, Int[Array, "state cohort age"]]:
-    """Each tree's chunks, and the position among all lanes of each state, cohort and age."""
-    chunks, lane = _by_tree(economy)
-    offset = chunks.entry[0].size * np.arange(len(lane)).reshape(-1, 1, 1, 1)
-    return chunks, (lane + offset).reshape(-1, *lane.shape[2:])
+def schedules(economy: Primitives) -> tuple[Tree, Int[Array, "state cohort age"]]:
+    """Every tree, and the position among all lanes of each state, cohort and age."""
+    trees, lane = _by_tree(economy)
+    offset = lane_capacity(economy) * np.arange(len(lane)).reshape(-1, 1, 1, 1)
+    return trees, (lane + offset).reshape(-1, *lane.shape[2:])
 
 
-def _by_tree(economy: Primitives) -> tuple[Chunks, Int[Array, "tree state cohort age"]]:
-    return jax.vmap(lambda calendar: make_schedule(economy, calendar))(calendars(economy))
+def _by_tree(economy: Primitives) -> tuple[Tree, Int[Array, "tree state cohort age"]]:
+    return jax.vmap(lambda calendar: make_tree(economy, calendar))(calendars(economy))
 
 
 def _flat(tree: PyTree) -> PyTree:
-    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[3:]), tree)
+    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), tree)
 
 
-def _marriage_markets(economy: Primitives, paths: Paths, warm: Warm) -> tuple[Census, _Markets]:
-    """Solve every state at given prices. Devices share out the trees, or one tree's cohorts."""
+def _marriage_markets(
+    plan: Plan, economy: Primitives, paths: Paths, warm: Warm
+) -> tuple[Census, _Markets]:
+    """Solve every state at given prices. Devices share out the trees, or one tree's lanes."""
     tastes, count = make_tastes(economy), tree_count(economy)
-    chunks, lane = _by_tree(economy)
+    trees, lane = _by_tree(economy)
     shares = economy.population.reshape(count, -1) / economy.population.sum()
-    trees, solver = (entrants_assets(economy), chunks, warm), grow if count > 1 else grow_in_parts
+    inputs = (entrants_assets(economy), trees, warm)
+
+    def grow(*given: Any) -> Grown:
+        if plan.in_waves:
+            return waves.grow(plan, economy, tastes, paths, *given)
+        return chain.grow(economy, tastes, paths, *given)
 
     def one(number: Array | int) -> tuple[Census, _Markets]:
         given, own, weights = jax.tree.map(
-            lambda x: x[jnp.minimum(number, count - 1)], (trees, lane, shares)
+            lambda x: x[jnp.minimum(number, count - 1)], (inputs, lane, shares)
         )
-        grown = solver(economy, tastes, paths, *given)
-        record = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), grown.record)
+        grown = grow(*given)
         # Numbers beyond the last only fill a device's block, and count for nothing.
-        census = count_tree(economy, paths, record, own, weights * (number < count))
+        census = count_tree(economy, paths, grown.record, own, weights * (number < count))
         return census, _Markets(*grown[1:])
 
     def on_device(numbers: Array) -> tuple[Census, _Markets]:
-        found, markets = chunked_map(one, numbers, economy.state_batch)
+        found, markets = chunked_map(one, numbers, plan.trees)
         # A device's part of the nation is summed where it is, so that no other holds its terms.
         nation = jax.tree.map(lambda x: x.sum(0, keepdims=True), found.nation)
         return found._replace(nation=nation), markets
@@ -104,11 +111,11 @@ def _marriage_markets(economy: Primitives, paths: Paths, warm: Warm) -> tuple[Ce
 
 
 def _labour_market(
-    economy: Primitives, log_premium: Array, markets: _Markets
+    plan: Plan, economy: Primitives, log_premium: Array, markets: _Markets
 ) -> tuple[Array, Census, _Markets]:
     """The premium that firms would pay for the labour that `log_premium` calls forth."""
     paths, years = with_premium(force_paths(economy), jnp.exp(log_premium)), path_years(economy)
-    census, markets = compiled(_marriage_markets, economy, paths, markets.warm)
+    census, markets = compiled(_marriage_markets, plan, economy, paths, markets.warm)
     supply = labour.labour_supply(economy, forces_in(economy, paths, years), census.nation)
     assert economy.skill_demand is not None
     return labour.log_premium(economy, economy.skill_demand, supply), census, markets
@@ -117,24 +124,22 @@ def _labour_market(
 def find_equilibrium(economy: Primitives, guess: Guess) -> EconomySolution:
     """Solve in the economy's price mode, and measure the result."""
     paths, years = force_paths(economy), path_years(economy)
+    plan, (trees, lane) = make_plan(economy), schedules(economy)
+    warm = guess.warm.under(trees.name)
     if economy.skill_demand is None:
-        census, markets = _marriage_markets(economy, paths, guess.warm)
+        census, markets = _marriage_markets(plan, economy, paths, warm)
         status, price_residual = Status.combine(markets.status), jnp.zeros(len(years))
     else:
-        lanes = guess.warm.pools.shape[:3]
-        blank = _Markets(
-            guess.warm, Status(jnp.ones(lanes, bool)), jnp.zeros((*lanes, economy.ages))
-        )
+        blank = _Markets(warm, Status(jnp.ones_like(trees.needed)), jnp.zeros(warm.pools.shape[:3]))
         start = jnp.where(guess.premium > 0, guess.premium, paths.skill_premium[: len(years)])
         options = {"tolerance": economy.tolerance, "max_steps": economy.max_steps}
         price, census, markets, cleared, price_residual = labour.clear_market(
-            _labour_market, economy, jnp.log(start), blank, options
+            functools.partial(_labour_market, plan), economy, jnp.log(start), blank, options
         )
         paths = with_premium(paths, jnp.exp(price))
         status = Status.combine(markets.status, cleared)
         status = eqx.tree_at(lambda x: x.steps, status, cleared.steps)
 
-    lane = schedules(economy)[1]
     residual, failed = _flat(markets.residual), ~_flat(markets.status.converged)
     residual = jnp.where(jnp.isnan(residual), jnp.inf, residual)
     diagnostics = {

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
-import jax
 from jaxtyping import ArrayLike, PRNGKeyArray
 
 from jaxmarriage.core import Constraint, InputError, Panel, Preset, Solution
@@ -33,8 +32,6 @@ _ESTIMATED = (
     "quality_sd", "quality_shock_probability", "college_cost_mean", "college_cost_sd", "homogamy",
     "meeting_intercept", "meeting_slope",
 )  # fmt: skip
-_GPU_BATCHES = {"cohort_batch": 32, "state_batch": 8}
-"""A CPU is fastest on one lane at a time. A GPU waits on each step, so it wants few of them."""
 
 
 class StateEconomy(Primitives):
@@ -56,9 +53,8 @@ class StateEconomy(Primitives):
         given = {name: getattr(self, name) for name in places.BY_STATE}
         for name, value in (names | places.state_tables(self, names, given, fresh=True)).items():
             object.__setattr__(self, name, value)
-        for name, size in _GPU_BATCHES.items():
-            if getattr(self, name) is None:
-                object.__setattr__(self, name, 1 if jax.default_backend() == "cpu" else size)
+        for name in ("cohort_batch", "state_batch"):
+            object.__setattr__(self, name, getattr(self, name) or 1)
 
     def __check_init__(self) -> None:
         checks.check_settings(self)

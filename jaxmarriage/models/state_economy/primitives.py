@@ -206,17 +206,18 @@ class Primitives(Model):
     reform_capacity: int | None = setting(
         None, minimum=0, doc="Room for distinct reforms; by default one more than the states"
     )
-    cohort_batch: int = setting(
-        None, minimum=1, doc="Cohorts solved side by side: 1 on a CPU, or 32"
-    )
-    state_batch: int = setting(
-        None, minimum=1, formerly=1, doc="The same for states with their own assets: 1, or 8"
-    )
+    cohort_batch: int = setting(None, minimum=1, doc="No effect: each solve sizes its own batches")
+    state_batch: int = setting(None, minimum=1, formerly=1, doc="Likewise")
     tolerance: float = setting(1e-6, minimum=0.0, doc="Largest error in a pool or a log price")
     derivative_tolerance: float | None = setting(
         None, minimum=0.0, formerly=None, doc="Relative, for derivatives; by default 10 × tolerance"
     )
     max_steps: int = setting(60, minimum=1, doc="Most passes for a cohort, or for the prices")
+
+    @property
+    def _leeway(self) -> float:
+        """How far the moments may differ between schedules, which a checkpoint must allow."""
+        return 10 * self.tolerance
 
     @property
     def places(self) -> tuple[str, ...]:

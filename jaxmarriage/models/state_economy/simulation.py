@@ -22,7 +22,7 @@ from jaxmarriage.models.state_economy.grids import GROUPS, SINGLE_TYPES, Stencil
 from jaxmarriage.models.state_economy.household import cash_and_ceiling
 from jaxmarriage.models.state_economy.moments import EDUCATIONS, SEXES
 from jaxmarriage.models.state_economy.primitives import Primitives
-from jaxmarriage.models.state_economy.schedule import entry_years, tree_count
+from jaxmarriage.models.state_economy.schedule import entry_years, lane_capacity
 from jaxmarriage.models.state_economy.tree import entrants_assets
 from jaxmarriage.models.state_economy.values import Policy, solve_values
 
@@ -148,14 +148,18 @@ def _live(
 
 
 def _cohort(
-    solution: Solution, paths: Paths, entry: Int[Array, ""], key: PRNGKeyArray, size: int
+    economy: Primitives,
+    paths: Paths,
+    pools: Float[Array, "tree lane age meeting single"],
+    entry: Int[Array, ""],
+    key: PRNGKeyArray,
+    size: int,
 ) -> dict[str, Array]:
     """The lives of one cohort, through each lane that some state's history passes."""
-    economy: Primitives = solution.model
     tastes, ages = environment.make_tastes(economy), jnp.arange(economy.ages)
-    chunks, lanes = schedules(economy)
+    trees, lanes = schedules(economy)
     lanes = lanes[:, entry - entry_years(economy)[0]]
-    pools = solution.guess.warm.pools.reshape(-1, *solution.guess.warm.pools.shape[3:])
+    pools = pools.reshape(-1, *pools.shape[2:])
     keys = jax.random.split(key, 4)
     state = jax.random.choice(
         keys[0], len(lanes), (size,), p=economy.population / economy.population.sum()
@@ -168,13 +172,11 @@ def _cohort(
     wages = wages * environment.prices(forces)[:, None]
 
     def follow(lane: Array, people: _Person, seen: dict | None) -> tuple[_Person, dict]:
-        chunk, first_age = lane // economy.cohort_batch, chunks.first_age.ravel()[lane]
-        life = environment.make_life(
-            economy, paths, chunks.entry.ravel()[lane], chunks.reform.ravel()[chunk]
-        )
-        policy = solve_values(economy.grids, tastes, life, pools[lane], first_age)
+        own = jax.tree.map(lambda x: x.ravel()[lane], trees)
+        life = environment.make_life(economy, paths, own.entry, own.reform)
+        policy = solve_values(economy.grids, tastes, life, pools[lane], own.first_age)
         inside = (lanes[state] == lane).T
-        assets = entrants_assets(economy)[lane // chunks.entry[0].size % tree_count(economy)]
+        assets = entrants_assets(economy)[lane // lane_capacity(economy)]
         entrants = enter(tastes, assets, policy.values.single[0])[0].reshape(-1, 2, 2, 2)[..., 0]
         kind = jax.vmap(lambda s, u: _draw(entrants[:, s].ravel()[:-1], u))(sex, first_luck)
         people = _where(
@@ -223,9 +225,10 @@ def simulate(solution: Solution, key: PRNGKeyArray, n: int, cohorts: Sequence[in
     paths = environment.force_paths(economy)
     if economy.price_mode == "cleared":
         paths = environment.with_premium(paths, solution.skill_premium)
+    pools = solution.guess.warm.under(schedules(economy)[0].name).pools
     size = math.ceil(n / len(years))
     columns = jax.lax.map(
-        lambda x: _cohort(solution, paths, x[0], x[1], size),
+        lambda x: _cohort(economy, paths, pools, x[0], x[1], size),
         (jnp.asarray(years, int), jax.random.split(key, len(years))),
     )
     fixed = ("state", "cohort", "sex", "education", "year")

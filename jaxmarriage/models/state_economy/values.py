@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from equinox.internal import unvmap_max
 from jaxtyping import Array, Float, Int
 
+from jaxmarriage.core.internals.traces import unvmap_max
 from jaxmarriage.models.state_economy import market
 from jaxmarriage.models.state_economy.environment import Tastes, Year
 from jaxmarriage.models.state_economy.grids import SINGLE_TYPES, Grids

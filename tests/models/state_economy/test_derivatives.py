@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxmarriage as jm
+from jaxmarriage.models.state_economy import plan, scheduled
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmarriage.ModelWarning")
 
@@ -95,13 +96,14 @@ def test_derivatives_in_each_parameter(tiny):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("batch", [1, 4])
-def test_a_jacobian_with_more_columns_than_a_year_reads_numbers(tiny, batch):
+@pytest.mark.parametrize("schedule", [("chain",), ("waves", 8)])
+def test_a_jacobian_with_more_columns_than_a_year_reads_numbers(tiny, schedule):
     names = [name for name in national(tiny) if "by_age" not in name]
     targets = jm.Targets({name: tiny.moments()[name] for name in names}, missing="drop")
-    problem = jm.Problem(tiny.replace(cohort_batch=batch), targets)
+    problem = jm.Problem(tiny, targets)
     change = problem.start * np.random.default_rng(0).uniform(0.5, 1.0, len(problem.start))
-    slopes = problem.jacobian(problem.start, 1e11)
+    with scheduled(*schedule):
+        slopes = problem.jacobian(problem.start, 1e11)
     numerical = [
         (
             problem.residuals(problem.start + x * change)
@@ -118,13 +120,27 @@ def summary(economy):
     return sum(found[name].sum() for name in ("college_women", "assets_couples", "event_divorced"))
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("batched", [False, True], ids=["plain", "batches, own assets and a tax"])
-def test_reverse_mode_matches_central_differences(tiny, batched):
-    if batched:
-        changes = {"state_assets_median": [0.03, 0.05, 0.08], "tax": Tax()}
-        tiny = tiny.replace(changes, cohort_batch=4, state_batch=2)
-    gradient = jax.jit(jax.grad(summary))(tiny).parameters()
+@pytest.mark.parametrize(
+    "changes",
+    [
+        pytest.param({}, id="plain"),
+        pytest.param(
+            {"state_assets_median": [0.03, 0.05, 0.08], "tax": Tax()},
+            id="own assets and a tax",
+            marks=pytest.mark.slow,
+        ),
+    ],
+)
+def test_reverse_mode_matches_central_differences_on_both_schedules(tiny, changes, monkeypatch):
+    tiny, derive = tiny.replace(changes), jax.jit(jax.grad(summary))
+    gradient = derive(tiny).parameters()
+    # As on a card that is short of memory: each wave is split, and split again for derivatives.
+    lane = plan._sizes(tiny)[0]
+    monkeypatch.setattr(plan, "_available", lambda _: 1200 * lane)
+    with scheduled("waves", 32):
+        assert 1 < plan.make_plan(tiny).linearised < 32
+        for name, found in derive(tiny).parameters().items():
+            assert_allclose(found.value, gradient[name].value, rtol=1e-8, atol=1e-8, err_msg=name)
     for seed in range(3):
         change = direction(tiny, tuple(gradient)[seed::3], seed)
         exact = {"sum": sum(jnp.vdot(gradient[name].value, x) for name, x in change.items())}

@@ -209,11 +209,9 @@ class FlatTax(jm.Part):
 
 
 @pytest.mark.slow
-def test_own_assets_batches_of_cohorts_and_taxes(tiny):
+def test_own_assets_and_taxes(tiny):
     medians = [0.02, 0.2, 0.1]
-    economy = tiny.replace(
-        state_assets_median=medians, cohort_batch=3, state_batch=2, tax=FlatTax()
-    )
+    economy = tiny.replace(state_assets_median=medians, tax=FlatTax())
     solution = economy.solve()
     for state, median in enumerate(medians):
         for name, value in by_state(tiny.replace(initial_assets_median=median).solve()).items():

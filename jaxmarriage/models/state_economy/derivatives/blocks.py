@@ -27,7 +27,6 @@ from jaxmarriage.models.state_economy.grids import (
 from jaxmarriage.models.state_economy.household import Outlook, Tables, save
 from jaxmarriage.numerics.interpolation import materialise
 from jaxmarriage.numerics.special import normal_density
-from jaxmarriage.numerics.tangents import side_by_side
 
 Points = Float[Array, "option shock asset couple"]
 Matrices = Float[Array, "type row column"]
@@ -73,7 +72,7 @@ def save_with_rises(
     _, linear, tables = jax.linearize(results, outlook.own, has_aux=True)
 
     def probe(node: Array) -> Rises:
-        return side_by_side(lambda x: linear(jnp.broadcast_to(x, outlook.own.shape)), node)
+        return linear(jnp.broadcast_to(node, outlook.own.shape))
 
     return tables, jax.vmap(probe, out_axes=-1)(jnp.eye(grids.sizes.assets))
 

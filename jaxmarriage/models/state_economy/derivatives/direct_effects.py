@@ -6,6 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from jaxmarriage.core.internals.linear_maps import through_few
+from jaxmarriage.core.tracing import moving_part
 from jaxmarriage.models.state_economy import distribution, market
 from jaxmarriage.models.state_economy.derivatives import response
 from jaxmarriage.models.state_economy.derivatives.response import Pushes
@@ -24,7 +26,6 @@ from jaxmarriage.models.state_economy.household import (
 from jaxmarriage.models.state_economy.primitives import Primitives
 from jaxmarriage.models.state_economy.tally import Subtotals, household_sums
 from jaxmarriage.models.state_economy.values import bargain
-from jaxmarriage.numerics.tangents import moving_part, through_few
 
 Given = tuple[Primitives, Circumstances]
 

@@ -12,10 +12,12 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from equinox.internal import unvmap_any
 from jaxtyping import Array, Bool, PyTree
 
 from jaxmarriage.core import stop_gradient, with_derivative
+from jaxmarriage.core.internals.linear_maps import through_few
+from jaxmarriage.core.internals.traces import unvmap_any
+from jaxmarriage.core.tracing import moving_part
 from jaxmarriage.models.state_economy.derivatives.direct_effects import direct_effects
 from jaxmarriage.models.state_economy.derivatives.slopes import (
     Slopes,
@@ -31,7 +33,6 @@ from jaxmarriage.models.state_economy.household import Values
 from jaxmarriage.models.state_economy.lane import Course, Lane, Outcome, Pools, outcome, run
 from jaxmarriage.models.state_economy.tally import Subtotals
 from jaxmarriage.models.state_economy.values import final_values
-from jaxmarriage.numerics.tangents import moving_part, side_by_side
 
 _TYPICAL_MASS = 0.1
 """The size of a pool's larger cells, which turns the tolerance into a relative one."""
@@ -40,21 +41,21 @@ _TYPICAL_MASS = 0.1
 def differentiable(lane: Lane, found: Outcome, guess: Pools | None = None) -> Outcome:
     """What `settle` found, with the equilibrium's derivatives; `guess` has a guess at them.
 
-    Reverse mode stores only the lane and its pools. One more pass recovers the rest.
+    A plain solve traces none of this. Reverse mode stores only the lane and its pools, and one
+    more pass recovers the rest.
     """
+    guess = found.pools if guess is None else lane.once_begun(guess)
+    return with_derivative(_outcome_change, found, (lane, guess))
 
+
+def _outcome_change(found: Outcome, given: tuple[Lane, Pools], changes: tuple) -> Outcome:
     @functools.partial(eqx.filter_checkpoint, prevent_cse=False)
-    def again(lane: Lane, pools: Pools, guess: Pools) -> Outcome:
-        held = stop_gradient(lane)
+    def again(pools: Pools, lane: Lane, guess: Pools) -> Outcome:
+        held, pools = stop_gradient((lane, pools))
         course = run(held, held.life(), pools)
         return outcome(lane, with_derivative(_change, course, (lane, guess)))
 
-    guess = found.pools if guess is None else lane.once_begun(guess)
-    return with_derivative(_passed_on, found, again(lane, found.pools, guess))
-
-
-def _passed_on(found: Outcome, _: Outcome, changes: Outcome) -> Outcome:
-    return jax.tree.map(lambda x, y: jnp.zeros_like(x) if y is None else y, found, changes)
+    return moving_part(functools.partial(again, found.pools), given, changes)
 
 
 def _change(course: Course, given: tuple[Lane, Pools], changes: tuple[Lane, Any]) -> Course:
@@ -93,7 +94,7 @@ def _change(course: Course, given: tuple[Lane, Pools], changes: tuple[Lane, Any]
         return Unknowns(Course(nothing, *by_age), final, nothing if guess is None else guess)
 
     # The zeros are made inside, since a linear solve cannot be transposed if a leaf is constant.
-    pools, values, people, subtotals = solve(system, side_by_side(sides, moves, guess)).course
+    pools, values, people, subtotals = solve(system, through_few(sides, moves, guess)).course
     return Course(pools, values_by_type(values, back=True), people_by_type(people), subtotals)
 
 
@@ -111,12 +112,11 @@ def _direct_effects(
         now, shifts, slopes, stages = item
         begun = now.age >= lane.first_age
 
-        def effects(changes: tuple) -> tuple[Values, People, Subtotals]:
-            given = (slopes, stages, (lane.economy, now), changes)
-            return _unless_early(begun, lambda: _only_if(begun, direct_effects(*given)))
-
         changes = (moves.economy, Circumstances._make((None, None, None, *shifts)))
-        values, people, subtotals = side_by_side(effects, changes)
+        given = (slopes, stages, (lane.economy, now), changes)
+        values, people, subtotals = _unless_early(
+            begun, lambda: _only_if(begun, direct_effects(*given))
+        )
         people = jax.tree.map(lambda x, y: jnp.where(begun, x, y), people, arriving)
         return people, (values, _only_if(begun, arriving), subtotals)
 

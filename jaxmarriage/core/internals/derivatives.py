@@ -12,8 +12,10 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.extend.core import Primitive
-from jax.interpreters import ad, batching, mlir
+from jax.interpreters import ad, mlir
 from jaxtyping import Array, PyTree
+
+from jaxmarriage.core.internals.primitives import define_batching
 
 T = TypeVar("T")
 _FlatRule = Callable[[Sequence[Array], dict[int, Array]], list[Array]]
@@ -80,5 +82,5 @@ _attach.multiple_results = True
 _attach.def_impl(_values)
 _attach.def_abstract_eval(_values)
 ad.primitive_jvps[_attach] = _jvp
-batching.primitive_batchers[_attach] = _batch
+define_batching(_attach, _batch)
 mlir.register_lowering(_attach, lambda _, *operands, rule, count: operands[:count])

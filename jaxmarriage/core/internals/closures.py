@@ -9,18 +9,21 @@ import jax.core
 import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
-from jaxmarriage.core import InputError
+from jaxmarriage.core.errors import InputError
 
 
 class Hoisted(eqx.Module):
-    """A function, traced once, that holds as leaves the arrays that it closed over."""
+    """A function, traced once, that holds as leaves the arrays that it closed over.
+
+    They are the first inputs of its program, which holds no array itself.
+    """
 
     constants: list[Array]
     jaxpr: Any = eqx.field(static=True)
     output: Any = eqx.field(static=True)
 
     def __call__(self, *arguments: PyTree) -> PyTree:
-        leaves = jax.core.eval_jaxpr(self.jaxpr, self.constants, *jax.tree.leaves(arguments))
+        leaves = jax.core.eval_jaxpr(self.jaxpr, (), *self.constants, *jax.tree.leaves(arguments))
         return jax.tree.unflatten(self.output, leaves)
 
 
@@ -40,7 +43,9 @@ def hoist(function: Callable[..., PyTree], *arguments: PyTree, like: PyTree = No
                 f"The function returned {jax.tree.structure(shapes)} for the unknowns {structure}. "
                 "Return a dict with the same keys, since a dict's order is not kept."
             )
-    return Hoisted([jnp.asarray(x) for x in closed.consts], closed.jaxpr, structure)
+    program: Any = getattr(closed, "jaxpr", closed)  # Older releases wrap it with its constants.
+    program = program.replace(constvars=[], invars=[*program.constvars, *program.invars])
+    return Hoisted([jnp.asarray(x) for x in closed.consts], program, structure)
 
 
 def _keys(tree: PyTree) -> list[list[Any]]:

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from jaxmarriage.core.internals.linear_maps import through_few
 from jaxmarriage.numerics.batch_last import batch_last, batched_outputs
 from jaxmarriage.numerics.implicit_outputs import implicit_outputs
 from jaxmarriage.numerics.interpolation import take
-from jaxmarriage.numerics.tangents import through_few
 
 RANDOM = np.random.default_rng(0)
 ROWS = np.array([3, 0, 3, 1, 2])

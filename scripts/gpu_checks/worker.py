@@ -1,0 +1,82 @@
+"""One job in a process of its own. It answers with a line of JSON, and times itself when asked."""
+
+import contextlib
+import json
+import statistics
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import jaxmarriage as jm
+from benchmarks._measure import peak_device_gb
+from gpu_checks import POINTS, Job
+from jaxmarriage.core.memory import available_bytes
+
+_TIMING_SECONDS, _MOST_CALLS = 1.0, 50
+
+
+def total(model: Any) -> jax.Array:
+    """The sum of the defined moments. It is NaN if the solve failed, which spoils them all."""
+    cells = jnp.concatenate([jnp.ravel(x) for x in model.moments().values()])
+    return jnp.where(jnp.isnan(cells).all(), jnp.nan, jnp.nansum(cells))
+
+
+def prepare(job: Job, model: Any, preset: str) -> Callable[[], dict[str, Any]]:
+    """The call, which returns arrays by name."""
+    if job.task == "solve":
+        return model.moments
+    if job.task == "gradient":
+        gradient = jax.jit(jax.grad(total))
+        return lambda: {"gradient": jax.tree.leaves(gradient(model))}
+    count, random = POINTS[preset][job.task], np.random.default_rng(0)
+    if job.task == "sweep":
+        share, year = 1 / 16, random.uniform(1950, 2020, count)
+        points = {"year": year, "meeting_rate": random.uniform(0.5, 2, count)}
+    else:
+        share = 1 / 4
+        points = {"reform_year": [random.permutation(model.reform_year) for _ in range(count)]}
+    budget = share * available_bytes(jax.devices()[0])
+    options = {} if jax.default_backend() == "cpu" else {"memory_budget": budget}
+    sweep = partial(jm.sweep, model, points, **options)
+    return lambda: {"failed": (~sweep().converged).sum()}
+
+
+def timed(call: Callable[[], Any]) -> tuple[Any, float]:
+    """The result, once it is ready, and the seconds that it took."""
+    began = time.perf_counter()
+    result = jax.block_until_ready(call())
+    return result, time.perf_counter() - began
+
+
+def main(job: Job, preset: str, destination: str) -> None:
+    """Save the answer. Then wait for a line of input, so that nothing else runs during timing."""
+    warnings.simplefilter("ignore", jm.ModelWarning)
+    model = getattr(jm, job.model).preset(preset)
+    rehearsal = jax.default_backend() == "cpu" and not job.reference
+    with jm.state_economy.scheduled("waves") if rehearsal else contextlib.nullcontext():
+        call = prepare(job, model, preset)
+        result, first = timed(call)
+        flat: dict[str, Any] = {
+            name: np.concatenate([np.ravel(x) for x in jax.tree.leaves(arrays)])
+            for name, arrays in result.items()
+        }
+        np.savez(destination, **flat)
+        tolerance = float(getattr(model, "tolerance", 0.0))
+        print(json.dumps({"first": first, "tolerance": tolerance}), flush=True)
+        if not job.reference and sys.stdin.readline():
+            samples: list[float] = []
+            while sum(samples) < _TIMING_SECONDS and len(samples) < _MOST_CALLS:
+                samples.append(timed(call)[1])
+            times = {"seconds": statistics.median(samples), "memory": peak_device_gb()}
+            print(json.dumps(times), flush=True)
+
+
+if __name__ == "__main__":
+    main(Job(*json.loads(sys.argv[1])), *sys.argv[2:])
