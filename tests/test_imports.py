@@ -1,6 +1,7 @@
 """Imports point down the list of rooms, never up and never between two models."""
 
 import ast
+import re
 import subprocess
 import sys
 
@@ -66,6 +67,22 @@ def test_the_package_imports_only_downwards():
 )
 def test_the_rule_catches_a_breach(place, source):
     assert breaches(place, source)
+
+
+def internals(source):
+    """The names that a file takes from the parts of JAX and Equinox that may change."""
+    names = {".".join(path) for path in imported(source)}
+    names |= {ast.unparse(x) for x in ast.walk(ast.parse(source)) if isinstance(x, ast.Attribute)}
+    unstable = (
+        r"(jax\.(_src|extend|interpreters|core\.(?!Tracer))|jaxlib\._|(equinox|eqx)\.internal"
+    )
+    return sorted(name for name in names if re.match(unstable, name))
+
+
+def test_only_one_folder_uses_the_internals_of_jax():
+    package = ROOT / "jaxmarriage"
+    users = {file.parent for file in package.rglob("*.py") if internals(file.read_text())}
+    assert users == {package / "core" / "internals"}
 
 
 def test_experiments_use_only_public_names():

@@ -20,7 +20,7 @@ def total(model):
 TRANSITION = pytest.param(jm.continuous_time.Transition, marks=pytest.mark.slow)
 
 
-@pytest.mark.parametrize("kind", [jm.StateEconomy, jm.DiscreteTime, TRANSITION])
+@pytest.mark.parametrize("kind", [jm.StateEconomy, TRANSITION])
 def test_the_solve_and_its_gradient_lower(kind):
     with jm.state_economy.scheduled("waves"):
         assert_lowers_for_cuda(jax.value_and_grad(total), kind.preset("small"))

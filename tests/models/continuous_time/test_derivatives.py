@@ -45,8 +45,12 @@ CASES = {
 
 @pytest.mark.parametrize(
     ("build", "step"),
-    [pytest.param(*case, id=k, marks=() if k == "exact" else slow) for k, case in CASES.items()],
+    [
+        pytest.param(*case, id=name, marks=() if name in ("exact", "discrete") else slow)
+        for name, case in CASES.items()
+    ],
 )
+@pytest.mark.optimised
 def test_the_gradient_in_every_parameter_matches_central_differences(build, step):
     model = off_default(build())
     total, x = total_of_moments(model, list(model.parameters()))
@@ -58,7 +62,7 @@ def test_the_gradient_in_every_parameter_matches_central_differences(build, step
     assert np.isnan(gradient(invalid)).all()
 
 
-@slow
+@pytest.mark.optimised
 def test_the_hessian_matches_central_differences():
     names = ["quality_mean", "mean_reversion", "subsistence", "meeting_rate"]
     total, x = total_of_moments(off_default(jm.ContinuousTime()), names)

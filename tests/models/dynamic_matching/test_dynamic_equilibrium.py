@@ -107,7 +107,7 @@ def central_differences(function, size, step=1e-5):
 @pytest.mark.parametrize(
     ("name", "derivative"),
     [
-        ("clearing", jax.grad),
+        pytest.param("clearing", jax.grad, marks=pytest.mark.optimised),
         pytest.param("clearing", jax.jacfwd, marks=pytest.mark.slow),
         pytest.param("baseline", jax.grad, marks=pytest.mark.slow),
         pytest.param("baseline_emax", jax.grad, marks=pytest.mark.slow),

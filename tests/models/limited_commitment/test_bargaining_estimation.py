@@ -37,16 +37,13 @@ def test_forward_derivatives_match_central_differences():
         np.testing.assert_allclose(exact, expected, rtol=1e-3)
 
 
-def test_the_solve_and_its_gradient_lower_for_cuda():
-    assert_lowers_for_cuda(jax.value_and_grad(lambda x: summary(x).sum()), POINTS[0])
-
-
-@pytest.mark.slow
-def test_reverse_derivatives_match_central_differences_and_are_finite_without_shocks():
-    gradient = jax.jit(jax.grad(lambda x, weights: summary(x) @ weights))
-    exact = np.transpose([gradient(POINTS[0], weights) for weights in np.eye(2)])
-    np.testing.assert_allclose(exact, central_differences(summary, POINTS[0]), rtol=1e-3)
-    assert np.isfinite(gradient(np.array([0.0, 0.1, 0.5, 0.0, 2.0]), np.ones(2))).all()
+def test_reverse_derivatives_match_differences_are_finite_without_shocks_and_lower_for_cuda():
+    both = jax.jit(jax.value_and_grad(lambda x, weights: summary(x) @ weights))
+    for weights in np.eye(2):
+        expected = central_differences(lambda x: both(x, weights)[0], POINTS[0])  # noqa: B023
+        np.testing.assert_allclose(both(POINTS[0], weights)[1], expected, rtol=1e-3)
+    assert np.isfinite(both(np.array([0.0, 0.1, 0.5, 0.0, 2.0]), np.ones(2))[1]).all()
+    assert_lowers_for_cuda(both, POINTS[0], np.ones(2))
 
 
 def panel_targets(panel):

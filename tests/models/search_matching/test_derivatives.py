@@ -54,8 +54,14 @@ def test_an_infeasible_economy_has_nan_derivatives(jacobian):
     assert np.isnan(jacobian(np.where(np.array(NAMES) == "meeting_rate", 3.0, 1.0))).all()
 
 
-def test_solve_and_gradient_lower_for_cuda(small):
-    assert_lowers_for_cuda(jax.value_and_grad(lambda model: model.moments()["married"]), small)
+@pytest.mark.optimised
+def test_the_gradient_matches_differences_and_lowers_for_cuda(rich):
+    point = np.ones(len(NAMES))
+    weights = np.random.default_rng(0).normal(size=len(statistics(rich, point)))
+    both = jax.jit(jax.value_and_grad(lambda factors: weights @ statistics(rich, factors)))
+    expected = differences(lambda x: both(x)[0], point, 1e-4)
+    np.testing.assert_allclose(both(point)[1], expected, rtol=1e-5, atol=1e-5)
+    assert_lowers_for_cuda(both, point)
 
 
 @pytest.mark.slow
