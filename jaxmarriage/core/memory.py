@@ -1,12 +1,42 @@
-"""How much memory a device may use."""
+"""How much memory a device may use, and what to do when it runs out."""
 
 import math
 import os
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, NoReturn
+
+import numpy as np
+from jax import Array
+from jax.errors import JaxRuntimeError
+
+from jaxmarriage.core.errors import InputError
 
 _ROOT = Path("/")
+
+
+class OutOfMemoryError(InputError, JaxRuntimeError):
+    """A program needs more memory than its device has free."""
+
+
+def raise_explained(error: JaxRuntimeError) -> NoReturn:
+    """Raise XLA's error again, with a remedy in place of its trace if it is for lack of memory."""
+    summary = str(error).strip().partition("\n")[0]
+    if isinstance(error, OutOfMemoryError) or "out of memory" not in summary.lower():
+        raise error
+    raise OutOfMemoryError(
+        f"The device is out of memory ({summary}). Use fewer nodes, or a smaller memory_budget or "
+        "chunk_size, and check that no other process holds the card. For StateEconomy, "
+        'jm.state_economy.scheduled("waves", lanes=32) takes less.'
+    ) from None
+
+
+def fetched(result: Any) -> np.ndarray:
+    """A compiled program's result, on the host. A failed one would hang `np.asarray` on a CPU."""
+    try:
+        return np.asarray(result.block_until_ready() if isinstance(result, Array) else result)
+    except JaxRuntimeError as error:
+        raise_explained(error)
 
 
 def available_bytes(device: Any) -> float:

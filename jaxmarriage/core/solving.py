@@ -17,6 +17,7 @@ from jaxmarriage.core.errors import ConvergenceError, InputError, ModelWarning
 from jaxmarriage.core.fields import ParameterSpec
 from jaxmarriage.core.internals.traces import is_eager
 from jaxmarriage.core.masking import isolate, spoil
+from jaxmarriage.core.memory import fetched
 from jaxmarriage.core.parameters import assign, declared, is_valid
 from jaxmarriage.core.precision import require_float64
 from jaxmarriage.core.sharding import compiled_on_devices, using
@@ -71,13 +72,13 @@ def solve(
         solution = jax.lax.cond(
             warm.converged, lambda: warm, lambda: attempt(equations, model, None)
         )
-    elif guess is not None and not solution.converged:
+    elif guess is not None and not fetched(solution.status.converged):
         solution = attempt(equations, model, None)
     object.__setattr__(solution, "model", model)
     if not traced and (log := _LOG.get()) is not None:
         log.append(solution)
     if throw and not traced:
-        if not np.asarray(solution.status.converged):
+        if not fetched(solution.status.converged):
             raise_failure(solution)
         for message in model.warnings(solution):
             warnings.warn(message, ModelWarning, stacklevel=3)

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import PyTree
 
 from jaxmarriage.core.internals.traces import is_eager
+from jaxmarriage.core.memory import raise_explained
 
 T = TypeVar("T")
 _ARRAYS = (jax.Array, np.ndarray, np.generic)
@@ -29,9 +30,10 @@ CPU_OPTIONS: dict[str, dict[str, Any]] = {
 }
 """XLA options for eager calls on a CPU, by the `_kernels` of a model's class.
 
-The default, "quick", takes the older emitters, which compile in about half the time and memory.
-"large" and "many" keep the newer, which run faster. Millions of small kernels also stay on one
-thread, since handing them over costs more than it saves. `XLA_FLAGS` overrides any option.
+The default, "quick", takes JAX 0.10's older emitters, which compile in about half the time and
+memory. "large" and "many" keep the newer, which run faster. Millions of small kernels also stay on
+one thread, since handing them over costs more than it saves. `XLA_FLAGS` overrides any option, and
+one that this XLA does not know is left out.
 """
 
 
@@ -64,7 +66,10 @@ def compiled(function: Callable[..., T], *arguments: Any) -> T:
     structure, others, arrays = _split(arguments)
     if not is_eager():
         return _program(function, structure, others, arrays)
-    return _outermost(_kernels(structure))(function, structure, others, arrays)
+    try:
+        return _outermost(_kernels(structure))(function, structure, others, arrays)
+    except jax.errors.JaxRuntimeError as error:
+        raise_explained(error)
 
 
 def shapes(function: Callable[..., T], *arguments: Any) -> T:

@@ -14,6 +14,7 @@ import jax
 import numpy as np
 
 from jaxmarriage.core import InputError, processes
+from jaxmarriage.core.memory import fetched
 from jaxmarriage.core.parameters import members
 from jaxmarriage.core.sharding import chosen_count, compiled_on_devices, spans_processes
 from jaxmarriage.estimation import criterion
@@ -136,7 +137,7 @@ class Search:
         start = None if cold else self.guess
         guess = self.problem.outputs.start() if start is None else start
         outputs, guess = compiled_on_devices(criterion.evaluate, self.problem.outputs, x, guess)
-        outputs = np.asarray(outputs)
+        outputs = fetched(outputs)
         if np.isfinite(outputs).all():
             self.guess = guess
         elif start is not None:
@@ -146,7 +147,7 @@ class Search:
     def differentiate(self, x: Vector) -> Matrix:
         """The Jacobian at the point that was solved last. Nothing is recorded."""
         arguments = self.problem.outputs, x, self.guess, self.memory_budget
-        return np.asarray(compiled_on_devices(criterion.jacobian, *arguments))
+        return fetched(compiled_on_devices(criterion.jacobian, *arguments))
 
     def step(self, kind: str, x: np.ndarray, compute: Callable[[], Any]) -> Any:
         """Run `compute` and store its arrays, or replay them from the checkpoint."""
@@ -183,7 +184,7 @@ class Search:
 
     def _gradient(self, x: Vector) -> Vector:
         arguments = self.problem.outputs, self.problem.loss, x, self.guess
-        return np.asarray(compiled_on_devices(criterion.gradient, *arguments))
+        return fetched(compiled_on_devices(criterion.gradient, *arguments))
 
     def _score_root(self, x: Vector) -> Matrix:
         likelihood: Any = self.problem
@@ -198,7 +199,7 @@ class Search:
         filled = np.array([*points, *[points[-1]] * (width - len(points))])
 
         def solve_from(start: Any) -> Matrix:
-            return np.asarray(compiled_on_devices(criterion.evaluate_each, outputs, filled, start))
+            return fetched(compiled_on_devices(criterion.evaluate_each, outputs, filled, start))
 
         found = solve_from(outputs.start(guess))
         failed = ~np.isfinite(found).all(axis=1, keepdims=True)

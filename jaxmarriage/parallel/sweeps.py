@@ -27,6 +27,7 @@ from jaxmarriage.core.devices import Devices
 from jaxmarriage.core.display import notebook_html
 from jaxmarriage.core.fields import ParameterSpec, SettingSpec
 from jaxmarriage.core.frames import layouts
+from jaxmarriage.core.memory import fetched
 from jaxmarriage.core.names import find_cells, split_name
 from jaxmarriage.core.parameters import declared
 from jaxmarriage.core.sharding import compiled_on_devices, using
@@ -154,7 +155,7 @@ def sweep(
             _solve_points, model, points, keep, chunk_size, memory_budget
         )
     result = Sweep(model, points, moments, status)
-    if not is_traced(status) and not np.all(np.asarray(status.converged)):
+    if not is_traced(status) and not fetched(status.converged).all():
         warnings.warn(_failures(result), ModelWarning, stacklevel=2)
     return result
 

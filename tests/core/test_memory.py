@@ -5,8 +5,10 @@ import os
 from types import SimpleNamespace
 
 import jax
+import jax.numpy as jnp
 import pytest
 
+import jaxmarriage as jm
 from jaxmarriage.core import memory
 
 CPU = SimpleNamespace(platform="cpu")
@@ -80,3 +82,16 @@ def test_an_accelerator_is_not_bound_by_the_host(machine, stats, expected):
 def test_this_machine():
     physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     assert 1e8 < memory.available_bytes(jax.devices("cpu")[0]) <= physical
+
+
+def test_a_solve_that_runs_out_of_memory_gets_a_remedy():
+    class Vast(jm.Model):
+        scale: jax.Array = jm.parameter(1.0)
+
+        def solve(self, guess):
+            table = jnp.sin(self.scale * jnp.arange(2.0**46))  # more than any address space
+            return jm.Solution(jm.Status(table[-1] < 2), {"table": table})
+
+    with pytest.raises(jm.InputError, match=r"out of memory .*Use fewer nodes") as caught:
+        Vast().solve()
+    assert isinstance(caught.value, jax.errors.JaxRuntimeError), "programs may catch JAX's error"

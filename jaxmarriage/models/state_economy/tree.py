@@ -23,7 +23,8 @@ class Warm(NamedTuple):
 
     def under(self, names: Float[Array, "tree lane"]) -> "Warm":
         """The pools of the named lanes, in their order, whichever calendar they come from."""
-        name, pools = self
+        # One tree's guess serves all, if states have since been given their own assets.
+        name, pools = (x[np.minimum(np.arange(len(names)), len(x) - 1)] for x in self)
         if pools.ndim == 6:
             # The first release stored blocks of cohorts, with the old steady state alone in one.
             block, width = name[..., None] % NAME_BASE, pools.shape[2]

@@ -59,6 +59,8 @@ def test_waves_give_the_chains_moments(tiny, changes):
     expected = economy.solve()
     assert found.passes != expected.passes, "both took the same schedule"
     assert_same(found, expected)
+    for ours, theirs in zip(*(jax.tree.leaves(x.arrays) for x in (found, expected)), strict=True):
+        assert_allclose(ours, theirs, rtol=1e-9, atol=1e-9)
 
 
 def test_each_schedule_starts_from_the_others_guess(tiny, solved):
@@ -152,6 +154,7 @@ def test_a_guess_stored_in_blocks_of_cohorts_finds_its_lanes():
     found = stored.under(trunk + jnp.array([[0.0, 1.0, 4.0, 6.0]]))
     assert_array_equal(found.name[0], [trunk, -1, trunk + 4, trunk + 6])
     assert_array_equal(found.pools.ravel()[np.array([0, 2, 3])], [0, 3, 5])
+    assert_array_equal(stored.under(jnp.full((2, 1), trunk + 6)).pools.ravel(), [5, 5])
 
 
 @pytest.mark.slow
