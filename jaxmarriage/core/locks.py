@@ -32,7 +32,13 @@ def locked(path: Path) -> Iterator[None]:
     import filelock
 
     if not hasattr(filelock, "SoftFileLease"):  # A node's own Python may have an older filelock.
-        with _kernel_lock(path):
+        with _kernel_lock(path) as held:
+            if held is None:
+                warnings.warn(
+                    f"Nothing stops another run from writing to {path.parent}, whose file system "
+                    "has no locks. Install filelock 3.30 or later.",
+                    stacklevel=1,
+                )
             yield
         return
     # filelock's own fall-back is a marker that a job killed on another host would leave for ever.

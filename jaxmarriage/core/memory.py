@@ -15,7 +15,7 @@ from jaxmarriage.core.errors import InputError
 _ROOT = Path("/")
 
 
-class OutOfMemoryError(InputError, JaxRuntimeError):
+class OutOfMemoryError(JaxRuntimeError, InputError):
     """A program needs more memory than its device has free."""
 
 

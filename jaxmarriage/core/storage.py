@@ -26,7 +26,7 @@ from jaxmarriage.core.tracing import is_traced
 
 FORMAT_VERSION = 1
 _DESCRIPTION = "description.json"
-_BATCHES = re.compile(r'("reform_capacity": \w+, "cohort_batch": )\d+(, "state_batch": \d+)?')
+_BATCHES = re.compile(r'("reform_capacity": \w+, "cohort_batch": )(\d+)(, "state_batch": \d+)?')
 """`StateEconomy`'s batch sizes, which have no effect. The first release set them by the device."""
 
 
@@ -96,7 +96,9 @@ def digests(thing: Any) -> list[str]:
     description, arrays = describe(thing)
     content = b"".join(f"{x.dtype}{x.shape}".encode() + x.tobytes() for x in arrays)
     text = json.dumps(description)
-    batches = (r"\g<1>1", r"\g<0>", r'\g<1>32, "state_batch": 8')  # now; as given; on a GPU
+    # Each is at its default, as given, or at what a GPU once made the default.
+    cohorts, states = ("1", r"\g<2>", "32"), ("", r"\g<3>", ', "state_batch": 8')
+    batches = (rf"\g<1>{one}{other}" for one in cohorts for other in states)
     texts = dict.fromkeys(_BATCHES.sub(spelling, text) for spelling in batches)
     return [hashlib.sha256(text.encode() + content).hexdigest() for text in texts]
 

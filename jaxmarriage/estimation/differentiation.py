@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxmarriage.core.sharding import sharded_blocks
-from jaxmarriage.parallel.batching import chunked_map, fitting
+from jaxmarriage.parallel.batching import DefaultBudget, chunked_map, fitting
 
-MEMORY_BUDGET = 2 * 2**30
+MEMORY_BUDGET = DefaultBudget(2 * 2**30)
 """The default number of bytes for the working arrays of one chunk of columns."""
 
 Function = Callable[[Float[Array, " input"]], Float[Array, " output"]]

@@ -7,13 +7,14 @@ so an optimiser needs none of its own.
 import functools
 import math
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxmarriage.core import InputError, processes
+from jaxmarriage.core import InputError, ModelWarning, processes
 from jaxmarriage.core.memory import fetched
 from jaxmarriage.core.parameters import members
 from jaxmarriage.core.sharding import chosen_count, compiled_on_devices, spans_processes
@@ -217,13 +218,25 @@ class Search:
         if step.kind != kind or step.x.shape != x.shape or not np.allclose(step.x, x, 1e-8, 1e-12):
             raise stored.refusal("took another path: the optimiser or its library has changed")
         if self.evaluations == 0:
-            slack = max(getattr(part, "_leeway", 0.0) for _, part in members(self.problem.model))
-            if not np.allclose(compute(), step.result, 1e-9 + slack, 1e-12 + slack, equal_nan=True):
-                raise stored.refusal(
-                    "holds other results than the model now gives: its code has changed"
-                )
+            self._require_same(stored, compute(), step.result)
             self.guess = stored.guess(like=self.guess)
         return step
+
+    def _require_same(self, stored: Checkpoint, now: Vector, then: Vector) -> None:
+        if np.allclose(now, then, 1e-9, 1e-12, equal_nan=True):
+            return
+        slack = max(getattr(part, "_leeway", 0.0) for _, part in members(self.problem.model))
+        if not np.allclose(now, then, slack, slack, equal_nan=True):
+            raise stored.refusal(
+                "holds other results than the model now gives: its code has changed"
+            )
+        warnings.warn(
+            f"The results in the checkpoint {stored.folder} differ from the model's by up to "
+            f"{np.nanmax(np.abs(now - then)):.1g}, as its tolerance allows after a move between a "
+            "CPU and a GPU. If instead you changed the model's code, start afresh at another path.",
+            ModelWarning,
+            stacklevel=2,
+        )
 
     def _check_budget(self) -> None:
         if self.evaluations == 0:

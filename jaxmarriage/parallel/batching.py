@@ -9,9 +9,16 @@ from jaxtyping import PyTree
 
 from jaxmarriage.core import InputError
 from jaxmarriage.core.internals.traces import working_bytes
-from jaxmarriage.core.sharding import padded, sharded_blocks
+from jaxmarriage.core.memory import available_bytes
+from jaxmarriage.core.sharding import padded, running_on, sharded_blocks
 
-MEMORY_BUDGET = 256 * 2**20
+
+class DefaultBudget(int):
+    """Bytes that suit a CPU. An accelerator gains from large batches, and takes a share instead."""
+
+
+_ACCELERATOR_SHARE = 0.25
+MEMORY_BUDGET = DefaultBudget(256 * 2**20)
 """The default number of bytes that one chunk's working arrays may take."""
 
 
@@ -19,6 +26,9 @@ def fitting(memory_budget: float, function: Callable[..., PyTree], *arguments: P
     """How many calls of `function` fit in the budget at once, and at least one."""
     if not (isinstance(memory_budget, numbers.Real) and memory_budget > 0):
         raise InputError(f"memory_budget = {memory_budget!r} must be positive bytes, such as 2e9.")
+    if isinstance(memory_budget, DefaultBudget) and (device := running_on()[0]).platform != "cpu":
+        share = _ACCELERATOR_SHARE * available_bytes(device)
+        memory_budget = share if math.isfinite(share) else memory_budget
     return max(1, int(min(memory_budget, 2**62) // max(1, working_bytes(function, *arguments))))
 
 

@@ -7,7 +7,6 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import jax
@@ -17,7 +16,6 @@ import numpy as np
 import jaxmarriage as jm
 from benchmarks._measure import peak_device_gb
 from gpu_checks import POINTS, Job
-from jaxmarriage.core.memory import available_bytes
 
 _TIMING_SECONDS, _MOST_CALLS = 1.0, 50
 
@@ -28,24 +26,20 @@ def total(model: Any) -> jax.Array:
     return jnp.where(jnp.isnan(cells).all(), jnp.nan, jnp.nansum(cells))
 
 
-def prepare(job: Job, model: Any, preset: str) -> Callable[[], dict[str, Any]]:
-    """The call, which returns arrays by name."""
+def prepare(job: Job, model: Any, preset: str) -> Callable[[], Any]:
+    """The call, which returns arrays by name, or a gradient as a model."""
     if job.task == "solve":
         return model.moments
     if job.task == "gradient":
         gradient = jax.jit(jax.grad(total))
-        return lambda: {"gradient": jax.tree.leaves(gradient(model))}
+        return lambda: gradient(model)
     count, random = POINTS[preset][job.task], np.random.default_rng(0)
     if job.task == "sweep":
-        share, year = 1 / 16, random.uniform(1950, 2020, count)
+        year = random.uniform(1950, 2020, count)
         points = {"year": year, "meeting_rate": random.uniform(0.5, 2, count)}
     else:
-        share = 1 / 4
         points = {"reform_year": [random.permutation(model.reform_year) for _ in range(count)]}
-    budget = share * available_bytes(jax.devices()[0])
-    options = {} if jax.default_backend() == "cpu" else {"memory_budget": budget}
-    sweep = partial(jm.sweep, model, points, **options)
-    return lambda: {"failed": (~sweep().converged).sum()}
+    return lambda: {"failed": (~jm.sweep(model, points).converged).sum()}
 
 
 def timed(call: Callable[[], Any]) -> tuple[Any, float]:
@@ -63,11 +57,9 @@ def main(job: Job, preset: str, destination: str) -> None:
     with jm.state_economy.scheduled("waves") if rehearsal else contextlib.nullcontext():
         call = prepare(job, model, preset)
         result, first = timed(call)
-        flat: dict[str, Any] = {
-            name: np.concatenate([np.ravel(x) for x in jax.tree.leaves(arrays)])
-            for name, arrays in result.items()
-        }
-        np.savez(destination, **flat)
+        if job.task == "gradient":  # By parameter, so that a large derivative hides no small one.
+            result = {name: found.value for name, found in result.parameters().items()}
+        np.savez(destination, **result)
         tolerance = float(getattr(model, "tolerance", 0.0))
         print(json.dumps({"first": first, "tolerance": tolerance}), flush=True)
         if not job.reference and sys.stdin.readline():

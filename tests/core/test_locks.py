@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import time
+from unittest import mock
 
 import pytest
 
@@ -81,4 +82,14 @@ def test_a_half_written_lease_does_not_block(path):
 def test_other_failures_are_not_hidden(path, monkeypatch):
     fail_flock(monkeypatch, errno.EIO)
     with pytest.raises(OSError, match="Input/output"), locked(path):
+        pass
+
+
+def test_an_older_filelock_still_locks_or_warns_that_it_cannot(path, monkeypatch):
+    monkeypatch.delattr("filelock.SoftFileLease")
+    with locked(path), pytest.raises(InUseError), locked(path):
+        pass
+    unsupported = mock.Mock(side_effect=OSError(errno.ENOLCK, "No locks available"))
+    monkeypatch.setattr("filelock.FileLock.acquire", unsupported)
+    with pytest.warns(UserWarning, match="filelock 3.30"), locked(path):
         pass

@@ -1,9 +1,12 @@
+from types import SimpleNamespace
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxmarriage as jm
+from jaxmarriage.parallel import batching
 from tests.toys import Couple, Market, singles
 
 
@@ -84,3 +87,13 @@ def test_a_failed_scenario_is_named_and_spares_the_others():
 def test_bad_input(call, message):
     with pytest.raises(jm.InputError, match=message):
         call()
+
+
+def test_only_the_default_budget_grows_on_an_accelerator(monkeypatch):
+    def members(budget):
+        return batching.fitting(budget, jnp.sin, np.ones(2**17))  # of 1 MiB each
+
+    assert members(batching.MEMORY_BUDGET) == 256
+    card = SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": 2**36})
+    monkeypatch.setattr(batching, "running_on", lambda: [card])
+    assert (members(batching.MEMORY_BUDGET), members(2**28)) == (2**14, 256)

@@ -54,7 +54,7 @@ def cold_start(economy: Primitives) -> Guess:
     """A guess that holds no information."""
     lanes = (tree_count(economy), lane_capacity(economy))
     pools = jnp.zeros((*lanes, economy.ages, economy.meeting_nodes, SINGLE_TYPES))
-    return Guess(Warm(jnp.full(lanes, -1.0, float), pools), jnp.zeros(len(path_years(economy))))
+    return Guess(Warm(jnp.full(lanes, -1, int), pools), jnp.zeros(len(path_years(economy))))
 
 
 def schedules(economy: Primitives) -> tuple[Tree, Int[Array, "state cohort age"]]:

@@ -27,7 +27,7 @@ _WIDEST = 256
 """The seats in one tree's batch. Each wave of the US calendar fits, and an empty seat costs as
 much as a full one. The calendar is data, so the batch cannot follow it."""
 _SHARE = 0.5
-"""The part of the free memory that a batch may take, which leaves room for XLA's copies."""
+"""The part of a device's limit that a batch may take, which leaves room for XLA's copies."""
 _LINEARISED = 40
 """A lane's memory while it is differentiated, over its memory in a solve."""
 

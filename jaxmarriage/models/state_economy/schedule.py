@@ -19,7 +19,7 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxmarriage.models.state_economy.primitives import Primitives
 
 TRUNK, UNILATERAL, FIRST_BRANCH = range(3)
-NAME_BASE = 1e4
+NAME_BASE = 10_000
 """A lane's name has three digits in this base: its reform, its news and its cohort."""
 
 
@@ -40,7 +40,7 @@ class Tree(NamedTuple):
     first_age: Int[Array, " lane"]
     reform: Float[Array, " lane"]
     needed: Bool[Array, " lane"]
-    name: Float[Array, " lane"]
+    name: Int[Array, " lane"]
 
 
 def entry_years(economy: Primitives) -> Int[np.ndarray, " cohort"]:
@@ -121,7 +121,8 @@ def make_tree(
     news = jnp.concatenate([jnp.zeros(FIRST_BRANCH), calendar.news])[kind]
     name = (jnp.where(kind == TRUNK, 1.0, reform) * NAME_BASE + news) * NAME_BASE + cohort
     entry = (years[0, 0] + cohort).astype(jnp.int32)
-    tree = Tree(kind, entry, first_age[cohort, kind], reform, real, jnp.where(real, name, -1.0))
+    name = jnp.where(real, name, -1).astype(int)
+    tree = Tree(kind, entry, first_age[cohort, kind], reform, real, name)
 
     when, (reform, news) = years + np.arange(economy.ages), (x[:, None, None] for x in calendar)
     own = jnp.where(years >= reform, UNILATERAL, state_kind[:, None, None])

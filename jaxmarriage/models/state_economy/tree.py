@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from jaxmarriage.core import Status
 from jaxmarriage.models.state_economy.distribution import People, initial_assets
@@ -18,10 +18,10 @@ from jaxmarriage.models.state_economy.schedule import NAME_BASE, tree_count
 class Warm(NamedTuple):
     """Pools from an earlier solve, under the names of their lanes; a name of −1 marks none."""
 
-    name: Float[Array, "... lane"]
+    name: Int[Array, "... lane"]
     pools: Float[Array, "... lane age meeting single"]
 
-    def under(self, names: Float[Array, "tree lane"]) -> "Warm":
+    def under(self, names: Int[Array, "tree lane"]) -> "Warm":
         """The pools of the named lanes, in their order, whichever calendar they come from."""
         # One tree's guess serves all, if states have since been given their own assets.
         name, pools = (x[np.minimum(np.arange(len(names)), len(x) - 1)] for x in self)
@@ -29,11 +29,11 @@ class Warm(NamedTuple):
             # The first release stored blocks of cohorts, with the old steady state alone in one.
             block, width = name[..., None] % NAME_BASE, pools.shape[2]
             cohort = jnp.where(block > 0, 1 + (block - 1) * width + np.arange(width), 0)
-            name = jnp.where(name[..., None] < 0, -1.0, name[..., None] - block + cohort)
+            name = jnp.where(name[..., None] < 0, -1, name[..., None] - block + cohort)
             name, pools = (x.reshape(len(x), -1, *x.shape[3:]) for x in (name, pools))
         same = names[:, :, None] == name[:, None]
         pools = jax.vmap(lambda table, row: table[row])(pools, same.argmax(-1))
-        return Warm(jnp.where(same.any(-1), names, -1.0), pools)
+        return Warm(jnp.where(same.any(-1), names, -1), pools)
 
 
 class Grown(NamedTuple):

@@ -161,11 +161,13 @@ def test_a_counterfactual_is_differentiable_through_both_steps(tiny):
 
 
 @pytest.mark.slow
-def test_second_derivatives_of_a_transition_match_differences_of_gradients(tiny):
+@pytest.mark.parametrize("schedule", ["chain", "waves"])
+def test_second_derivatives_of_a_transition_match_differences_of_gradients(tiny, schedule):
     names = ("divorce_cost", "work_taste_sd", "gender_ratio.new", "meeting_slope")
 
     def result(values):
-        return summary(tiny.replace(dict(zip(names, values, strict=True))))
+        with scheduled(schedule):
+            return summary(tiny.replace(dict(zip(names, values, strict=True))))
 
     start = np.array([tiny.parameters()[name].value for name in names])
     change = start * [1.0, 0.7, -0.5, 0.9]

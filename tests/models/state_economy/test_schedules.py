@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxmarriage as jm
 from jaxmarriage.core import memory, storage
+from jaxmarriage.estimation.verification import _shaken
 from jaxmarriage.models.state_economy import plan, scheduled, waves
 from jaxmarriage.models.state_economy.schedule import TRUNK, calendars, make_tree
 from jaxmarriage.models.state_economy.tree import Warm
@@ -68,6 +69,13 @@ def test_each_schedule_starts_from_the_others_guess(tiny, solved):
     with narrow():
         cold, warm = tiny.solve(), tiny.solve(solved.guess)
     assert max(warm.passes, tiny.solve(cold.guess).passes) < 1.5 * lanes < cold.passes / 3
+
+
+def test_a_shaken_guess_still_reaches_its_lanes(tiny, solved):
+    """As in `Fit.check`, which looks for other equilibria from such guesses."""
+    shaken = jax.tree.map(lambda x: _shaken(x, 1.0, np.random.default_rng(0)), solved.guess)
+    assert_array_equal(shaken.warm.under(solved.guess.warm.name).name, solved.guess.warm.name)
+    assert_same(tiny.solve(shaken), solved)
 
 
 def test_a_failure_in_waves_is_named(tiny):
@@ -142,16 +150,17 @@ def test_a_checkpoint_knows_the_model_whatever_batches_it_was_made_with(tiny):
 
     on_gpu, own = tiny.replace(cohort_batch=32, state_batch=8), tiny.replace(cohort_batch=4)
     assert {storage.digests(x)[0] for x in (tiny, on_gpu, own)} == {as_first_released(tiny)}
-    assert as_first_released(on_gpu) in storage.digests(tiny)
+    for given in ({}, {"cohort_batch": 16}, {"state_batch": 2}):
+        assert as_first_released(on_gpu.replace(given)) in storage.digests(tiny.replace(given))
     assert as_first_released(own) in storage.digests(own)
     assert not set(storage.digests(tiny)) & set(storage.digests(tiny.replace(reform_capacity=3)))
 
 
 def test_a_guess_stored_in_blocks_of_cohorts_finds_its_lanes():
-    trunk = 1e8
+    trunk = 10**8
     pools = jnp.arange(9.0).reshape(1, 3, 3, 1, 1, 1)
     stored = Warm(jnp.array([[trunk, trunk + 2, -1.0]]), pools)
-    found = stored.under(trunk + jnp.array([[0.0, 1.0, 4.0, 6.0]]))
+    found = stored.under(trunk + jnp.array([[0, 1, 4, 6]]))
     assert_array_equal(found.name[0], [trunk, -1, trunk + 4, trunk + 6])
     assert_array_equal(found.pools.ravel()[np.array([0, 2, 3])], [0, 3, 5])
     assert_array_equal(stored.under(jnp.full((2, 1), trunk + 6)).pools.ravel(), [5, 5])
@@ -166,7 +175,7 @@ def test_a_checkpoint_made_on_the_chain_resumes_in_waves(tiny, tmp_path):
     with pytest.warns(UserWarning, match="max_evaluations"):
         jm.estimate(*task, max_evaluations=5, **options)
     before = {step: step.read_bytes() for step in tmp_path.glob("*.step")}
-    with narrow():
+    with narrow(), pytest.warns(jm.ModelWarning, match="between a CPU and a GPU"):
         fit = jm.estimate(*task, **options)
     assert len(before) == 5
     assert before == {step: step.read_bytes() for step in before}
