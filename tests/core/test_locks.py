@@ -6,8 +6,10 @@ import os
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 from unittest import mock
 
+import filelock
 import pytest
 
 from jaxmarriage.core import locks
@@ -86,10 +88,11 @@ def test_other_failures_are_not_hidden(path, monkeypatch):
 
 
 def test_an_older_filelock_still_locks_or_warns_that_it_cannot(path, monkeypatch):
-    monkeypatch.delattr("filelock.SoftFileLease")
+    older = SimpleNamespace(FileLock=filelock.FileLock, Timeout=filelock.Timeout)
+    monkeypatch.setitem(sys.modules, "filelock", older)
     with locked(path), pytest.raises(InUseError), locked(path):
         pass
     unsupported = mock.Mock(side_effect=OSError(errno.ENOLCK, "No locks available"))
-    monkeypatch.setattr("filelock.FileLock.acquire", unsupported)
+    monkeypatch.setattr(older.FileLock, "acquire", unsupported)
     with pytest.warns(UserWarning, match="filelock 3.30"), locked(path):
         pass
