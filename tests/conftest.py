@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -6,10 +7,13 @@ import pytest
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads spin when the cores are busy
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # Workers may share a card.
+os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")  # This speeds lowering,
 
 import jax
 
 import jaxmarriage  # noqa: F401  (float64 must be on before any test makes an array)
+
+gc.set_threshold(200_000, 20, 50)  # and this tracing, each by a fifth.
 
 ROOT = Path(__file__).parent.parent
 SLOW_TO_RUN = ("limited_commitment", "state_economy")

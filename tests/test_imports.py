@@ -73,9 +73,7 @@ def internals(source):
     """The names that a file takes from the parts of JAX and Equinox that may change."""
     names = {".".join(path) for path in imported(source)}
     names |= {ast.unparse(x) for x in ast.walk(ast.parse(source)) if isinstance(x, ast.Attribute)}
-    unstable = (
-        r"(jax\.(_src|extend|interpreters|core\.(?!Tracer))|jaxlib\._|(equinox|eqx)\.internal"
-    )
+    unstable = r"jax\.(_src|extend|interpreters|core\.(?!Tracer))|jaxlib\._|(equinox|eqx)\.internal"
     return sorted(name for name in names if re.match(unstable, name))
 
 

@@ -3,6 +3,7 @@
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jax.typing import DTypeLike
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 
@@ -36,7 +37,7 @@ class Status(eqx.Module):
         stalled: ArrayLike = False,
         valid: ArrayLike = True,
     ) -> None:
-        def member(value: ArrayLike, dtype: type) -> Array:
+        def member(value: ArrayLike, dtype: DTypeLike) -> Array:
             return jnp.broadcast_to(jnp.asarray(value, dtype=dtype), jnp.shape(converged))
 
         self.converged = member(converged, bool)

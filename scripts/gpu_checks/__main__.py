@@ -135,6 +135,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     jobs.sort(key=lambda job: job._replace(reference=False) not in TARGETS)
 
     with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
+        if platform == "cpu":  # Most programs are then the same on both sides, and compile once.
+            variables["JAX_COMPILATION_CACHE_DIR"] = str(Path(folder, "cache"))
+            jobs.sort(key=lambda job: job.reference and job.model != "StateEconomy")
         workers = [Worker(job, options.preset, Path(folder), variables) for job in jobs]
         findings, writing = {worker.job: worker.finding for worker in workers}, threading.Lock()
 

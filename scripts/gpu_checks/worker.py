@@ -18,6 +18,14 @@ from benchmarks._measure import peak_device_gb
 from gpu_checks import POINTS, Job
 
 _TIMING_SECONDS, _MOST_CALLS = 1.0, 50
+_SHORT = {
+    "last_age": 25,
+    "never_married_age": 24,
+    "last_year": 1995,
+    **dict.fromkeys(("divorced_ages", "working_ages"), (21, 25)),
+    **dict.fromkeys(("moment_years", "event_years", "asset_years"), (1968, 1995)),
+}
+"""Short lives and a short horizon, since a CPU is slow on a GPU's schedule."""
 
 
 def total(model: Any) -> jax.Array:
@@ -53,6 +61,8 @@ def main(job: Job, preset: str, destination: str) -> None:
     """Save the answer. Then wait for a line of input, so that nothing else runs during timing."""
     warnings.simplefilter("ignore", jm.ModelWarning)
     model = getattr(jm, job.model).preset(preset)
+    if (job.model, preset) == ("StateEconomy", "small"):
+        model = model.replace(_SHORT)
     rehearsal = jax.default_backend() == "cpu" and not job.reference
     with jm.state_economy.scheduled("waves") if rehearsal else contextlib.nullcontext():
         call = prepare(job, model, preset)

@@ -82,7 +82,7 @@ def test_start_up_is_timed_in_a_second_process_with_a_warm_cache(package, tmp_pa
 def test_an_absent_gpu_stops_the_run(package, tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("JAX_PLATFORMS", "cpu")
     assert main(["--platform", "gpu", "--output", str(tmp_path / "table.md")], package.name) == 2
-    assert "cuda extra" in capsys.readouterr().err
+    assert "jax[cuda13]" in capsys.readouterr().err
     assert not (tmp_path / "table.md").exists()
 
 

@@ -28,6 +28,7 @@ def central_differences(function, point):
     return np.array([(function(point + h) - function(point - h)) / 2e-6 for h in steps])
 
 
+@pytest.mark.slow
 def test_forward_derivatives_match_central_differences():
     along = jax.jit(lambda x, direction: jax.jvp(summary, (x,), (direction,)))
     for point in POINTS:

@@ -120,31 +120,37 @@ def summary(economy):
     return sum(found[name].sum() for name in ("college_women", "assets_couples", "event_divorced"))
 
 
+gradient_of = jax.jit(jax.grad(summary))
+
+
+def assert_gradient_matches(economy):
+    gradient = gradient_of(economy).parameters()
+    for seed in range(3):
+        change = direction(economy, tuple(gradient)[seed::3], seed)
+        exact = {"sum": sum(jnp.vdot(gradient[name].value, x) for name, x in change.items())}
+        assert_matches_differences(exact, lambda x: {"sum": summary(x)}, economy, change)
+    return gradient
+
+
+def test_reverse_mode_matches_central_differences(tiny):
+    assert_gradient_matches(tiny)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
-    [
-        pytest.param({}, id="plain"),
-        pytest.param(
-            {"state_assets_median": [0.03, 0.05, 0.08], "tax": Tax()},
-            id="own assets and a tax",
-            marks=pytest.mark.slow,
-        ),
-    ],
+    [{}, {"state_assets_median": [0.03, 0.05, 0.08], "tax": Tax()}],
+    ids=["plain", "own assets and a tax"],
 )
-def test_reverse_mode_matches_central_differences_on_both_schedules(tiny, changes, monkeypatch):
-    tiny, derive = tiny.replace(changes), jax.jit(jax.grad(summary))
-    gradient = derive(tiny).parameters()
+def test_waves_give_the_chains_gradient(tiny, changes, monkeypatch):
+    economy = tiny.replace(changes)
+    expected = assert_gradient_matches(economy)
     # As on a card that is short of memory: each wave is split, and split again for derivatives.
-    lane = plan._sizes(tiny)[0]
-    monkeypatch.setattr(plan, "_available", lambda _: 1200 * lane)
+    monkeypatch.setattr(plan, "_available", lambda _: 1200 * plan._sizes(economy)[0])
     with scheduled("waves", 32):
-        assert 1 < plan.make_plan(tiny).linearised < 32
-        for name, found in derive(tiny).parameters().items():
-            assert_allclose(found.value, gradient[name].value, rtol=1e-8, atol=1e-8, err_msg=name)
-    for seed in range(3):
-        change = direction(tiny, tuple(gradient)[seed::3], seed)
-        exact = {"sum": sum(jnp.vdot(gradient[name].value, x) for name, x in change.items())}
-        assert_matches_differences(exact, lambda x: {"sum": summary(x)}, tiny, change)
+        assert 1 < plan.make_plan(economy).linearised < 32
+        for name, found in gradient_of(economy).parameters().items():
+            assert_allclose(found.value, expected[name].value, rtol=1e-8, atol=1e-8, err_msg=name)
 
 
 @pytest.mark.slow
