@@ -28,8 +28,8 @@ _WIDEST = 256
 much as a full one. The calendar is data, so the batch cannot follow it."""
 _SHARE = 0.5
 """The part of a device's limit that a batch may take, which leaves room for XLA's copies."""
-_LINEARISED = 40
-"""A lane's memory while it is differentiated, over its memory in a solve."""
+_LINEARISED = 20
+"""A lane's memory in reverse mode, over its estimate for a solve. XLA's own count gives 16."""
 
 
 @dataclass(frozen=True)
