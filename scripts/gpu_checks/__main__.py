@@ -24,7 +24,7 @@ from benchmarks._machine import core_count
 from gpu_checks import COMPARED, MODELS, POINTS, SWEEPS, TARGETS, Job
 from gpu_checks.table import Finding, markdown, verdict
 
-_FOR_ANSWERS = 0.85
+_FOR_ANSWERS = 0.92
 """The part of the time that compiling and comparing may take. The rest is for timing."""
 
 
