@@ -35,7 +35,7 @@ _CALLS = {"jit", "closed_call", "custom_jvp_call", "custom_vjp_call", "remat2", 
 _FREE = {"broadcast_in_dim", "reshape", "squeeze", "slice", "stop_gradient", "with_derivative"}
 _KERNELS = (
     "dot_general", "reduce_", "argm", "cum", "sort", "top_k", "conv_", "lu", "cholesky", "qr",
-    "triangular_solve", "tridiagonal_solve", "scatter", "dynamic_update_slice",
+    "triangular_solve", "linear_solve", "scatter", "dynamic_update_slice",
 )  # fmt: skip
 """How the names begin of operations that end a kernel. All others are taken to fuse into these."""
 
