@@ -25,6 +25,8 @@ FENCE = re.compile(
     r'```(?P<language>\w*)(?: title="(?P<title>[^"]+)")?\n(?P<code>.*?)^```$',
     re.MULTILINE | re.DOTALL,
 )
+LONG_PAGES = ("command-line", "limited-commitment", "state-economy")
+"""Each compiles for about two minutes, for which CI has no room."""
 SHELLS = ("sh", "bash")
 PROJECT_PATH = re.compile(r"(?<![\w/])(?:scripts|experiments|examples|tests)/[\w./-]*\w")
 PRODUCT_COMMAND = re.compile(r"(?:^|[\s/])jaxmarriage +(.*)")
@@ -94,6 +96,7 @@ def runnable():
         if code := program(page.read_text()):
             large = re.search(r"state.?economy|limited.?commitment", code, re.IGNORECASE)
             marks = [pytest.mark.xdist_group(page.stem), *[pytest.mark.optimised] * bool(large)]
+            marks += [pytest.mark.slow] * (page.stem in LONG_PAGES)
             yield pytest.param(page, marks=marks, id=page.stem)
 
 

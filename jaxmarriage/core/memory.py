@@ -19,7 +19,7 @@ class OutOfMemoryError(JaxRuntimeError, InputError):
     """A program needs more memory than its device has free."""
 
 
-def raise_explained(error: JaxRuntimeError) -> NoReturn:
+def raise_explained(error: Exception) -> NoReturn:
     """Raise XLA's error again, with a remedy in place of its trace if it is for lack of memory."""
     summary = str(error).strip().partition("\n")[0]
     if isinstance(error, OutOfMemoryError) or "out of memory" not in summary.lower():
