@@ -25,18 +25,18 @@ from jaxmarriage.core import load as load
 from jaxmarriage.core import parameter as parameter
 from jaxmarriage.core import save as save
 from jaxmarriage.core import setting as setting
-from jaxmarriage.core.cache import use_cache as use_cache
-from jaxmarriage.data import shi_figures as shi_figures
-from jaxmarriage.data import us_marriage as us_marriage
-from jaxmarriage.data import us_states as us_states
+from jaxmarriage.core.storage.cache import use_cache as use_cache
 from jaxmarriage.data.options import DataWarning as DataWarning
 from jaxmarriage.data.options import Limits as Limits
-from jaxmarriage.data.person_panel import PanelSchema as PanelSchema
-from jaxmarriage.data.person_panel import PersonPanel as PersonPanel
-from jaxmarriage.data.person_panel import read_person_panel as read_person_panel
+from jaxmarriage.data.readers.person_panel import PanelSchema as PanelSchema
+from jaxmarriage.data.readers.person_panel import PersonPanel as PersonPanel
+from jaxmarriage.data.readers.person_panel import read_person_panel as read_person_panel
+from jaxmarriage.data.readers.state_panel import read_state_panel as read_state_panel
+from jaxmarriage.data.readers.table import read_table as read_table
 from jaxmarriage.data.schema import Column as Column
-from jaxmarriage.data.state_panel import read_state_panel as read_state_panel
-from jaxmarriage.data.table import read_table as read_table
+from jaxmarriage.data.us import shi_figures as shi_figures
+from jaxmarriage.data.us import us_marriage as us_marriage
+from jaxmarriage.data.us import us_states as us_states
 from jaxmarriage.data.writing import write_csv as write_csv
 from jaxmarriage.estimation import Diagnosis as Diagnosis
 from jaxmarriage.estimation import Fit as Fit
@@ -53,8 +53,8 @@ from jaxmarriage.estimation import Targets as Targets
 from jaxmarriage.estimation import Tempering as Tempering
 from jaxmarriage.estimation import diagnose as diagnose
 from jaxmarriage.estimation import estimate as estimate
-from jaxmarriage.estimation.event_study_frame import event_study as event_study
-from jaxmarriage.estimation.regression import regress as regress
+from jaxmarriage.estimation.regressions.event_study_frame import event_study as event_study
+from jaxmarriage.estimation.regressions.regression import regress as regress
 from jaxmarriage.models import continuous_time as continuous_time
 from jaxmarriage.models import dynamic_matching as dynamic_matching
 from jaxmarriage.models import limited_commitment as limited_commitment
@@ -66,12 +66,12 @@ from jaxmarriage.models.dynamic_matching import DynamicMatching as DynamicMatchi
 from jaxmarriage.models.limited_commitment import LimitedCommitment as LimitedCommitment
 from jaxmarriage.models.search_matching import SearchMatching as SearchMatching
 from jaxmarriage.models.state_economy import StateEconomy as StateEconomy
-from jaxmarriage.numerics.egm import InverseMarginalUtility as InverseMarginalUtility
-from jaxmarriage.numerics.egm import egm as egm
-from jaxmarriage.numerics.egm import grid_search as grid_search
-from jaxmarriage.numerics.envelope import upper_envelope as upper_envelope
-from jaxmarriage.numerics.fixed_point import fixed_point as fixed_point
-from jaxmarriage.numerics.roots import find_root as find_root
+from jaxmarriage.numerics.grids.egm import InverseMarginalUtility as InverseMarginalUtility
+from jaxmarriage.numerics.grids.egm import egm as egm
+from jaxmarriage.numerics.grids.egm import grid_search as grid_search
+from jaxmarriage.numerics.grids.envelope import upper_envelope as upper_envelope
+from jaxmarriage.numerics.solvers.fixed_point import fixed_point as fixed_point
+from jaxmarriage.numerics.solvers.roots import find_root as find_root
 from jaxmarriage.parallel import Scenarios as Scenarios
 from jaxmarriage.parallel import Sweep as Sweep
 from jaxmarriage.parallel import sweep as sweep
@@ -80,5 +80,5 @@ from jaxmarriage.report.html import write_report as write_report
 from jaxmarriage.report.tile_map import tile_map as tile_map
 
 __version__: str
-from jaxmarriage.core.devices import use_cpu_devices as use_cpu_devices
-from jaxmarriage.estimation.levenberg import LevenbergMarquardt as LevenbergMarquardt
+from jaxmarriage.core.devices.choice import use_cpu_devices as use_cpu_devices
+from jaxmarriage.estimation.search.levenberg import LevenbergMarquardt as LevenbergMarquardt

@@ -21,7 +21,7 @@ import jaxmarriage as jm
 from jaxmarriage.core import is_traced
 from jaxmarriage.core.internals.closures import hoist
 from jaxmarriage.core.internals.derivatives import _attach
-from jaxmarriage.numerics.interpolation import materialise
+from jaxmarriage.numerics.grids.interpolation import materialise
 
 MODELS = (
     "ContinuousTime",

@@ -3,7 +3,7 @@
     python scripts/nsfg_survival.py --data DIR
 
 DIR holds `nsfg_2002_women.csv`, with the columns `weight`, `marriage_cm` (a century month),
-`duration_months` and `marriage_outcome`. The output is what `jaxmarriage.data.us_marriage` embeds.
+`duration_months` and `marriage_outcome`. The output is what `jm.us_marriage` embeds.
 
 A marriage ends at divorce or separation. Widowhood censors it, as exit does in the model, and so
 does the interview. Survival is Kaplan and Meier's, with the survey's weights. The bootstrap

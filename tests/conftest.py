@@ -34,17 +34,23 @@ def reference_folder():
     return ROOT / "tests" / "reference"
 
 
+def room(item):
+    """The top folder of a test, or its model's."""
+    folders = item.path.parent.relative_to(ROOT).parts
+    return folders[: 3 if "models" in folders else 2][-1]
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Give each folder to one worker, since its tests share compiled programs.
+    """Give each room to one worker, since its tests share compiled programs.
 
     Workers take the groups with the most tests first. Tests that start their own process name a
     group each, so they come last and even out the two workers' loads.
     """
     for item in items:
         if not item.get_closest_marker("xdist_group"):
-            item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
-        if item.path.parent.name in SLOW_TO_RUN or item.get_closest_marker("slow"):
+            item.add_marker(pytest.mark.xdist_group(room(item)))
+        if room(item) in SLOW_TO_RUN or item.get_closest_marker("slow"):
             item.add_marker(pytest.mark.optimised)
 
 
@@ -62,5 +68,5 @@ def pytest_runtest_setup(item):
 @pytest.hookimpl(trylast=True)
 def pytest_runtest_teardown(item, nextitem):
     """Free a finished folder's programs, which would otherwise pile up in memory."""
-    if nextitem is not None and nextitem.path.parent != item.path.parent:
+    if nextitem is not None and room(nextitem) != room(item):
         jax.clear_caches()

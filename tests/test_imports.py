@@ -62,7 +62,7 @@ def test_the_package_imports_only_downwards():
         (("estimation",), "import jaxmarriage.models.state_economy"),
         (("numerics",), "import jaxmarriage"),
         (("models", "state_economy"), "from jaxmarriage.models import search_matching"),
-        (("models", "state_economy"), "from jaxmarriage.estimation.fit import Fit"),
+        (("models", "state_economy"), "from jaxmarriage.estimation.results.fit import Fit"),
     ],
 )
 def test_the_rule_catches_a_breach(place, source):

@@ -7,7 +7,7 @@ from typing import Any
 
 import jax.monitoring
 
-from jaxmarriage.core.cache import caching, default_folder
+from jaxmarriage.core.storage.cache import caching, default_folder
 
 __all__ = ["compilation_cached", "default_folder"]
 

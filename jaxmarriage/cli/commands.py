@@ -19,10 +19,10 @@ from jaxmarriage.cli.output import Job
 from jaxmarriage.cli.parser import MODELS, Exit
 from jaxmarriage.cli.subjects import Subject
 from jaxmarriage.core import InputError
-from jaxmarriage.core.devices import find_mesh
-from jaxmarriage.core.display import align
-from jaxmarriage.core.platforms import hide_accelerators, start_devices
-from jaxmarriage.core.sharding import using
+from jaxmarriage.core.devices.choice import find_mesh
+from jaxmarriage.core.devices.platforms import hide_accelerators, start_devices
+from jaxmarriage.core.model.display import align
+from jaxmarriage.core.transforms.sharding import using
 from jaxmarriage.parallel import cluster
 
 _PRINTED_ROWS = 40

@@ -7,8 +7,8 @@ import jax
 
 import jaxmarriage as jm
 from jaxmarriage.cli.fitting import write_fit
-from jaxmarriage.data import us_marriage
-from jaxmarriage.estimation.tables import paragraph
+from jaxmarriage.data.us import us_marriage
+from jaxmarriage.estimation.results.tables import paragraph
 from jaxmarriage.report import Section
 
 FREE = ("quality_mean", "quality_variance", "mean_reversion", "meeting_rate")

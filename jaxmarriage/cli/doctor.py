@@ -18,9 +18,9 @@ from jaxtyping import Array
 import jaxmarriage as jm
 from jaxmarriage.cli import record
 from jaxmarriage.cli.parser import Exit
-from jaxmarriage.core.display import align
-from jaxmarriage.core.memory import available_bytes
-from jaxmarriage.core.platforms import chosen_platforms
+from jaxmarriage.core.devices.memory import available_bytes
+from jaxmarriage.core.devices.platforms import chosen_platforms
+from jaxmarriage.core.model.display import align
 
 _TOLERANCE = 1e-10
 

@@ -13,7 +13,7 @@ from jaxmarriage.cli import record
 from jaxmarriage.cli.entry import explain
 from jaxmarriage.cli.parser import Exit
 from jaxmarriage.core import InputError, StorageError, listing
-from jaxmarriage.core.locks import InUseError, locked
+from jaxmarriage.core.storage.locks import InUseError, locked
 
 Job = Callable[[Path], Exit]
 """The part of a command that writes to the output folder."""

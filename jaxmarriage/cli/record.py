@@ -18,8 +18,8 @@ import numpy as np
 
 import jaxmarriage
 from jaxmarriage.core import Model, atomic_write
-from jaxmarriage.core.fields import SettingSpec
-from jaxmarriage.core.parameters import declared
+from jaxmarriage.core.model.fields import SettingSpec
+from jaxmarriage.core.model.parameters import declared
 
 RECORD = "run.json"
 _PACKAGES = ("jax", "jaxlib", "equinox", "lineax", "optax", "blackjax", "numpy", "scipy", "pandas")

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxmarriage.core import InputError, suggest
-from jaxmarriage.data import files
+from jaxmarriage.data.formats import files
 from jaxmarriage.data.options import Limits
 
 _TABLES = ("set", "over", "read", "option")

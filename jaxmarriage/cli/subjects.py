@@ -11,7 +11,7 @@ import jaxmarriage as jm
 from jaxmarriage.cli import settings
 from jaxmarriage.cli.parser import MODELS
 from jaxmarriage.core import InputError, Model, load, suggest
-from jaxmarriage.data.cells import header_key
+from jaxmarriage.data.cells.cells import header_key
 
 _RESULTS = ("fit.npz", "solution.npz", "sweep.npz")
 

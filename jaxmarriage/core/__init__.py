@@ -15,18 +15,18 @@ from jaxmarriage.core.errors import (
     listing,
     suggest,
 )
-from jaxmarriage.core.fields import Constraint, Preset, parameter, setting
-from jaxmarriage.core.files import atomic_write
 from jaxmarriage.core.internals.derivatives import with_derivative
-from jaxmarriage.core.masking import spoil
-from jaxmarriage.core.model import Model
-from jaxmarriage.core.panel import Panel, Sample
-from jaxmarriage.core.part import Part
+from jaxmarriage.core.model.fields import Constraint, Preset, parameter, setting
+from jaxmarriage.core.model.model import Model
+from jaxmarriage.core.model.panel import Panel, Sample
+from jaxmarriage.core.model.part import Part
+from jaxmarriage.core.model.solution import Solution
+from jaxmarriage.core.model.status import Status
 from jaxmarriage.core.precision import require_float64
-from jaxmarriage.core.solution import Solution
-from jaxmarriage.core.status import Status
-from jaxmarriage.core.storage import load, save
-from jaxmarriage.core.tracing import compiled, is_traced, stop_gradient
+from jaxmarriage.core.storage.archive import load, save
+from jaxmarriage.core.storage.atomic import atomic_write
+from jaxmarriage.core.transforms.masking import spoil
+from jaxmarriage.core.transforms.tracing import compiled, is_traced, stop_gradient
 
 __all__ = [
     "Constraint",

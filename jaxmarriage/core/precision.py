@@ -2,8 +2,8 @@
 
 import jax
 
+from jaxmarriage.core.devices.platforms import start_devices
 from jaxmarriage.core.errors import PrecisionError
-from jaxmarriage.core.platforms import start_devices
 
 jax.config.update("jax_enable_x64", True)
 

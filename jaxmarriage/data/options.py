@@ -6,7 +6,7 @@ from numbers import Integral
 from typing import Any
 
 from jaxmarriage.core import DataError, InputError
-from jaxmarriage.data import cells
+from jaxmarriage.data.cells import cells
 
 FORMATS = ("csv", "stata", "xlsx", "parquet", "json")
 

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from jaxmarriage.core import InputError, atomic_write
-from jaxmarriage.data import cells
-from jaxmarriage.data.formats import flatten
+from jaxmarriage.data.cells import cells
+from jaxmarriage.data.formats.binary import flatten
 
 _ROWS_AT_ONCE = 50_000
 _NEEDS_QUOTES = re.compile(r'[",;|\s\[]')

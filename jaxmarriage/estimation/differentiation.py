@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxmarriage.core.sharding import sharded_blocks
+from jaxmarriage.core.transforms.sharding import sharded_blocks
 from jaxmarriage.parallel.batching import DefaultBudget, chunked_map, fitting
 
 MEMORY_BUDGET = DefaultBudget(2 * 2**30)

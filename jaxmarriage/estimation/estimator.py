@@ -8,21 +8,24 @@ from os import PathLike
 from typing import Any
 
 from jaxmarriage.core import EstimationError, InputError, Model, ModelWarning, Sample, suggest
-from jaxmarriage.core.devices import Devices, find_mesh
-from jaxmarriage.core.sharding import using
-from jaxmarriage.estimation import checkpoint as checkpoints
-from jaxmarriage.estimation import noise
-from jaxmarriage.estimation.conclusion import conclude
-from jaxmarriage.estimation.criterion import Criterion
-from jaxmarriage.estimation.derivative_check import check_start, derivative_mismatch
-from jaxmarriage.estimation.descent import Optax
+from jaxmarriage.core.devices.choice import Devices, find_mesh
+from jaxmarriage.core.transforms.sharding import using
+from jaxmarriage.estimation.criteria import noise
+from jaxmarriage.estimation.criteria.criterion import Criterion
+from jaxmarriage.estimation.criteria.likelihood import Likelihood
+from jaxmarriage.estimation.criteria.problem import Distance, Problem
+from jaxmarriage.estimation.criteria.targets import Targets
+from jaxmarriage.estimation.criteria.weights import weight_root
 from jaxmarriage.estimation.differentiation import MEMORY_BUDGET
-from jaxmarriage.estimation.fit import Fit
-from jaxmarriage.estimation.levenberg import LevenbergMarquardt
-from jaxmarriage.estimation.likelihood import Likelihood
 from jaxmarriage.estimation.matrices import Vector
-from jaxmarriage.estimation.multistart import Multistart
-from jaxmarriage.estimation.optimisers import (
+from jaxmarriage.estimation.results.conclusion import conclude
+from jaxmarriage.estimation.results.fit import Fit
+from jaxmarriage.estimation.search import checkpoint as checkpoints
+from jaxmarriage.estimation.search.derivative_check import check_start, derivative_mismatch
+from jaxmarriage.estimation.search.descent import Optax
+from jaxmarriage.estimation.search.levenberg import LevenbergMarquardt
+from jaxmarriage.estimation.search.multistart import Multistart
+from jaxmarriage.estimation.search.optimiser import (
     GaussNewton,
     NelderMead,
     Optimiser,
@@ -30,12 +33,9 @@ from jaxmarriage.estimation.optimisers import (
     QuasiNewton,
     default_optimiser,
 )
-from jaxmarriage.estimation.problem import Distance, Problem
-from jaxmarriage.estimation.progress import Progress
-from jaxmarriage.estimation.search import OutOfBudget, OutOfTime, Search, limits
-from jaxmarriage.estimation.targets import Targets
-from jaxmarriage.estimation.tempering import Tempering
-from jaxmarriage.estimation.weights import weight_root
+from jaxmarriage.estimation.search.progress import Progress
+from jaxmarriage.estimation.search.search import OutOfBudget, OutOfTime, Search, limits
+from jaxmarriage.estimation.search.tempering import Tempering
 
 OPTIMISERS: dict[str, Optimiser] = {
     **{kind.name: kind() for kind in (GaussNewton, QuasiNewton, NelderMead, Multistart, Tempering)},

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxmarriage.core import InputError, suggest
-from jaxmarriage.core.names import split_name
+from jaxmarriage.core.model.names import split_name
 
 Matrix = Float[np.ndarray, "row column"]
 Vector = Float[np.ndarray, " row"]

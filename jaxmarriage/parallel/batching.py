@@ -8,9 +8,9 @@ import jax
 from jaxtyping import PyTree
 
 from jaxmarriage.core import InputError
+from jaxmarriage.core.devices.memory import available_bytes
 from jaxmarriage.core.internals.traces import working_bytes
-from jaxmarriage.core.memory import available_bytes
-from jaxmarriage.core.sharding import padded, running_on, sharded_blocks
+from jaxmarriage.core.transforms.sharding import padded, running_on, sharded_blocks
 
 
 class DefaultBudget(int):

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 import jax
 
 from jaxmarriage.core import InputError
-from jaxmarriage.core.platforms import chosen_platforms
+from jaxmarriage.core.devices.platforms import chosen_platforms
 
 _LAUNCHED = "JAXMARRIAGE_LOCAL_PROCESSES"
 _NEIGHBOURS = {

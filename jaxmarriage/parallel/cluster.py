@@ -14,10 +14,11 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from jaxmarriage.core import InputError, StorageError, load, processes, save
-from jaxmarriage.core.flags import wait_patiently
+from jaxmarriage.core import InputError, StorageError, load, save
+from jaxmarriage.core.devices import processes
+from jaxmarriage.core.devices.flags import wait_patiently
 from jaxmarriage.core.internals.distributed import bind_collectives
-from jaxmarriage.core.sharding import spans_processes
+from jaxmarriage.core.transforms.sharding import spans_processes
 from jaxmarriage.parallel.cards import share_memory, take_cards
 
 T = TypeVar("T")

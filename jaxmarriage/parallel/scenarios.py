@@ -11,12 +11,12 @@ import numpy as np
 from jaxtyping import Array, Float, PyTree
 
 from jaxmarriage.core import InputError, Model, Panel, Solution, Status, is_traced, suggest
-from jaxmarriage.core.fields import ParameterSpec
-from jaxmarriage.core.names import Layout, label_text, split_name
-from jaxmarriage.core.parameters import Parameter, assign
-from jaxmarriage.core.sharding import sharded_blocks
-from jaxmarriage.core.solving import Equations
-from jaxmarriage.core.wrapper import Wrapper
+from jaxmarriage.core.model.fields import ParameterSpec
+from jaxmarriage.core.model.names import Layout, label_text, split_name
+from jaxmarriage.core.model.parameters import Parameter, assign
+from jaxmarriage.core.model.solving import Equations
+from jaxmarriage.core.model.wrapper import Wrapper
+from jaxmarriage.core.transforms.sharding import sharded_blocks
 
 
 class Scenarios(Wrapper):

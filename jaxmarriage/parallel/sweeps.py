@@ -23,14 +23,14 @@ from jaxmarriage.core import (
     save,
     suggest,
 )
-from jaxmarriage.core.devices import Devices
-from jaxmarriage.core.display import notebook_html
-from jaxmarriage.core.fields import ParameterSpec, SettingSpec
-from jaxmarriage.core.frames import layouts
-from jaxmarriage.core.memory import fetched
-from jaxmarriage.core.names import find_cells, split_name
-from jaxmarriage.core.parameters import declared
-from jaxmarriage.core.sharding import compiled_on_devices, using
+from jaxmarriage.core.devices.choice import Devices
+from jaxmarriage.core.devices.memory import fetched
+from jaxmarriage.core.model.display import notebook_html
+from jaxmarriage.core.model.fields import ParameterSpec, SettingSpec
+from jaxmarriage.core.model.frames import layouts
+from jaxmarriage.core.model.names import find_cells, split_name
+from jaxmarriage.core.model.parameters import declared
+from jaxmarriage.core.transforms.sharding import compiled_on_devices, using
 from jaxmarriage.parallel.batching import MEMORY_BUDGET, batched_map
 from jaxmarriage.parallel.scenarios import Scenarios, as_array
 

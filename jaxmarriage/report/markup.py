@@ -70,7 +70,7 @@ def _image(canvas: Figure, fallback: str) -> dict[str, Any]:
 
 
 def _table(frame: pd.DataFrame, most_rows: int) -> dict[str, Any]:
-    from jaxmarriage.data.formats import flatten
+    from jaxmarriage.data.formats.binary import flatten
 
     shown = flatten(frame.iloc[:most_rows, :_MOST_COLUMNS])
     spelling = frame.attrs.get("number_format")

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from jaxmarriage.core import Solution, is_traced
-from jaxmarriage.core.display import NO_MATHS
-from jaxmarriage.core.wrapper import Wrapper
+from jaxmarriage.core.model.display import NO_MATHS
+from jaxmarriage.core.model.wrapper import Wrapper
 from jaxmarriage.estimation import Diagnosis, Fit
 from jaxmarriage.parallel import Sweep
 from jaxmarriage.report import summaries

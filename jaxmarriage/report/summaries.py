@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from jaxmarriage.core import Model, Solution, listing
-from jaxmarriage.core.display import parameter_rows
+from jaxmarriage.core.model.display import parameter_rows
 from jaxmarriage.estimation import Diagnosis, Fit
-from jaxmarriage.estimation.tables import remarks
-from jaxmarriage.estimation.verdicts import findings
+from jaxmarriage.estimation.diagnosis.verdicts import findings
+from jaxmarriage.estimation.results.tables import remarks
 from jaxmarriage.parallel import Sweep
 from jaxmarriage.report.plots.panels import cells_by_moment
 from jaxmarriage.report.section import Section

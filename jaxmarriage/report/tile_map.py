@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxmarriage.core import InputError
-from jaxmarriage.data import us_states
+from jaxmarriage.data.us import us_states
 from jaxmarriage.report import style
 
 if TYPE_CHECKING:

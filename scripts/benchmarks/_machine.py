@@ -53,7 +53,7 @@ def main(wanted: str, destination: str) -> None:
         import jax
 
         from jaxmarriage.core import InputError
-        from jaxmarriage.core.devices import find_mesh
+        from jaxmarriage.core.devices.choice import find_mesh
     except ImportError as error:
         sys.exit(f"{sys.executable} cannot load jaxmarriage, or a library that it needs: {error}")
     try:

@@ -61,7 +61,7 @@ def years_baseline() -> Work:
 
 def estimation() -> Work:
     import jaxmarriage as jm
-    from jaxmarriage.data.us_marriage import VITAL_STATISTICS, moments
+    from jaxmarriage.data.us.us_marriage import VITAL_STATISTICS, moments
 
     model = jm.Scenarios(_model(), year=list(VITAL_STATISTICS))
     targets = jm.Targets({name: x for name, x in moments().items() if "survival" not in name})
@@ -77,7 +77,7 @@ def estimation() -> Work:
 
 def estimation_baseline() -> Work:
     from baselines.continuous_time import Setup, nelder_mead
-    from jaxmarriage.data.us_marriage import VITAL_STATISTICS
+    from jaxmarriage.data.us.us_marriage import VITAL_STATISTICS
 
     return Work(
         lambda: nelder_mead(Setup(), VITAL_STATISTICS),

@@ -46,7 +46,7 @@ def economy(count: int) -> Work:
     import numpy as np
 
     import jaxmarriage as jm
-    from jaxmarriage.core.sharding import using
+    from jaxmarriage.core.transforms.sharding import using
 
     warnings.simplefilter("ignore", jm.ModelWarning)
     model = jm.StateEconomy.preset("benchmark")

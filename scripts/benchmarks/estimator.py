@@ -51,7 +51,7 @@ def dynamic_matching(jm: Any) -> tuple[Any, tuple[str, ...], dict[str, float], s
 
 def race(case: Any, derivative_free: bool, damped: bool = False) -> Work:
     import jaxmarriage as jm
-    from jaxmarriage.estimation.search import OutOfBudget, Search
+    from jaxmarriage.estimation.search.search import OutOfBudget, Search
 
     truth, names, start, weights = case(jm)
     moments = truth.moments()

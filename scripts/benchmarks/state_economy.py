@@ -39,7 +39,7 @@ def gradient() -> Work:
     import jax
     import numpy as np
 
-    from jaxmarriage.data import shi_figures
+    from jaxmarriage.data.us import shi_figures
 
     targets = {name: series.values for name, series in shi_figures.national().items()}
     targets |= {f"event_{name}": x.values for name, x in shi_figures.event_study().items()}

@@ -16,7 +16,7 @@ import pytest
 import jaxmarriage as jm
 from jaxmarriage.cli import settings
 from jaxmarriage.cli.parser import MODELS
-from tests.core.test_locks import fail_flock
+from tests.core.storage.test_locks import fail_flock
 
 HAZARDS, MARKET, COUPLE = (f"tests.toys:{name}" for name in ("Hazards", "Market", "Couple"))
 OWN = """

@@ -6,8 +6,8 @@ import pytest
 from jax.sharding import AbstractMesh, AxisType, NamedSharding, PartitionSpec
 
 import jaxmarriage as jm
-from jaxmarriage.core.devices import AXIS
-from jaxmarriage.core.sharding import OnMesh
+from jaxmarriage.core.devices.choice import AXIS
+from jaxmarriage.core.transforms.sharding import OnMesh
 from tests.lowering import assert_lowers_for_cuda
 
 FOUR_CARDS = AbstractMesh((4,), (AXIS,), axis_types=(AxisType.Auto,))

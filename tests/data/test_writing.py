@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 
 from jaxmarriage.core import InputError
 from jaxmarriage.data.options import DataWarning
-from jaxmarriage.data.person_panel import read_person_panel
-from jaxmarriage.data.state_panel import read_state_panel
-from jaxmarriage.data.table import read_table
-from jaxmarriage.data.targets import read_covariance, read_targets
+from jaxmarriage.data.readers.person_panel import read_person_panel
+from jaxmarriage.data.readers.state_panel import read_state_panel
+from jaxmarriage.data.readers.table import read_table
+from jaxmarriage.data.readers.targets import read_covariance, read_targets
 from jaxmarriage.data.writing import to_latex, write_csv
 
 pytestmark = pytest.mark.filterwarnings("error")

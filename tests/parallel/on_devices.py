@@ -15,8 +15,8 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 
 import jaxmarriage as jm
-from jaxmarriage.core.sharding import device_count, sharded_map
-from jaxmarriage.estimation.search import Search
+from jaxmarriage.core.transforms.sharding import device_count, sharded_map
+from jaxmarriage.estimation.search.search import Search
 from tests.toys import Market, singles
 
 ENTRIES = np.linspace(0.1, 0.4, 7)

@@ -17,7 +17,7 @@ import numpy as np
 
 import jaxmarriage as jm
 from jaxmarriage.cli import main
-from jaxmarriage.core.storage import FORMAT_VERSION
+from jaxmarriage.core.storage.archive import FORMAT_VERSION
 from tests.promises import interface, own_model
 
 INTERFACE = Path(__file__).parent / "interface.json"

@@ -11,7 +11,7 @@ import pytest
 
 import jaxmarriage as jm
 from jaxmarriage.cli import main
-from jaxmarriage.core.storage import FORMAT_VERSION
+from jaxmarriage.core.storage.archive import FORMAT_VERSION
 from tests.promises import own_model, record
 
 FOLDERS = sorted(record.STORED.iterdir())

@@ -20,7 +20,7 @@ def kept():
     import os
     import jax.monitoring
     from jaxmarriage.core import compiled
-    from jaxmarriage.numerics.special import normal_density
+    from jaxmarriage.numerics.special.distributions import normal_density
 
     events = []
     jax.monitoring.register_event_listener(lambda event, **_: events.append(event))

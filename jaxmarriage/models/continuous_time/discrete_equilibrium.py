@@ -13,10 +13,10 @@ from jaxmarriage.models.continuous_time.equilibrium import Equilibrium
 from jaxmarriage.models.continuous_time.grids import highest_quality
 from jaxmarriage.models.continuous_time.market import Market
 from jaxmarriage.models.continuous_time.moments import hazard_among_survivors
-from jaxmarriage.numerics.fixed_point import fixed_point
-from jaxmarriage.numerics.quadrature import gauss_legendre_panels, tauchen
-from jaxmarriage.numerics.roots import find_root
-from jaxmarriage.numerics.special import normal_density
+from jaxmarriage.numerics.grids.quadrature import gauss_legendre_panels, tauchen
+from jaxmarriage.numerics.solvers.fixed_point import fixed_point
+from jaxmarriage.numerics.solvers.roots import find_root
+from jaxmarriage.numerics.special.distributions import normal_density
 
 _PANEL = 12
 

@@ -18,7 +18,7 @@ from jaxmarriage.models.continuous_time.values import (
     search_return,
     surplus,
 )
-from jaxmarriage.numerics.roots import find_root
+from jaxmarriage.numerics.solvers.roots import find_root
 
 DEFAULT_NODES = 129
 

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxmarriage.models.continuous_time.market import Market
-from jaxmarriage.numerics.tridiagonal import Tridiagonal
+from jaxmarriage.numerics.solvers.tridiagonal import Tridiagonal
 
 
 class Generator(NamedTuple):

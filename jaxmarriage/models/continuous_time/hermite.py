@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Inexact
 
-from jaxmarriage.numerics.tridiagonal import Tridiagonal, solve_tridiagonal
+from jaxmarriage.numerics.solvers.tridiagonal import Tridiagonal, solve_tridiagonal
 
 _RULE = (1.0, 1 / 2, 1 / 10, 1 / 120)
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxmarriage.core import Status
-from jaxmarriage.numerics.roots import find_root
+from jaxmarriage.numerics.solvers.roots import find_root
 
 
 class Allocation(NamedTuple):

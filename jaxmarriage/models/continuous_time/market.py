@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax.scipy.special import log_ndtr, ndtr, ndtri
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxmarriage.numerics.special import normal_density
+from jaxmarriage.numerics.special.distributions import normal_density
 
 
 class Market(NamedTuple):

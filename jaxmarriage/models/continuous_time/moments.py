@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 from jaxmarriage.models.continuous_time.distribution import ever_divorcing
 from jaxmarriage.models.continuous_time.grids import graded_grid
 from jaxmarriage.models.continuous_time.market import Market
-from jaxmarriage.numerics.elementary import ratio
+from jaxmarriage.numerics.special.elementary import ratio
 
 _DAMPING = 15.0  # aliasing is below exp(−15), and rounding is magnified by exp(15/2)
 _TERMS, _AVERAGED = 14, 11

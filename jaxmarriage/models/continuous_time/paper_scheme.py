@@ -16,8 +16,8 @@ from jaxmarriage.core import Status
 from jaxmarriage.models.continuous_time.equilibrium import Equilibrium, attainable
 from jaxmarriage.models.continuous_time.generator import Generator, upwind_generator
 from jaxmarriage.models.continuous_time.market import Market
-from jaxmarriage.numerics.roots import find_root
-from jaxmarriage.numerics.tridiagonal import Tridiagonal, solve_tridiagonal
+from jaxmarriage.numerics.solvers.roots import find_root
+from jaxmarriage.numerics.solvers.tridiagonal import Tridiagonal, solve_tridiagonal
 
 
 class _Crossing(NamedTuple):

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxmarriage.core import Constraint, InputError, Model, Solution, Status, parameter, setting
-from jaxmarriage.core.names import split_name
+from jaxmarriage.core.model.names import split_name
 from jaxmarriage.models.continuous_time import checks
 from jaxmarriage.models.continuous_time.equilibrium import Equilibrium
 from jaxmarriage.models.continuous_time.household import Allocation, allocate

@@ -22,8 +22,8 @@ from jaxmarriage.models.continuous_time.grids import graded_offsets, highest_qua
 from jaxmarriage.models.continuous_time.market import Market
 from jaxmarriage.models.continuous_time.model import ContinuousTime
 from jaxmarriage.models.continuous_time.presets import TRANSITION
-from jaxmarriage.numerics.roots import find_root
-from jaxmarriage.numerics.tridiagonal import solve_tridiagonal
+from jaxmarriage.numerics.solvers.roots import find_root
+from jaxmarriage.numerics.solvers.tridiagonal import solve_tridiagonal
 
 _MOMENTS = ("married", "prob_divorce", "prob_marriage", "threshold", "utility_gap")
 _GRID_WARNING, _GRID_FAILURE = 1e-3, 1e-2

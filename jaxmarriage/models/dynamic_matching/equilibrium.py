@@ -18,9 +18,9 @@ from jaxmarriage.models.dynamic_matching.distribution import age_couples
 from jaxmarriage.models.dynamic_matching.market import Choices, fit_margins, logit_choices
 from jaxmarriage.models.dynamic_matching.primitives import LOG_ZERO, Primitives
 from jaxmarriage.models.dynamic_matching.values import Values, solve_values
-from jaxmarriage.numerics.anderson import anderson
-from jaxmarriage.numerics.elementary import log
-from jaxmarriage.numerics.implicit import Iterative, implicit_root
+from jaxmarriage.numerics.solvers.anderson import anderson
+from jaxmarriage.numerics.solvers.implicit import Iterative, implicit_root
+from jaxmarriage.numerics.special.elementary import log
 
 _SMALLEST_MASS = 1e-250
 """The iteration holds a type that is present at or above this share of the cohort."""

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax.nn import logsumexp
 from jaxtyping import Array, Float
 
-from jaxmarriage.numerics.quadrature import gauss_hermite
+from jaxmarriage.numerics.grids.quadrature import gauss_hermite
 
 
 class Choices(NamedTuple):

@@ -21,10 +21,11 @@ from jaxmarriage.core import (
     parameter,
     setting,
 )
-from jaxmarriage.data.person_panel import PanelSchema
+from jaxmarriage.data.readers.person_panel import PanelSchema
 from jaxmarriage.data.schema import SEXES
-from jaxmarriage.models.dynamic_matching import checks, likelihood, panels, presets
+from jaxmarriage.models.dynamic_matching import checks, presets
 from jaxmarriage.models.dynamic_matching.market import Choices
+from jaxmarriage.models.dynamic_matching.measurement import likelihood, panels
 from jaxmarriage.models.dynamic_matching.moments import MOMENT_AXES
 from jaxmarriage.models.dynamic_matching.population import Population
 from jaxmarriage.models.dynamic_matching.primitives import ORDERS, Primitives

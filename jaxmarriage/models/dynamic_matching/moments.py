@@ -6,7 +6,7 @@ from jaxtyping import Array, Float
 from jaxmarriage.models.dynamic_matching.distribution import Flows
 from jaxmarriage.models.dynamic_matching.primitives import Primitives, Types
 from jaxmarriage.models.dynamic_matching.values import Values
-from jaxmarriage.numerics.elementary import long_sum, ratio
+from jaxmarriage.numerics.special.elementary import long_sum, ratio
 
 _BY_EDUCATION = ("husband_education", "wife_education")
 _BY_ORDER = ("husband_order", "wife_order")

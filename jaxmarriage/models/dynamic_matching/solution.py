@@ -14,7 +14,7 @@ from jaxmarriage.models.dynamic_matching.distribution import Flows, solve_distri
 from jaxmarriage.models.dynamic_matching.moments import moments, total_share
 from jaxmarriage.models.dynamic_matching.primitives import Primitives
 from jaxmarriage.models.dynamic_matching.values import Values, solve_values
-from jaxmarriage.numerics.elementary import ratio
+from jaxmarriage.numerics.special.elementary import ratio
 
 COUPLE = ("period", "husband_type", "wife_type")
 _BY_DURATION = ("period", "duration", *COUPLE[1:])

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PyTree
 
 from jaxmarriage.models.dynamic_matching.primitives import Primitives
-from jaxmarriage.numerics.normal_tail import tail_probability
-from jaxmarriage.numerics.special import normal_density
+from jaxmarriage.numerics.special.distributions import normal_density
+from jaxmarriage.numerics.special.normal_tail import tail_probability
 
 Market = Callable[[Float[Array, "man woman"], Any], tuple[Float[Array, " people"], Any]]
 """One period's market: from the surplus and that period's inputs to the gains G and any output."""

@@ -15,10 +15,15 @@ from jaxmarriage.data.schema import SEXES, Sex
 from jaxmarriage.models.limited_commitment.environment import Environment, tabulate
 from jaxmarriage.models.limited_commitment.grids import power_grid
 from jaxmarriage.models.limited_commitment.spouse import Situation
-from jaxmarriage.numerics.egm import InverseMarginalUtility
-from jaxmarriage.numerics.elementary import log, short_sum
-from jaxmarriage.numerics.interpolation import Bracket, centred_slope, locate_even, materialise
-from jaxmarriage.numerics.roots import find_root
+from jaxmarriage.numerics.grids.egm import InverseMarginalUtility
+from jaxmarriage.numerics.grids.interpolation import (
+    Bracket,
+    centred_slope,
+    locate_even,
+    materialise,
+)
+from jaxmarriage.numerics.solvers.roots import find_root
+from jaxmarriage.numerics.special.elementary import log, short_sum
 
 if TYPE_CHECKING:
     from jaxmarriage.models.limited_commitment.model import LimitedCommitment

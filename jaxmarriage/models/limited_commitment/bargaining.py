@@ -12,8 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from jaxmarriage.numerics.elementary import log
-from jaxmarriage.numerics.interpolation import (
+from jaxmarriage.numerics.grids.interpolation import (
     Bracket,
     cell_indices,
     locate_fixed,
@@ -21,6 +20,7 @@ from jaxmarriage.numerics.interpolation import (
     read,
     take,
 )
+from jaxmarriage.numerics.special.elementary import log
 
 # Surpluses that differ by less than this are equal but for rounding.
 _TIE = 1e-10

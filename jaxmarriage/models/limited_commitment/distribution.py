@@ -17,7 +17,7 @@ from jaxmarriage.models.limited_commitment.grids import Love, asset_grid, locate
 from jaxmarriage.models.limited_commitment.moments import Totals, totals
 from jaxmarriage.models.limited_commitment.policy import renegotiate
 from jaxmarriage.models.limited_commitment.values import Period
-from jaxmarriage.numerics.interpolation import (
+from jaxmarriage.numerics.grids.interpolation import (
     Bracket,
     cell_indices,
     deposit,

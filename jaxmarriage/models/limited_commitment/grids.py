@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxmarriage.numerics.interpolation import Bracket, locate_fixed
-from jaxmarriage.numerics.quadrature import gauss_hermite
+from jaxmarriage.numerics.grids.interpolation import Bracket, locate_fixed
+from jaxmarriage.numerics.grids.quadrature import gauss_hermite
 
 if TYPE_CHECKING:
     from jaxmarriage.models.limited_commitment.model import LimitedCommitment

@@ -10,8 +10,13 @@ from jaxtyping import Array, Bool, Float
 from jaxmarriage.models.limited_commitment.allocation import Allocation, locate_spending
 from jaxmarriage.models.limited_commitment.environment import Environment, by_household
 from jaxmarriage.models.limited_commitment.grids import asset_grid, savings_grid
-from jaxmarriage.numerics.egm import egm, grid_search
-from jaxmarriage.numerics.interpolation import Bracket, centred_slope, locate_fixed, materialise
+from jaxmarriage.numerics.grids.egm import egm, grid_search
+from jaxmarriage.numerics.grids.interpolation import (
+    Bracket,
+    centred_slope,
+    locate_fixed,
+    materialise,
+)
 
 if TYPE_CHECKING:
     from jaxmarriage.models.limited_commitment.model import LimitedCommitment

@@ -19,7 +19,7 @@ from jaxmarriage.models.limited_commitment.policy import (
     renegotiate,
     single_spending,
 )
-from jaxmarriage.numerics.interpolation import locate_fixed, read
+from jaxmarriage.numerics.grids.interpolation import locate_fixed, read
 
 
 def couple_at(

@@ -10,7 +10,7 @@ from jaxmarriage.models.limited_commitment.allocation import Allocation, locate_
 from jaxmarriage.models.limited_commitment.environment import Environment, by_household
 from jaxmarriage.models.limited_commitment.grids import Love, power_grid
 from jaxmarriage.models.limited_commitment.household import Plan
-from jaxmarriage.numerics.elementary import ratio
+from jaxmarriage.numerics.special.elementary import ratio
 
 if TYPE_CHECKING:
     from jaxmarriage.models.limited_commitment.model import LimitedCommitment

@@ -12,7 +12,7 @@ from jaxmarriage.models.limited_commitment.arrays import unpack
 from jaxmarriage.models.limited_commitment.bargaining import Surplus
 from jaxmarriage.models.limited_commitment.environment import situation_at
 from jaxmarriage.models.limited_commitment.grids import asset_grid, locate_love, power_grid
-from jaxmarriage.numerics.interpolation import cell_indices, locate_fixed, read
+from jaxmarriage.numerics.grids.interpolation import cell_indices, locate_fixed, read
 
 if TYPE_CHECKING:
     from jaxmarriage.models.limited_commitment.model import LimitedCommitment

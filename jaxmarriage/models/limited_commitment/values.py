@@ -11,7 +11,7 @@ from jaxmarriage.models.limited_commitment.bargaining import Agreement, Surplus
 from jaxmarriage.models.limited_commitment.environment import Environment, state_count
 from jaxmarriage.models.limited_commitment.grids import Love, asset_grid, power_grid
 from jaxmarriage.models.limited_commitment.household import Plan, plan
-from jaxmarriage.numerics.interpolation import cell_indices, locate_fixed, materialise, read
+from jaxmarriage.numerics.grids.interpolation import cell_indices, locate_fixed, materialise, read
 
 if TYPE_CHECKING:
     from jaxmarriage.models.limited_commitment.model import LimitedCommitment

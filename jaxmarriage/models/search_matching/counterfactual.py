@@ -15,7 +15,7 @@ from jaxmarriage.models.search_matching.household import public_spending
 from jaxmarriage.models.search_matching.market import Scalar, meeting_chances
 from jaxmarriage.models.search_matching.model import SearchMatching
 from jaxmarriage.models.search_matching.values import marrying
-from jaxmarriage.numerics.elementary import ratio
+from jaxmarriage.numerics.special.elementary import ratio
 
 if TYPE_CHECKING:
     import pandas as pd

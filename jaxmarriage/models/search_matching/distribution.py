@@ -16,7 +16,7 @@ from jaxmarriage.models.search_matching.market import (
     age_couples,
 )
 from jaxmarriage.models.search_matching.values import Values, log_odds
-from jaxmarriage.numerics.logistic import recall_probability
+from jaxmarriage.numerics.special.logistic import recall_probability
 
 
 class Stocks(NamedTuple):

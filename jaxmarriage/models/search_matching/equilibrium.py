@@ -25,9 +25,9 @@ from jaxmarriage.models.search_matching.market import (
     meeting_rates,
 )
 from jaxmarriage.models.search_matching.values import Values, solve_values
-from jaxmarriage.numerics.anderson import anderson
-from jaxmarriage.numerics.implicit import outputs_at_root
-from jaxmarriage.numerics.shared_krylov import shared_krylov
+from jaxmarriage.numerics.solvers.anderson import anderson
+from jaxmarriage.numerics.solvers.implicit import outputs_at_root
+from jaxmarriage.numerics.solvers.shared_krylov import shared_krylov
 
 T = TypeVar("T")
 Unknowns = tuple[ByType, ByType, Scalar]

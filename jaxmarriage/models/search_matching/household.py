@@ -8,7 +8,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxmarriage.core import stop_gradient, with_derivative
 from jaxmarriage.models.search_matching.market import Scalar
-from jaxmarriage.numerics.logistic import logit_choice, softplus
+from jaxmarriage.numerics.special.logistic import logit_choice, softplus
 
 Cells = Float[Array, " *cells"]
 

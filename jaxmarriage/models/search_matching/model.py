@@ -18,12 +18,13 @@ from jaxmarriage.core import (
     parameter,
     setting,
 )
-from jaxmarriage.data.person_panel import PanelSchema
+from jaxmarriage.data.readers.person_panel import PanelSchema
 from jaxmarriage.data.schema import SEXES
-from jaxmarriage.models.search_matching import checks, panels, presets
+from jaxmarriage.models.search_matching import checks, presets
 from jaxmarriage.models.search_matching.equilibrium import Unknowns, cold_start
 from jaxmarriage.models.search_matching.household import Couples, Partner, cobb_douglas_output
 from jaxmarriage.models.search_matching.market import Market, Side, age_closeness, to_cohorts
+from jaxmarriage.models.search_matching.measurement import panels
 from jaxmarriage.models.search_matching.population import Population
 from jaxmarriage.models.search_matching.simulation import simulate
 from jaxmarriage.models.search_matching.solution import AXES, solve

@@ -5,7 +5,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxmarriage.models.search_matching.market import ByCouple, ByType
-from jaxmarriage.numerics.elementary import ratio
+from jaxmarriage.numerics.special.elementary import ratio
 
 
 def group_weights(bins: int, groups: int) -> Float[np.ndarray, "bin group"]:

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from jaxmarriage.core import InputError, Part, parameter, setting
 from jaxmarriage.models.search_matching.market import Scalar, Side
-from jaxmarriage.numerics.special import bivariate_normal_cdf
+from jaxmarriage.numerics.special.distributions import bivariate_normal_cdf
 
 
 class Population(Part):

@@ -17,7 +17,7 @@ from jaxmarriage.models.search_matching.market import (
     Side,
     expect_couples,
 )
-from jaxmarriage.numerics.logistic import logit_choice, softplus
+from jaxmarriage.numerics.special.logistic import logit_choice, softplus
 
 
 class Values(NamedTuple):

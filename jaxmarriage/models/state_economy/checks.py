@@ -5,11 +5,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmarriage.core import Constraint, InputError, Solution
-from jaxmarriage.models.state_economy import environment
-from jaxmarriage.models.state_economy.places import BY_STATE
-from jaxmarriage.models.state_economy.plan import check_fits_somewhere
-from jaxmarriage.models.state_economy.primitives import Primitives
-from jaxmarriage.models.state_economy.schedule import (
+from jaxmarriage.models.state_economy.inputs import environment
+from jaxmarriage.models.state_economy.inputs.places import BY_STATE
+from jaxmarriage.models.state_economy.inputs.primitives import Primitives
+from jaxmarriage.models.state_economy.lanes.plan import check_fits_somewhere
+from jaxmarriage.models.state_economy.lanes.schedule import (
     calendars,
     entry_years,
     lane_capacity,

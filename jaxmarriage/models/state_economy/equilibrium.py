@@ -10,19 +10,19 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxmarriage.core import Status, compiled
-from jaxmarriage.core.sharding import device_count, sharded_blocks
-from jaxmarriage.models.state_economy import chain, labour, waves
-from jaxmarriage.models.state_economy.census import Census, count_tree, forces_in, in_years, measure
-from jaxmarriage.models.state_economy.environment import (
+from jaxmarriage.core.transforms.sharding import device_count, sharded_blocks
+from jaxmarriage.models.state_economy import labour
+from jaxmarriage.models.state_economy.inputs.environment import (
     Paths,
     force_paths,
     make_tastes,
     with_premium,
 )
-from jaxmarriage.models.state_economy.grids import SINGLE_TYPES
-from jaxmarriage.models.state_economy.plan import Plan, make_plan
-from jaxmarriage.models.state_economy.primitives import Primitives
-from jaxmarriage.models.state_economy.schedule import (
+from jaxmarriage.models.state_economy.inputs.grids import SINGLE_TYPES
+from jaxmarriage.models.state_economy.inputs.primitives import Primitives
+from jaxmarriage.models.state_economy.lanes import chain, waves
+from jaxmarriage.models.state_economy.lanes.plan import Plan, make_plan
+from jaxmarriage.models.state_economy.lanes.schedule import (
     Tree,
     calendars,
     lane_capacity,
@@ -30,8 +30,15 @@ from jaxmarriage.models.state_economy.schedule import (
     path_years,
     tree_count,
 )
-from jaxmarriage.models.state_economy.solution import EconomySolution
-from jaxmarriage.models.state_economy.tree import Grown, Warm, entrants_assets
+from jaxmarriage.models.state_economy.lanes.tree import Grown, Warm, entrants_assets
+from jaxmarriage.models.state_economy.results.census import (
+    Census,
+    count_tree,
+    forces_in,
+    in_years,
+    measure,
+)
+from jaxmarriage.models.state_economy.results.solution import EconomySolution
 from jaxmarriage.parallel.batching import chunked_map
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from jaxtyping import Array, Float, PyTree
 
 from jaxmarriage.core import Status, stop_gradient
-from jaxmarriage.core.sharding import keeping_devices
-from jaxmarriage.models.state_economy.environment import Paths, efficiency, prices
-from jaxmarriage.models.state_economy.primitives import Primitives
-from jaxmarriage.models.state_economy.tally import Tally
-from jaxmarriage.numerics.anderson import anderson
-from jaxmarriage.numerics.implicit_outputs import implicit_outputs
+from jaxmarriage.core.transforms.sharding import keeping_devices
+from jaxmarriage.models.state_economy.inputs.environment import Paths, efficiency, prices
+from jaxmarriage.models.state_economy.inputs.primitives import Primitives
+from jaxmarriage.models.state_economy.year.tally import Tally
+from jaxmarriage.numerics.solvers.anderson import anderson
+from jaxmarriage.numerics.solvers.implicit_outputs import implicit_outputs
 
 _PRICE_MIXING = 0.6
 """A higher premium draws enough graduates to undo itself, so plain iteration would overshoot."""

@@ -6,15 +6,17 @@ from typing import Any, Self
 from jaxtyping import ArrayLike, PRNGKeyArray
 
 from jaxmarriage.core import Constraint, InputError, Panel, Preset, Solution
-from jaxmarriage.estimation.event_study import bin_labels
-from jaxmarriage.models.state_economy import checks, counterfactual, equilibrium, moments, places
-from jaxmarriage.models.state_economy.environment import Paths
-from jaxmarriage.models.state_economy.fertility import BIRTH_AGES
-from jaxmarriage.models.state_economy.forces import PARTS
+from jaxmarriage.estimation.regressions.event_study import bin_labels
+from jaxmarriage.models.state_economy import checks, equilibrium
+from jaxmarriage.models.state_economy.inputs import places
+from jaxmarriage.models.state_economy.inputs.environment import Paths
+from jaxmarriage.models.state_economy.inputs.fertility import BIRTH_AGES
+from jaxmarriage.models.state_economy.inputs.forces import PARTS
+from jaxmarriage.models.state_economy.inputs.primitives import Primitives
+from jaxmarriage.models.state_economy.lanes.schedule import entry_years, path_years, span
 from jaxmarriage.models.state_economy.presets import PRESETS
-from jaxmarriage.models.state_economy.primitives import Primitives
-from jaxmarriage.models.state_economy.schedule import entry_years, path_years, span
-from jaxmarriage.models.state_economy.simulation import simulate
+from jaxmarriage.models.state_economy.results import counterfactual, moments
+from jaxmarriage.models.state_economy.results.simulation import simulate
 from jaxmarriage.models.state_economy.steady_state import SteadyState
 
 _PATHS = (

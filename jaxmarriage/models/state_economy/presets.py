@@ -4,7 +4,7 @@ import json
 from importlib import resources
 
 from jaxmarriage.core import Preset
-from jaxmarriage.models.state_economy.forces import PARTS
+from jaxmarriage.models.state_economy.inputs.forces import PARTS
 
 ESTIMATE: dict[str, float] = json.loads(
     (resources.files("jaxmarriage.models.state_economy") / "estimate.json").read_text("utf-8")

@@ -8,16 +8,17 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxmarriage.core import Constraint, Model, Solution, Status, compiled, parameter
-from jaxmarriage.core.sharding import sharded_map
-from jaxmarriage.models.state_economy import checks, labour, moments
-from jaxmarriage.models.state_economy import lane as lanes
+from jaxmarriage.core.transforms.sharding import sharded_map
+from jaxmarriage.models.state_economy import checks, labour
 from jaxmarriage.models.state_economy.derivatives.implicit import differentiable
-from jaxmarriage.models.state_economy.environment import Paths, make_tastes
-from jaxmarriage.models.state_economy.grids import SINGLE_TYPES
-from jaxmarriage.models.state_economy.primitives import Primitives, Scalar
-from jaxmarriage.models.state_economy.schedule import tree_count
-from jaxmarriage.models.state_economy.solution import EconomySolution
-from jaxmarriage.models.state_economy.tree import entrants_assets, nobody
+from jaxmarriage.models.state_economy.inputs.environment import Paths, make_tastes
+from jaxmarriage.models.state_economy.inputs.grids import SINGLE_TYPES
+from jaxmarriage.models.state_economy.inputs.primitives import Primitives, Scalar
+from jaxmarriage.models.state_economy.lanes import lane as lanes
+from jaxmarriage.models.state_economy.lanes.schedule import tree_count
+from jaxmarriage.models.state_economy.lanes.tree import entrants_assets, nobody
+from jaxmarriage.models.state_economy.results import moments
+from jaxmarriage.models.state_economy.results.solution import EconomySolution
 
 _Inner = tuple[Float[Array, "tree age meeting single"], Status, Float[Array, "tree age"]]
 

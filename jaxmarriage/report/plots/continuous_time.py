@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxmarriage.core import Model, Solution
-from jaxmarriage.core.names import split_name
+from jaxmarriage.core.model.names import split_name
 from jaxmarriage.models.continuous_time import DiscreteTime, Transition
 from jaxmarriage.parallel import sweep
 from jaxmarriage.report.plots.panels import require_solved

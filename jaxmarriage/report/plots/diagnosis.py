@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxmarriage.core import InputError, suggest
-from jaxmarriage.estimation.curvature import WEAK_RATIO
+from jaxmarriage.estimation.results.curvature import WEAK_RATIO
 from jaxmarriage.report.plots import panels as layout
 from jaxmarriage.report.plots import slices
 from jaxmarriage.report.style import COLOURS, DIVERGING, MODEL, REFERENCE, figure

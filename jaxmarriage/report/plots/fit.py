@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxmarriage.core import InputError, suggest
-from jaxmarriage.core.names import split_name
+from jaxmarriage.core.model.names import split_name
 from jaxmarriage.report.plots import panels as layout
 from jaxmarriage.report.style import COLOURS, DATA, MODEL, PALETTE, figure, shared_legend
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxmarriage.core import InputError, Model, Solution
-from jaxmarriage.core.frames import layouts
-from jaxmarriage.core.names import Layout
+from jaxmarriage.core.model.frames import layouts
+from jaxmarriage.core.model.names import Layout
 from jaxmarriage.report.plots import panels as layout
 from jaxmarriage.report.style import MODEL
 

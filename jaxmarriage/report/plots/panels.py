@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxmarriage.core import InputError, Model, Solution, registry, suggest
-from jaxmarriage.core.names import split_name
-from jaxmarriage.core.solving import raise_failure
+from jaxmarriage.core.model.names import split_name
+from jaxmarriage.core.model.solving import raise_failure
 from jaxmarriage.parallel import Scenarios
 from jaxmarriage.report.style import LINE_STYLES, PALETTE, SEQUENTIAL, figure
 

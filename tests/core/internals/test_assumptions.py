@@ -10,7 +10,7 @@ from jax.sharding import NamedSharding, PartitionSpec
 from numpy.testing import assert_allclose
 
 from jaxmarriage.core import versions, with_derivative
-from jaxmarriage.core.devices import find_mesh
+from jaxmarriage.core.devices.choice import find_mesh
 from jaxmarriage.core.internals import traces
 from jaxmarriage.core.internals.closures import hoist
 from jaxmarriage.core.internals.linear_maps import in_turn, through_few

@@ -3,7 +3,7 @@ import pytest
 
 import jaxmarriage as jm
 from jaxmarriage.cli import demo
-from jaxmarriage.data import us_marriage
+from jaxmarriage.data.us import us_marriage
 
 
 def test_the_figure_draws_the_solution():

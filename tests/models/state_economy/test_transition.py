@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxmarriage as jm
-from jaxmarriage.data import shi_figures
+from jaxmarriage.data.us import shi_figures
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmarriage.ModelWarning")
 

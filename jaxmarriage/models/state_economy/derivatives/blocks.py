@@ -11,11 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxmarriage.models.state_economy import tally, work
-from jaxmarriage.models.state_economy.budget import Budget
-from jaxmarriage.models.state_economy.distribution import by_saver
-from jaxmarriage.models.state_economy.environment import Tastes, Year
-from jaxmarriage.models.state_economy.grids import (
+from jaxmarriage.models.state_economy.inputs.budget import Budget
+from jaxmarriage.models.state_economy.inputs.environment import Tastes, Year
+from jaxmarriage.models.state_economy.inputs.grids import (
     GROUPS,
     SINGLE_TYPES,
     Grids,
@@ -24,9 +22,11 @@ from jaxmarriage.models.state_economy.grids import (
     locate_assets,
     total,
 )
-from jaxmarriage.models.state_economy.household import Outlook, Tables, save
-from jaxmarriage.numerics.interpolation import materialise
-from jaxmarriage.numerics.special import normal_density
+from jaxmarriage.models.state_economy.year import tally, work
+from jaxmarriage.models.state_economy.year.distribution import by_saver
+from jaxmarriage.models.state_economy.year.household import Outlook, Tables, save
+from jaxmarriage.numerics.grids.interpolation import materialise
+from jaxmarriage.numerics.special.distributions import normal_density
 
 Points = Float[Array, "option shock asset couple"]
 Matrices = Float[Array, "type row column"]

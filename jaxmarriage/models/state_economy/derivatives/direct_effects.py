@@ -7,15 +7,20 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxmarriage.core.internals.linear_maps import through_few
-from jaxmarriage.core.tracing import moving_part
-from jaxmarriage.models.state_economy import distribution, market
+from jaxmarriage.core.transforms.tracing import moving_part
 from jaxmarriage.models.state_economy.derivatives import response
 from jaxmarriage.models.state_economy.derivatives.response import Pushes
 from jaxmarriage.models.state_economy.derivatives.slopes import Slopes, Stages, values_by_type
-from jaxmarriage.models.state_economy.distribution import People
-from jaxmarriage.models.state_economy.environment import Circumstances, make_tastes, make_year
-from jaxmarriage.models.state_economy.grids import SINGLE_TYPES
-from jaxmarriage.models.state_economy.household import (
+from jaxmarriage.models.state_economy.inputs.environment import (
+    Circumstances,
+    make_tastes,
+    make_year,
+)
+from jaxmarriage.models.state_economy.inputs.grids import SINGLE_TYPES
+from jaxmarriage.models.state_economy.inputs.primitives import Primitives
+from jaxmarriage.models.state_economy.year import distribution, market
+from jaxmarriage.models.state_economy.year.distribution import People
+from jaxmarriage.models.state_economy.year.household import (
     Values,
     decide,
     expected_values,
@@ -23,9 +28,8 @@ from jaxmarriage.models.state_economy.household import (
     mix,
     save,
 )
-from jaxmarriage.models.state_economy.primitives import Primitives
-from jaxmarriage.models.state_economy.tally import Subtotals, household_sums
-from jaxmarriage.models.state_economy.values import bargain
+from jaxmarriage.models.state_economy.year.tally import Subtotals, household_sums
+from jaxmarriage.models.state_economy.year.values import bargain
 
 Given = tuple[Primitives, Circumstances]
 

@@ -17,7 +17,7 @@ from jaxtyping import Array, Bool, PyTree
 from jaxmarriage.core import stop_gradient, with_derivative
 from jaxmarriage.core.internals.linear_maps import through_few
 from jaxmarriage.core.internals.traces import unvmap_any
-from jaxmarriage.core.tracing import moving_part
+from jaxmarriage.core.transforms.tracing import moving_part
 from jaxmarriage.models.state_economy.derivatives.direct_effects import direct_effects
 from jaxmarriage.models.state_economy.derivatives.slopes import (
     Slopes,
@@ -27,12 +27,12 @@ from jaxmarriage.models.state_economy.derivatives.slopes import (
     year_slopes,
 )
 from jaxmarriage.models.state_economy.derivatives.system import System, Unknowns, solve
-from jaxmarriage.models.state_economy.distribution import People
-from jaxmarriage.models.state_economy.environment import Circumstances, circumstances
-from jaxmarriage.models.state_economy.household import Values
-from jaxmarriage.models.state_economy.lane import Course, Lane, Outcome, Pools, outcome, run
-from jaxmarriage.models.state_economy.tally import Subtotals
-from jaxmarriage.models.state_economy.values import final_values
+from jaxmarriage.models.state_economy.inputs.environment import Circumstances, circumstances
+from jaxmarriage.models.state_economy.lanes.lane import Course, Lane, Outcome, Pools, outcome, run
+from jaxmarriage.models.state_economy.year.distribution import People
+from jaxmarriage.models.state_economy.year.household import Values
+from jaxmarriage.models.state_economy.year.tally import Subtotals
+from jaxmarriage.models.state_economy.year.values import final_values
 
 _TYPICAL_MASS = 0.1
 """The size of a pool's larger cells, which turns the tolerance into a relative one."""

@@ -12,11 +12,11 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxmarriage.models.state_economy.derivatives.slopes import Meetings, Pairs, Slopes
-from jaxmarriage.models.state_economy.distribution import People
-from jaxmarriage.models.state_economy.grids import GROUPS, SINGLE_TYPES, Grids, total
-from jaxmarriage.models.state_economy.household import Values
-from jaxmarriage.models.state_economy.tally import Subtotals
-from jaxmarriage.numerics.interpolation import materialise
+from jaxmarriage.models.state_economy.inputs.grids import GROUPS, SINGLE_TYPES, Grids, total
+from jaxmarriage.models.state_economy.year.distribution import People
+from jaxmarriage.models.state_economy.year.household import Values
+from jaxmarriage.models.state_economy.year.tally import Subtotals
+from jaxmarriage.numerics.grids.interpolation import materialise
 
 PoolChange = Float[Array, "meeting single column"]
 

@@ -11,16 +11,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxmarriage.models.state_economy import distribution, market
 from jaxmarriage.models.state_economy.derivatives.blocks import (
     Matrices,
     save_with_rises,
     year_blocks,
 )
-from jaxmarriage.models.state_economy.distribution import Homes, People
-from jaxmarriage.models.state_economy.environment import Tastes, Year
-from jaxmarriage.models.state_economy.grids import GROUPS, Grids, total
-from jaxmarriage.models.state_economy.household import (
+from jaxmarriage.models.state_economy.inputs.environment import Tastes, Year
+from jaxmarriage.models.state_economy.inputs.grids import GROUPS, Grids, total
+from jaxmarriage.models.state_economy.year import distribution, market
+from jaxmarriage.models.state_economy.year.distribution import Homes, People
+from jaxmarriage.models.state_economy.year.household import (
     Spouses,
     Values,
     decide,

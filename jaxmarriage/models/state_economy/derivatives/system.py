@@ -11,12 +11,12 @@ from jaxtyping import Array, Float, Int, PyTree
 from jaxmarriage.models.state_economy.derivatives import response
 from jaxmarriage.models.state_economy.derivatives.response import Plans
 from jaxmarriage.models.state_economy.derivatives.slopes import Slopes
-from jaxmarriage.models.state_economy.distribution import People
-from jaxmarriage.models.state_economy.grids import Sizes, make_grids
-from jaxmarriage.models.state_economy.household import Values
-from jaxmarriage.models.state_economy.lane import Course, Pools
-from jaxmarriage.models.state_economy.values import scan_ages
-from jaxmarriage.numerics.block_anderson import block_anderson, by_columns
+from jaxmarriage.models.state_economy.inputs.grids import Sizes, make_grids
+from jaxmarriage.models.state_economy.lanes.lane import Course, Pools
+from jaxmarriage.models.state_economy.year.distribution import People
+from jaxmarriage.models.state_economy.year.household import Values
+from jaxmarriage.models.state_economy.year.values import scan_ages
+from jaxmarriage.numerics.solvers.block_anderson import block_anderson, by_columns
 
 
 class Unknowns(NamedTuple):

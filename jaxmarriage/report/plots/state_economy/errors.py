@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxmarriage.core import Solution
-from jaxmarriage.data import shi_figures
+from jaxmarriage.data.us import shi_figures
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxmarriage.core import InputError, Solution
-from jaxmarriage.data import shi_figures
+from jaxmarriage.data.us import shi_figures
 from jaxmarriage.report.plots import panels as layout
 from jaxmarriage.report.plots.state_economy import errors, words
 from jaxmarriage.report.style import COLOURS, DATA, MODEL, REFERENCE, figure, shared_legend

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxmarriage.core import InputError, Solution
-from jaxmarriage.data import us_states
+from jaxmarriage.data.us import us_states
 from jaxmarriage.models.state_economy import SteadyState
 from jaxmarriage.report.plots.panels import require_solved
 from jaxmarriage.report.plots.state_economy import counterfactual as second

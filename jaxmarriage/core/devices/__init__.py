@@ -1,0 +1,1 @@
+"""The machine: platforms, devices, their memory, and the processes of a cluster."""

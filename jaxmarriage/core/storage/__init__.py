@@ -1,0 +1,1 @@
+"""What is kept on disk: saved objects, locked folders and compiled programs."""

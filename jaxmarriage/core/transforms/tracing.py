@@ -1,0 +1,136 @@
+"""Compiling functions of models, and telling eager calls from traced ones."""
+
+import functools
+import os
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import equinox as eqx
+import jax
+import jax.core
+import numpy as np
+from jaxtyping import PyTree
+
+from jaxmarriage.core.devices.memory import raise_explained
+from jaxmarriage.core.internals.traces import is_eager
+
+T = TypeVar("T")
+_ARRAYS = (jax.Array, np.ndarray, np.generic)
+
+_WIDE = {"xla_cpu_prefer_vector_width": 512}
+CPU_OPTIONS: dict[str, dict[str, Any]] = {
+    "quick": {**_WIDE, "xla_cpu_use_fusion_emitters": False},
+    "large": _WIDE,
+    "many": {
+        **_WIDE,
+        "xla_cpu_enable_concurrency_optimized_scheduler": False,
+        "xla_cpu_multi_thread_eigen": False,
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    },
+}
+"""XLA options for eager calls on a CPU, by the `_kernels` of a model's class.
+
+The default, "quick", takes JAX 0.10's older emitters, which compile in about half the time and
+memory. "large" and "many" keep the newer, which run faster. Millions of small kernels also stay on
+one thread, since handing them over costs more than it saves. `XLA_FLAGS` overrides any option, and
+one that this XLA does not know is left out.
+"""
+
+
+def is_traced(tree: PyTree) -> bool:
+    """Whether any leaf is inside `jit`, `vmap`, `grad` or another transformation."""
+    return any(issubclass(kind, jax.core.Tracer) for kind in set(map(type, jax.tree.leaves(tree))))
+
+
+def stop_gradient(tree: T) -> T:
+    """Stop derivatives through the array leaves, and leave other leaves alone."""
+    return jax.tree.map(lambda x: jax.lax.stop_gradient(x) if isinstance(x, jax.Array) else x, tree)
+
+
+def moving_part(function: Callable[..., T], arguments: tuple, changes: tuple) -> T:
+    """The change in `function(*arguments)`. Leaves whose change is None cost nothing."""
+    moving = jax.tree.map(lambda x: x is not None, changes, is_leaf=lambda x: x is None)
+    live, fixed = eqx.partition(arguments, moving)
+    return jax.jvp(lambda x: function(*eqx.combine(x, fixed)), (live,), (changes,))[1]
+
+
+def compiled(function: Callable[..., T], *arguments: Any) -> T:
+    """Call `function` under `jit`, with every leaf that is not an array held static.
+
+    This is `equinox.filter_jit` for functions that return only arrays. It spares that wrapper's
+    work on the outputs, which is a large part of a solve that takes under a millisecond.
+
+    Only a call outside every transformation takes compiler options, which JAX refuses to an inner
+    `jit`.
+    """
+    structure, others, arrays = _split(arguments)
+    if not is_eager():
+        return _program(function, structure, others, arrays)
+    try:
+        return _outermost(_kernels(structure))(function, structure, others, arrays)
+    except jax.errors.JaxRuntimeError as error:
+        raise_explained(error)
+
+
+def shapes(function: Callable[..., T], *arguments: Any) -> T:
+    """The shapes that `compiled` would return, from a cached trace and with no compilation."""
+    return _program.eval_shape(function, *_split(arguments))
+
+
+def _split(arguments: tuple) -> tuple[Any, tuple, list]:
+    leaves, structure = jax.tree.flatten(arguments)
+    if all(map(_is_array_type, set(map(type, leaves)))):
+        return structure, (None,) * len(leaves), leaves
+    arrays = [leaf if isinstance(leaf, _ARRAYS) else None for leaf in leaves]
+    others = tuple(None if isinstance(leaf, _ARRAYS) else leaf for leaf in leaves)
+    return structure, others, arrays
+
+
+@functools.cache
+def _is_array_type(kind: type) -> bool:
+    return issubclass(kind, (*_ARRAYS, jax.core.Tracer))
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _program(function: Callable[..., T], structure: Any, others: tuple, arrays: list) -> T:
+    leaves = [
+        other if array is None else array for array, other in zip(arrays, others, strict=True)
+    ]
+    return function(*jax.tree.unflatten(structure, leaves))
+
+
+@functools.lru_cache(maxsize=4)
+def _outermost(kernels: str) -> Callable[..., Any]:
+    def program(function: Callable[..., T], structure: Any, others: tuple, arrays: list) -> T:
+        # Going through `_program` shares its trace with later transformations of the same call.
+        return _program(function, structure, others, arrays)
+
+    options = _compiler_options(kernels)
+    return jax.jit(program, static_argnums=(0, 1, 2), compiler_options=options)
+
+
+@functools.lru_cache(maxsize=64)
+def _kernels(structure: Any) -> str:
+    def named(tree: Any) -> str | None:
+        kind, _ = tree.node_data() or (None, None)
+        return getattr(kind, "_kernels", None) or next(
+            filter(None, map(named, tree.children())), None
+        )
+
+    return named(structure) or "quick"
+
+
+@functools.cache
+def _compiler_options(kernels: str) -> dict[str, Any]:
+    """The options that apply here. XLA renames its options, so each is tried first."""
+    flags = os.environ.get("XLA_FLAGS", "")
+    wanted = CPU_OPTIONS[kernels].items() if jax.default_backend() == "cpu" else ()
+    return {name: value for name, value in wanted if name not in flags and _accepts(name, value)}
+
+
+def _accepts(option: str, value: Any) -> bool:
+    try:
+        jax.jit(lambda: ()).trace().lower().compile({option: value})
+    except (RuntimeError, ValueError):
+        return False
+    return True

@@ -1,0 +1,1 @@
+"""What cells mean: missing marks, numbers, names, and the type of a whole column."""

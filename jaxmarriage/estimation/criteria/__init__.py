@@ -1,0 +1,1 @@
+"""What is minimised: targets, weights, free parameters, and the noise in them."""

@@ -1,0 +1,1 @@
+"""Auxiliary regressions, which run alike on data and inside a model."""

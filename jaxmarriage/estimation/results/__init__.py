@@ -1,0 +1,1 @@
+"""What a finished search gives: the fit, its tables, its predictions and its checks."""

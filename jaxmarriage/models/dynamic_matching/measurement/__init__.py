@@ -1,0 +1,1 @@
+"""From a person panel to choice probabilities, identification and the likelihood."""

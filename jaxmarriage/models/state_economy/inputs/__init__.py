@@ -1,0 +1,1 @@
+"""What the economy takes as given: parameters, forces, places, grids and budgets."""

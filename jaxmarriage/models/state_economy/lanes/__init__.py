@@ -1,0 +1,1 @@
+"""The tree of cohorts and laws, and the two orders in which it can be solved."""

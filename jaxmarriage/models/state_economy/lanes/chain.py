@@ -1,0 +1,141 @@
+"""A CPU's schedule: one lane at a time, each from a guess extrapolated from its older neighbours.
+
+Memory does not grow with the number of lanes beyond their results, in reverse mode either.
+"""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxmarriage.core import Status, stop_gradient
+from jaxmarriage.core.internals.traces import unvmap_any
+from jaxmarriage.core.transforms.sharding import device_count, sharded_map
+from jaxmarriage.models.state_economy.derivatives.implicit import differentiable
+from jaxmarriage.models.state_economy.inputs.environment import Paths, Tastes
+from jaxmarriage.models.state_economy.inputs.primitives import Primitives
+from jaxmarriage.models.state_economy.lanes.lane import Lane, Pools, settle
+from jaxmarriage.models.state_economy.lanes.schedule import (
+    FIRST_BRANCH,
+    TRUNK,
+    Tree,
+    entry_years,
+    tree_count,
+)
+from jaxmarriage.models.state_economy.lanes.tree import Grown, Warm, nobody
+from jaxmarriage.models.state_economy.year.distribution import People
+
+_OVERHEAD = 5
+"""Setting a lane up costs as much as solving this many ages."""
+
+
+class _Parents(NamedTuple):
+    """The people, at every age, from whom later lanes begin."""
+
+    steady: People
+    trunk: People
+
+
+class _Trend(NamedTuple):
+    """The latest trunk lane's pools, and each kind's last two pools less their bases."""
+
+    trunk: Pools
+    changes: Float[Array, "kind 2 age meeting single"]
+    begun: Bool[Array, " kind"]
+
+
+def grow(
+    economy: Primitives,
+    tastes: Tastes,
+    paths: Paths,
+    assets: Float[Array, " asset"],
+    tree: Tree,
+    warm: Warm,
+) -> Grown:
+    """Solve every lane that is needed, with a run of cohorts on each free device."""
+    parts = device_count()
+    if parts == 1:
+        return _in_order(economy, tastes, paths, assets, tree, warm)
+    owner = _owners(economy, tree, parts)
+
+    def part(number: Array) -> Grown:
+        mine = (owner == number).at[0].set(True)  # All solve the old steady state.
+        own = tree._replace(needed=tree.needed & mine)
+        return _in_order(economy, tastes, paths, assets, own, warm)
+
+    every = sharded_map(part, jnp.arange(parts))
+    return jax.tree.map(lambda x: x[owner, jnp.arange(len(owner))], every)
+
+
+def _owners(economy: Primitives, tree: Tree, parts: int) -> Int[Array, " lane"]:
+    """Split a tree into runs of cohorts with about equal work. A branch stays with its trunk."""
+    work = jnp.where(tree.needed, economy.ages - tree.first_age + _OVERHEAD, 0)
+    before = jnp.where(tree.entry < tree.entry[:, None], work, 0).sum(-1)
+    return jnp.minimum(parts * before // work.sum(), parts - 1)
+
+
+def _extrapolate(changes: Float[Array, "2 age meeting single"]) -> Pools:
+    """Continue a sequence of pools that is a function of age plus a function of the year."""
+    trend = changes[1] - changes[0]
+    return changes[1] + jnp.concatenate([trend[1:], trend[-1:]])
+
+
+def _in_order(
+    economy: Primitives,
+    tastes: Tastes,
+    paths: Paths,
+    assets: Float[Array, " asset"],
+    tree: Tree,
+    warm: Warm,
+) -> Grown:
+    @functools.partial(jax.jit, inline=True)
+    def solve(parents: _Parents, own: Tree, guess: Pools) -> tuple[_Parents, tuple]:
+        on_trunk, first = own.kind == TRUNK, own.entry == entry_years(economy)[0]
+        start = jax.tree.map(
+            lambda x, y: jnp.where(on_trunk, x[own.first_age], y[own.first_age]), *parents
+        )
+        lane = Lane(economy, tastes, paths, assets, own.entry, own.reform, own.first_age, start)
+        found, status, residual = settle(lane, guess)
+        pools, people, record = differentiable(lane, found, guess)
+        parents = _Parents(
+            jax.tree.map(lambda x, y: jnp.where(first & on_trunk, x, y), people, parents.steady),
+            jax.tree.map(lambda x, y: jnp.where(on_trunk, x, y), people, parents.trunk),
+        )
+        return parents, (record, pools, status, residual)
+
+    def step(carry: tuple[_Parents, _Trend], item: tuple[Tree, Warm]) -> tuple[tuple, Grown]:
+        (parents, trend), (own, earlier) = carry, item
+        branch, changes = own.kind >= FIRST_BRANCH, trend.changes[own.kind]
+        base = jnp.where(branch, trend.trunk, 0.0)
+        # Derivatives ride on the pools, and are extrapolated in the same way.
+        base = jnp.where(earlier.name >= 0, earlier.pools + (base - stop_gradient(base)), base)
+        guess = base + _extrapolate(changes)
+        shapes = jax.eval_shape(solve, parents, own, guess)[1]
+        blank = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
+        parents, (record, pools, status, residual) = jax.lax.cond(
+            unvmap_any(own.needed), solve, lambda *x: (x[0], blank), parents, own, guess
+        )
+
+        # Ages before a lane's first keep their guess, and a failed lane does not mislead the next.
+        solved = (jnp.arange(economy.ages) >= own.first_age) & status.converged
+        pools = jnp.where(solved[:, None, None], pools, jnp.where(branch, base, guess))
+        latest = pools - base
+        history = jnp.stack([jnp.where(trend.begun[own.kind], changes[1], latest), latest])
+        trend = _Trend(
+            jnp.where(own.kind == TRUNK, pools, trend.trunk),
+            trend.changes.at[own.kind].set(history),
+            trend.begun.at[own.kind].set(trend.begun[own.kind] | solved.any()),
+        )
+        status = jax.tree.map(lambda x, y: jnp.where(own.needed, x, y), status, Status.direct())
+        residual = jnp.where(own.needed, residual, 0.0)
+        return (parents, trend), Grown(
+            record, stop_gradient(Warm(own.name, pools)), status, residual
+        )
+
+    empty = jnp.zeros_like(warm.pools[0])
+    kinds = FIRST_BRANCH + len(economy.places) // tree_count(economy)
+    parents = _Parents(*[nobody(economy, economy.ages)] * 2)
+    trend = _Trend(empty, jnp.zeros((kinds, 2, *empty.shape)), jnp.zeros(kinds, bool))
+    return jax.lax.scan(step, (parents, trend), (tree, warm))[1]

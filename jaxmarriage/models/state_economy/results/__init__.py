@@ -1,0 +1,1 @@
+"""From solved lanes to moments, welfare, experiments and simulated lives."""

@@ -1,0 +1,1 @@
+"""One cohort's year: marriage, work and saving, the values behind them and the flows after."""

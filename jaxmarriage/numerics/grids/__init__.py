@@ -1,0 +1,1 @@
+"""Functions held on nodes: interpolation, quadrature and the endogenous grid method."""

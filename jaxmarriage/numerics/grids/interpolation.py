@@ -1,0 +1,222 @@
+"""Linear interpolation along the last axis, row by row, and its transpose.
+
+Leading axes broadcast, so a grid may be shared by all rows or differ in each. Finding a
+position (`locate`) is kept apart from using it (`Bracket.at`), since one position usually
+serves several tables.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, Shaped
+
+# Up to this many nodes, comparing with all of them is faster on a CPU than bisection.
+_SHORT_GRID = 24
+_MOST_BUCKETS = 2**16
+
+Tree = TypeVar("Tree")
+
+
+def materialise(tree: Tree) -> Tree:
+    """Return arrays unchanged, but stop XLA from recomputing them inside each consumer.
+
+    On a CPU, XLA fuses a chain of cheap operations into everything that reads it, and drops
+    optimisation barriers before it does so. It does not fuse across a conditional. This costs
+    at most a copy, and pays for indices and weights that several look-ups share.
+
+    Elsewhere the condition is a plain constant, and XLA removes the conditional. A GPU would
+    otherwise stop at each one for the host to read it.
+    """
+    always = jax.lax.platform_dependent(cpu=_hidden_truth, default=_plain_truth)
+    # One barrier a leaf, since one over several has no transpose if only some are linear.
+    barriers = partial(jax.tree.map, jax.lax.optimization_barrier)
+    return jax.lax.cond(always, lambda x: x, barriers, tree)
+
+
+def _plain_truth() -> Bool[Array, ""]:
+    return jnp.array(True)
+
+
+def _hidden_truth() -> Bool[Array, ""]:
+    return jax.lax.optimization_barrier(_plain_truth())
+
+
+def take(values: Shaped[ArrayLike, "... n"], index: Int[Array, "... q"]) -> Shaped[Array, "... q"]:
+    """Return `values[..., index]` row by row. Indices must lie in range."""
+    values = jnp.asarray(values)
+    if values.ndim == 1:
+        return values.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    rank = max(values.ndim, index.ndim)
+    return jnp.take_along_axis(
+        values[(None,) * (rank - values.ndim)],
+        index[(None,) * (rank - index.ndim)],
+        axis=-1,
+        mode="promise_in_bounds",
+        wrap_negative_indices=False,
+    )
+
+
+def count_below(grid: Float[Array, "... n"], x: Float[Array, "... q"]) -> Int[Array, "... q"]:
+    """Count the nodes of each ascending row that are at or below `x`."""
+    grid, x = jax.lax.stop_gradient((jnp.asarray(grid), jnp.asarray(x)))
+    n = grid.shape[-1]
+    if n <= _SHORT_GRID:
+        nodes = (grid[k] if grid.ndim == 1 else grid[..., k, None] for k in range(n))
+        zero = jnp.zeros_like(x, jnp.int32)
+        return materialise(sum(((node <= x).astype(jnp.int32) for node in nodes), zero))
+    # A GPU takes all the steps in one kernel. A CPU would recompute earlier steps in later ones.
+    return jax.lax.platform_dependent(grid, x, cpu=_bisect, default=partial(_bisect, unroll=True))
+
+
+def _bisect(grid: Array, x: Array, unroll: bool = False) -> Int[Array, "... q"]:
+    n = grid.shape[-1]
+
+    def halve(step: Array, count: Array) -> Array:
+        trial = jnp.minimum(count + (jnp.int32(1 << (n.bit_length() - 1)) >> step), n)
+        return jnp.where(take(grid, trial - 1) <= x, trial, count)
+
+    zero = jnp.zeros_like(x + (grid[0] if grid.ndim == 1 else grid[..., :1]), jnp.int32)
+    return jax.lax.fori_loop(np.int32(0), np.int32(n.bit_length()), halve, zero, unroll=unroll)
+
+
+class Bracket(NamedTuple):
+    """Positions on a grid.
+
+    Attributes:
+        below: The node on the left of each position.
+        weight: The share of the way to the next node; outside [0, 1] when extrapolating.
+    """
+
+    below: Int[Array, "... q"]
+    weight: Float[Array, "... q"]
+
+    def at(self, values: Float[ArrayLike, "... n"]) -> Float[Array, "... q"]:
+        """Interpolate a table that is given on the nodes."""
+        left = take(values, self.below)
+        return left + self.weight * (take(values, self.below + 1) - left)
+
+    def clamped(self) -> "Bracket":
+        """Move positions beyond the grid to its ends."""
+        weight = jnp.where(self.weight < 0, 0.0, jnp.where(self.weight > 1, 1.0, self.weight))
+        return Bracket(self.below, weight)
+
+    def spread(self, mass: Float[Array, "... q"], nodes: int) -> Float[Array, "... n"]:
+        """Split each mass between its two nodes: the transpose of `at`.
+
+        This keeps total mass and its mean position. Call `clamped` first if masses may lie
+        beyond the grid and must stay non-negative.
+        """
+        shape = jnp.broadcast_shapes(mass.shape, self.below.shape, self.weight.shape)
+        rows = cell_indices(shape)[:-1]
+        return deposit(jnp.zeros((*shape[:-1], nodes), mass.dtype), mass, *rows, self)
+
+    def hermite(
+        self, values: Float[Array, "... n"], slopes: Float[Array, "... n"]
+    ) -> Float[Array, "... q"]:
+        """Interpolate by cubics on an even grid, given slopes per step; extrapolate linearly."""
+        left, inside = take(values, self.below), self.clamped().weight
+        chord = take(values, self.below + 1) - left
+        bend = (1 - inside) * (take(slopes, self.below) - chord)
+        bend -= inside * (take(slopes, self.below + 1) - chord)
+        return left + self.weight * chord + inside * (1 - inside) * bend
+
+
+Coordinate = Bracket | Int[ArrayLike, "..."]
+"""Places along one axis of a table: between nodes, or on them."""
+
+
+def cell_indices(shape: Sequence[int]) -> tuple[Int[Array, "..."], ...]:
+    """The index along each axis of `shape`, as arrays that broadcast against each other."""
+    return jnp.indices(shape, dtype=jnp.int32, sparse=True)
+
+
+def _corners(shape: Sequence[int], places: Sequence[Coordinate]) -> list[tuple[Array, ArrayLike]]:
+    """The flat index and the weight of each corner of the cells around some places."""
+    corners: list[tuple[Array, ArrayLike]] = [(jnp.zeros((), jnp.int32), 1.0)]
+    for size, place in zip(shape, places, strict=True):
+        if isinstance(place, Bracket):
+            sides = [(place.below, 1 - place.weight), (place.below + 1, place.weight)]
+        else:
+            sides = [(jnp.asarray(place, jnp.int32), 1.0)]
+        corners = [(flat * size + i, share * w) for flat, share in corners for i, w in sides]
+    return corners
+
+
+def read(table: Float[Array, "..."], *places: Coordinate) -> Float[Array, "..."]:
+    """Interpolate a table multilinearly, with one coordinate for each axis. They broadcast."""
+    terms = [w * take(table.ravel(), flat) for flat, w in _corners(table.shape, places)]
+    return jnp.asarray(sum(terms[1:], terms[0]))
+
+
+def deposit(
+    table: Float[Array, "..."], mass: Float[Array, "..."], *places: Coordinate
+) -> Float[Array, "..."]:
+    """Add masses to a table, split between the surrounding nodes: the transpose of `read`."""
+    total = table.ravel()
+    for flat, share in _corners(table.shape, places):
+        flat, part = jnp.broadcast_arrays(flat, mass * share)
+        total = total.at[flat.ravel()].add(
+            part.ravel(), mode="promise_in_bounds", wrap_negative_indices=False
+        )
+    return total.reshape(table.shape)
+
+
+def locate(grid: Float[ArrayLike, "... n"], x: Float[ArrayLike, "... q"]) -> Bracket:
+    """Find `x` on strictly ascending grids of two or more nodes, extrapolating past the ends."""
+    grid, x = jnp.asarray(grid), jnp.asarray(x)
+    below = count_below(grid[..., 1:-1], x)
+    left = take(grid, below)
+    return Bracket(below, (x - left) / (take(grid, below + 1) - left))
+
+
+def locate_fixed(grid: Float[np.ndarray, " n"], x: Float[ArrayLike, "..."]) -> Bracket:
+    """Do what `locate` does, for one grid that is known at compile time, with no search.
+
+    A table of buckets, finer near the first node, gives the cell to within one comparison.
+    """
+    x, roots = jnp.asarray(x), np.sqrt(grid - grid[0])
+    density = 1.5 / np.diff(roots).min()
+    buckets = int(roots[-1] * density) + 2
+    if buckets > _MOST_BUCKETS:
+        return locate(grid, x)
+    cells = np.searchsorted(roots[1:-1], np.arange(buckets) / density, side="right")
+    root = jnp.sqrt(jnp.maximum(jax.lax.stop_gradient(x) - grid[0], 0.0))
+    bucket = jnp.clip((root * density).astype(jnp.int32), 0, buckets - 1)
+    below = take(jnp.asarray(cells, jnp.int32), bucket)
+    below += take(jnp.asarray(np.append(grid[1:-1], np.nan)), below) <= x
+    left, width = take(jnp.asarray(grid), below), take(jnp.asarray(np.diff(grid)), below)
+    return Bracket(below, (x - left) / width)
+
+
+def locate_even(position: Float[Array, "..."], nodes: int) -> Bracket:
+    """Bracket a position on the grid 0, 1, …, `nodes` − 1, with no search."""
+    cell = jnp.floor(jax.lax.stop_gradient(position))
+    below = jnp.clip(cell.astype(jnp.int32), 0, nodes - 2)
+    return Bracket(below, position - below)
+
+
+def interpolate(
+    grid: Float[ArrayLike, "... n"], values: Float[Array, "... n"], x: Float[ArrayLike, "... q"]
+) -> Float[Array, "... q"]:
+    """Interpolate `values` linearly at `x`, extrapolating past the ends of `grid`."""
+    return locate(grid, x).at(values)
+
+
+def centred_slope(grid: Float[ArrayLike, " n"], values: Float[Array, "... n"]) -> Array:
+    """Differentiate a table along its last axis, on three or more uneven nodes.
+
+    The slope at a node is that of the parabola through it and its neighbours, or through the
+    three outermost nodes at an end. On an even grid this is the centred difference.
+    """
+    grid = jnp.asarray(grid)
+    n = grid.shape[0]
+    middle = jnp.clip(jnp.arange(n, dtype=jnp.int32), 1, n - 2)
+    a, b, c = grid[middle - 1], grid[middle], grid[middle + 1]
+    lean = (2 * grid - a - b) / (c - a)
+    centre = values[..., middle]
+    before = (centre - values[..., middle - 1]) * ((1 - lean) / (b - a))
+    return before + (values[..., middle + 1] - centre) * (lean / (c - b))

@@ -1,0 +1,1 @@
+"""Fixed points, roots and linear systems, with their derivatives."""

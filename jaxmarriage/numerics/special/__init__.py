@@ -1,0 +1,1 @@
+"""Mathematical functions that JAX lacks, or that it computes slowly."""
