@@ -19,6 +19,7 @@ _HOMES = {
     "core.devices.choice": "use_cpu_devices",
     "numerics.solvers.fixed_point": "fixed_point",
     "numerics.solvers.roots": "find_root",
+    "numerics.solvers.linear": "Iterative",
     "parallel": "Scenarios Sweep sweep",
     "parallel.cluster": "join_cluster",
     "models.continuous_time": "ContinuousTime DiscreteTime",

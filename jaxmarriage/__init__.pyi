@@ -82,3 +82,4 @@ from jaxmarriage.report.tile_map import tile_map as tile_map
 __version__: str
 from jaxmarriage.core.devices.choice import use_cpu_devices as use_cpu_devices
 from jaxmarriage.estimation.search.levenberg import LevenbergMarquardt as LevenbergMarquardt
+from jaxmarriage.numerics.solvers.linear import Iterative as Iterative

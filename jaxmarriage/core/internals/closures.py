@@ -1,5 +1,6 @@
 """Turning a closure into a pytree, so that derivative rules can see what it closed over."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -7,9 +8,8 @@ import equinox as eqx
 import jax
 import jax.core
 import jax.numpy as jnp
+from jax.interpreters import partial_eval
 from jaxtyping import Array, PyTree
-
-from jaxmarriage.core.errors import InputError
 
 
 class Hoisted(eqx.Module):
@@ -24,30 +24,22 @@ class Hoisted(eqx.Module):
 
     def __call__(self, *arguments: PyTree) -> PyTree:
         leaves = jax.core.eval_jaxpr(self.jaxpr, (), *self.constants, *jax.tree.leaves(arguments))
-        return jax.tree.unflatten(self.output, leaves)
+        return jax.tree.unflatten(self.output, map(jnp.asarray, leaves))  # Some may be literals.
+
+    def shapes(self) -> PyTree:
+        """The shapes and types of the outputs."""
+        kinds = (x.aval for x in self.jaxpr.outvars)
+        return self.output.unflatten([jax.ShapeDtypeStruct(x.shape, x.dtype) for x in kinds])
 
 
-def hoist(function: Callable[..., PyTree], *arguments: PyTree, like: PyTree = None) -> Hoisted:
-    """Trace a function at these arguments' shapes. With `like`, it must return such shapes."""
+def hoist(function: Callable[..., PyTree], *arguments: PyTree, prune: bool = False) -> Hoisted:
+    """Trace a function at these arguments' shapes. `prune` drops work that no output needs."""
     closed, shapes = jax.make_jaxpr(lambda *x: function(*x), return_shape=True)(*arguments)
-    structure = jax.tree.structure(shapes if like is None else like)
-    if like is not None:
-        found, wanted = ([x.shape for x in jax.tree.leaves(tree)] for tree in (shapes, like))
-        if found != wanted:
-            raise InputError(
-                f"The function returned arrays of shapes {found} for unknowns of shapes {wanted}. "
-                "Return one number for each unknown, in the same structure."
-            )
-        if _keys(shapes) != _keys(like):
-            raise InputError(
-                f"The function returned {jax.tree.structure(shapes)} for the unknowns {structure}. "
-                "Return a dict with the same keys, since a dict's order is not kept."
-            )
     program: Any = getattr(closed, "jaxpr", closed)  # Older releases wrap it with its constants.
     program = program.replace(constvars=[], invars=[*program.constvars, *program.invars])
-    return Hoisted([jnp.asarray(x) for x in closed.consts], program, structure)
-
-
-def _keys(tree: PyTree) -> list[list[Any]]:
-    paths = (path for path, _ in jax.tree.leaves_with_path(tree))
-    return [[key for key in path if isinstance(key, jax.tree_util.DictKey)] for path in paths]
+    constants = closed.consts
+    if prune:
+        keep = [i >= len(constants) for i in range(len(program.invars))]
+        program, used = partial_eval.dce_jaxpr(program, [True] * len(program.outvars), keep)
+        constants = itertools.compress(constants, used)
+    return Hoisted([jnp.asarray(x) for x in constants], program, jax.tree.structure(shapes))

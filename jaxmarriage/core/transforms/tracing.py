@@ -8,11 +8,12 @@ from typing import Any, TypeVar
 import equinox as eqx
 import jax
 import jax.core
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import PyTree
+from jaxtyping import Array, Bool, PyTree
 
 from jaxmarriage.core.devices.memory import raise_explained
-from jaxmarriage.core.internals.traces import is_eager
+from jaxmarriage.core.internals.traces import is_eager, unvmap_any
 
 T = TypeVar("T")
 _ARRAYS = (jax.Array, np.ndarray, np.generic)
@@ -47,10 +48,35 @@ def stop_gradient(tree: T) -> T:
     return jax.tree.map(lambda x: jax.lax.stop_gradient(x) if isinstance(x, jax.Array) else x, tree)
 
 
+def split_moving(tree: T, changes: T) -> tuple[T, T]:
+    """The leaves that have a change, and those whose change is None."""
+    moving = jax.tree.map(lambda x: x is not None, changes, is_leaf=lambda x: x is None)
+    return eqx.partition(tree, moving)
+
+
+def where(condition: Bool[Array, "..."], yes: T, no: T) -> T:
+    """`jnp.where`, leaf by leaf."""
+    return jax.tree.map(lambda x, y: jnp.where(condition, x, y), yes, no)
+
+
+def if_needed(needed: Bool[Array, ""], compute: Callable[[], T], first: PyTree = None) -> T:
+    """`compute()`, or zeros and no work if no member of the batch needs it.
+
+    With `first`, it returns a pair, whose first part is then that and not zeros.
+    """
+    compute = jax.jit(compute, inline=True)
+    kinds: Any = jax.eval_shape(compute)
+
+    def skip() -> Any:
+        blank = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), kinds)
+        return blank if first is None else (first, blank[1])
+
+    return jax.lax.cond(unvmap_any(needed), compute, skip)
+
+
 def moving_part(function: Callable[..., T], arguments: tuple, changes: tuple) -> T:
     """The change in `function(*arguments)`. Leaves whose change is None cost nothing."""
-    moving = jax.tree.map(lambda x: x is not None, changes, is_leaf=lambda x: x is None)
-    live, fixed = eqx.partition(arguments, moving)
+    live, fixed = split_moving(arguments, changes)
     return jax.jvp(lambda x: function(*eqx.combine(x, fixed)), (live,), (changes,))[1]
 
 

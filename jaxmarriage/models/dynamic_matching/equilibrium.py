@@ -18,8 +18,8 @@ from jaxmarriage.models.dynamic_matching.distribution import age_couples
 from jaxmarriage.models.dynamic_matching.market import Choices, fit_margins, logit_choices
 from jaxmarriage.models.dynamic_matching.primitives import LOG_ZERO, Primitives
 from jaxmarriage.models.dynamic_matching.values import Values, solve_values
-from jaxmarriage.numerics.solvers.anderson import anderson
-from jaxmarriage.numerics.solvers.implicit import Iterative, implicit_root
+from jaxmarriage.numerics.solvers.fixed_point import fixed_point
+from jaxmarriage.numerics.solvers.linear import Iterative
 from jaxmarriage.numerics.special.elementary import log
 
 _SMALLEST_MASS = 1e-250
@@ -37,19 +37,19 @@ def find_equilibrium(
     primitives: Primitives, guess: Path, tolerance: float, max_steps: int
 ) -> tuple[Path, Status]:
     """Find the equilibrium path, with implicit derivatives. A guess of zeros starts cold."""
-    fixed = jax.lax.stop_gradient(primitives)
-    path, status = anderson(
-        partial(_sweep, fixed),
-        jnp.where(guess.any(), guess, cold_start(fixed)),
+    path, status = fixed_point(
+        partial(_sweep, primitives),
+        jnp.where(guess.any(), guess, cold_start(jax.lax.stop_gradient(primitives))),
         # A sweep's step is damped, so it understates the gap in demand, which the caller judges.
         tolerance=tolerance / 30,
+        acceptable=jnp.inf,
         max_steps=max_steps,
         memory=_MEMORY,
         # From far away the correction travels along the periods, with the residual level meanwhile.
         patience=50 + 4 * len(primitives.single_flow),
+        linear_solver=Iterative(max(tolerance, 1e-11), max(max_steps, 500)),
     )
-    solver = Iterative(tolerance=max(tolerance, 1e-11), max_steps=max(max_steps, 500))
-    return implicit_root(lambda x: x - _sweep(primitives, x), path, linear_solver=solver), status
+    return path, status
 
 
 def cleared_choices(

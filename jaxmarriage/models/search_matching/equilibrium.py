@@ -10,11 +10,13 @@ the tangents of a Jacobian can share one small Krylov space.
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
-import jax
+import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
-from jaxmarriage.core import Status, stop_gradient
+from jaxmarriage.core import Status, stop_gradient, with_derivative
+from jaxmarriage.core.internals.closures import Hoisted, hoist
+from jaxmarriage.core.transforms.tracing import moving_part
 from jaxmarriage.models.search_matching.distribution import Stocks, solve_distribution
 from jaxmarriage.models.search_matching.market import (
     ByType,
@@ -25,9 +27,7 @@ from jaxmarriage.models.search_matching.market import (
     meeting_rates,
 )
 from jaxmarriage.models.search_matching.values import Values, solve_values
-from jaxmarriage.numerics.solvers.anderson import anderson
-from jaxmarriage.numerics.solvers.implicit import outputs_at_root
-from jaxmarriage.numerics.solvers.shared_krylov import shared_krylov
+from jaxmarriage.numerics.solvers.fixed_point import fixed_point
 
 T = TypeVar("T")
 Unknowns = tuple[ByType, ByType, Scalar]
@@ -77,11 +77,6 @@ def _hand_over(market: Market, response: Response) -> Unknowns:
     return prospects, _WEIGHT * singles / market.own.population, _WEIGHT * jnp.log(normaliser)
 
 
-def _sweep(market: Market, flipped: Market, other: Unknowns) -> tuple[Unknowns, Response]:
-    response = respond(market, other)
-    return _hand_over(flipped, respond(flipped, _hand_over(market, response))), response
-
-
 def find_equilibrium(
     build: Callable[[], Market],
     describe: Callable[[Market, Response], T],
@@ -92,8 +87,8 @@ def find_equilibrium(
     """Find the steady state (the paper's Definition 1).
 
     Args:
-        build: Returns the market. It runs anew under differentiation, so that h has only one
-            tangent at a time.
+        build: Returns the market. It runs once for the iteration, and anew within a sweep
+            under differentiation, so that h has only one tangent at a time.
         describe: Returns the float arrays that are wanted, from the own side's response.
         guess: The other side's unknowns to start from.
         tolerance: The largest change in them that a sweep may make at the end.
@@ -103,19 +98,31 @@ def find_equilibrium(
         The description, with implicit derivatives; the unknowns, without; and the status.
     """
 
-    def evaluate(other: Unknowns) -> tuple[Unknowns, T]:
+    def both_sides() -> tuple[Market, Market]:
         market = build()
-        swept, response = _sweep(market, market.flipped(), other)
-        return jax.tree.map(jnp.subtract, other, swept), describe(market, response)
+        return market, market.flipped()
 
-    market = stop_gradient(build())
-    flipped = market.flipped()
-    root, status = anderson(
-        lambda other: _sweep(market, flipped, other)[0],
+    rebuild = hoist(both_sides)
+    built, searching = eqx.partition(stop_gradient(rebuild)(), eqx.is_inexact_array)
+
+    def sweep(other: Unknowns) -> tuple[Unknowns, T]:
+        market, flipped = eqx.combine(with_derivative(_rebuilt, built, rebuild), searching)
+        response = respond(market, other)
+        swept = _hand_over(flipped, respond(flipped, _hand_over(market, response)))
+        return swept, describe(market, response)
+
+    root, status, description = fixed_point(
+        sweep,
         guess,
         tolerance=tolerance,
         max_steps=max_steps,
         memory=_MEMORY,
         patience=_PATIENCE,
+        linear_solver="shared",
+        has_aux=True,
     )
-    return outputs_at_root(evaluate, root, status.converged, shared_krylov), root, status
+    return description, stop_gradient(root), status
+
+
+def _rebuilt(_: PyTree, rebuild: Hoisted, changes: Hoisted) -> PyTree:
+    return moving_part(lambda f: eqx.filter(f(), eqx.is_inexact_array), (rebuild,), (changes,))

@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxmarriage.core import Status, compiled
 from jaxmarriage.core.transforms.sharding import device_count, sharded_blocks
+from jaxmarriage.core.transforms.tracing import where
 from jaxmarriage.models.state_economy import labour
 from jaxmarriage.models.state_economy.inputs.environment import (
     Paths,
@@ -100,7 +101,9 @@ def _marriage_markets(
         grown = grow(*given)
         # Numbers beyond the last only fill a device's block, and count for nothing.
         census = count_tree(economy, paths, grown.record, own, weights * (number < count))
-        return census, _Markets(*grown[1:])
+        needed = given[1].needed
+        status = where(needed, grown.status, Status.direct())
+        return census, _Markets(grown.warm, status, jnp.where(needed[:, None], grown.residual, 0.0))
 
     def on_device(numbers: Array) -> tuple[Census, _Markets]:
         found, markets = chunked_map(one, numbers, plan.trees)
@@ -139,9 +142,8 @@ def find_equilibrium(economy: Primitives, guess: Guess) -> EconomySolution:
     else:
         blank = _Markets(warm, Status(jnp.ones_like(trees.needed)), jnp.zeros(warm.pools.shape[:3]))
         start = jnp.where(guess.premium > 0, guess.premium, paths.skill_premium[: len(years)])
-        options = {"tolerance": economy.tolerance, "max_steps": economy.max_steps}
         price, census, markets, cleared, price_residual = labour.clear_market(
-            functools.partial(_labour_market, plan), economy, jnp.log(start), blank, options
+            economy, functools.partial(_labour_market, plan, economy), jnp.log(start), blank
         )
         paths = with_premium(paths, jnp.exp(price))
         status = Status.combine(markets.status, cleared)

@@ -1,20 +1,19 @@
 """The national labour market and the accounts (Shi, sections 3.4 and 3.11)."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PyTree
 
-from jaxmarriage.core import Status, stop_gradient
-from jaxmarriage.core.transforms.sharding import keeping_devices
+from jaxmarriage.core import Status
 from jaxmarriage.models.state_economy.inputs.environment import Paths, efficiency, prices
 from jaxmarriage.models.state_economy.inputs.primitives import Primitives
 from jaxmarriage.models.state_economy.year.tally import Tally
-from jaxmarriage.numerics.solvers.anderson import anderson
-from jaxmarriage.numerics.solvers.implicit_outputs import implicit_outputs
+from jaxmarriage.numerics.solvers.fixed_point import fixed_point
+from jaxmarriage.numerics.solvers.linear import Iterative
 
 _PRICE_MIXING = 0.6
 """A higher premium draws enough graduates to undo itself, so plain iteration would overshoot."""
@@ -92,39 +91,34 @@ def accounts(economy: Primitives, forces: Paths, tally: Tally, demand: Array) ->
     }
 
 
-Market = Callable[[Any, Float[Array, " year"], PyTree], tuple[Array, PyTree, PyTree]]
-"""`market(model, log_premium, inner)` gives firms' log premium, results and a new `inner`."""
+Market = Callable[[Float[Array, " year"], PyTree], tuple[Array, PyTree, PyTree]]
+"""`market(log_premium, inner)` gives firms' log premium, results and a new `inner`."""
 
 
 def clear_market(
-    market: Market, model: Any, start: Float[Array, " year"], inner: PyTree, options: dict[str, Any]
+    economy: Primitives, market: Market, start: Float[Array, " year"], inner: PyTree
 ) -> tuple[Float[Array, " year"], PyTree, PyTree, Status, Float[Array, " year"]]:
     """Find the log premium that clears the labour market (Appendix D.2).
 
     `inner` holds whatever warm starts and statuses the marriage markets pass between steps.
 
     Returns:
-        The log premium and the results, both differentiable in `model`, then the last `inner`,
-        the status, and the residual by year.
+        The log premium and the results, both with derivatives, then the last `inner`, the status,
+        and the residual by year.
     """
-    frozen, start = stop_gradient((model, start))
 
-    def step(price: Array, carry: tuple) -> tuple[Array, tuple]:
-        image, results, inner = market(frozen, price, carry[0])
-        return image, (inner, results, price, image - price)
+    def step(price: Array, carry: tuple) -> tuple[Array, PyTree, tuple]:
+        image, results, inner = market(price, carry[0])
+        return image, results, (inner, jnp.abs(image - price))
 
-    shapes = jax.eval_shape(lambda: market(frozen, start, inner)[1])
-    blank = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
-    options = {"mixing": _PRICE_MIXING, "memory": 10, "patience": 15, **options}
-    _, status, (inner, results, price, residual) = anderson(
-        step, start, carry=(inner, blank, start, start), **options
+    options = {"max_steps": economy.max_steps, "mixing": _PRICE_MIXING, "patience": 15}
+    price, status, results, (inner, residual) = fixed_point(
+        step,
+        start,
+        tolerance=economy.tolerance,
+        linear_solver=Iterative(10 * economy.tolerance, **options),
+        has_aux=True,
+        carry=(inner, start),
+        **options,
     )
-
-    def at_solution(given: tuple, price: Array) -> tuple[Array, PyTree]:
-        return market(given[0], price, stop_gradient(given[1]))[:2]
-
-    options["tolerance"] *= 10
-    price, results = implicit_outputs(
-        keeping_devices(at_solution), (model, inner), (price, results), **options
-    )
-    return price, results, inner, status, jnp.abs(residual)
+    return price, results, inner, status, residual

@@ -118,11 +118,10 @@ class SteadyState(Model):
             _, record, inner = self._market(price, inner)
         else:
             price, record, inner, cleared, _ = labour.clear_market(
-                lambda *x: compiled(SteadyState._market, *x),
-                self,
+                economy,
+                lambda *x: compiled(SteadyState._market, self, *x),
                 jnp.where(premium > 0, jnp.log(premium), price),
                 inner,
-                {"tolerance": economy.tolerance, "max_steps": economy.max_steps},
             )
         forces, tally = self._forces(price), record.tally
         supply = labour.labour_supply(economy, forces, tally)

@@ -8,9 +8,8 @@ import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
-from jaxmarriage.core import InputError, Status
+from jaxmarriage.core import Status
 
-TOLERANCE, MAX_STEPS = 1e-10, 500
 _GROWTH_LIMIT = 10.0
 """An accelerated step that multiplies the residual by more than this is undone."""
 
@@ -37,8 +36,8 @@ def anderson(
     function: Callable[..., Any],
     start: PyTree,
     *,
-    tolerance: ArrayLike = TOLERANCE,
-    max_steps: ArrayLike = MAX_STEPS,
+    tolerance: ArrayLike = 1e-10,
+    max_steps: ArrayLike = 500,
     mixing: ArrayLike = 1.0,
     memory: int = 10,
     patience: int | None = None,
@@ -70,13 +69,7 @@ def anderson(
     def step(state: _State) -> _State:
         output = function(unravel(state.trial), *(() if carry is None else (state.aux,)))
         image, aux = output if has_aux else (output, None)
-        image = ravel_pytree(image)[0]
-        if image.shape != flat.shape:
-            raise InputError(
-                f"The function returned {image.size} numbers for {flat.size} unknowns. "
-                "A fixed point needs an output shaped like the start."
-            )
-        residual = image - state.trial
+        residual = ravel_pytree(image)[0] - state.trial
         state = _record(state, residual)._replace(aux=aux)
         state = _absorb(state, residual, accelerate=memory > 0)
         return state._replace(trial=_propose(state, mixing), steps=state.steps + 1)

@@ -1,23 +1,24 @@
 """Fixed points with implicit derivatives."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import ArrayLike
+from jax.tree_util import Partial
+from jaxtyping import ArrayLike, PyTree
 
-from jaxmarriage.core import InputError, Status, require_float64, stop_gradient
-from jaxmarriage.core.internals.closures import hoist
+from jaxmarriage.core import InputError, require_float64, stop_gradient
+from jaxmarriage.core.internals.closures import Hoisted, hoist
 from jaxmarriage.numerics.solvers.anderson import anderson
-from jaxmarriage.numerics.solvers.implicit import LinearSolver, choose_solver, implicit_root
-
-T = TypeVar("T")
+from jaxmarriage.numerics.solvers.implicit import implicit, trace_equations
+from jaxmarriage.numerics.solvers.linear import LinearSolver, choose_solver
 
 
 def fixed_point(
-    function: Callable[[T], T],
-    start: T,
+    function: Callable[..., Any],
+    start: PyTree,
     *,
     tolerance: ArrayLike = 1e-10,
     max_steps: int = 500,
@@ -25,7 +26,10 @@ def fixed_point(
     memory: int = 10,
     patience: int | None = None,
     linear_solver: str | LinearSolver = "auto",
-) -> tuple[T, Status]:
+    acceptable: ArrayLike | None = None,
+    has_aux: bool = False,
+    carry: PyTree = None,
+) -> tuple[Any, ...]:
     """Solve `x = function(x)` by safeguarded Anderson acceleration.
 
     The answer has implicit derivatives in whatever `function` closes over, in forward mode,
@@ -40,11 +44,22 @@ def fixed_point(
         memory: How many past steps to extrapolate from; 0 gives plain damped iteration.
         patience: Stop as stalled after this many steps without progress. By default it is five
             times `memory`, and at least 50.
-        linear_solver: For derivatives: "dense", "iterative", a function `(operator, rhs) -> x`,
-            or "auto", which is dense for a handful of unknowns.
+        linear_solver: For derivatives. "dense" builds the map's Jacobian. "iterative" repeats the
+            iteration with these settings, and a `jm.Iterative` with its own. "shared" takes a
+            Jacobian's columns through the map one at a time, in one search space, which suits a
+            large map with few eigenvalues far from zero. "auto" is dense for a handful of unknowns
+            and otherwise iterative. Or pass a function `(operator, rhs) -> x`.
+        acceptable: If the iteration stalls or runs out of steps, a residual up to this still counts
+            as converged.
+        has_aux: The function returns `(x, aux)`, where `aux` is any pytree of arrays. It is
+            computed at the answer, and has derivatives too.
+        carry: A pytree that each step hands to the next, such as an inner solver's warm start. The
+            call is then `function(x, carry)`, and returns the new carry last. It must not change
+            the answer, and has no derivative. Any `aux` is then kept from the last step.
 
     Returns:
-        The best point found, and its status. Unless it converged, its derivatives are NaN.
+        The best point found and its status, then any `aux`, then any last carry. Unless it
+        converged, derivatives are NaN.
     """
     require_float64()
     if isinstance(mixing, int | float) and not mixing > 0:
@@ -53,12 +68,33 @@ def fixed_point(
     options = stop_gradient(
         {"tolerance": tolerance, "max_steps": max_steps, "mixing": mixing, "memory": memory}
     )
-    traced = hoist(function, start, like=start)
-    point, status = anderson(stop_gradient(traced), start, patience=patience, **options)
-    point = implicit_root(
-        lambda x: jax.tree.map(jnp.subtract, x, traced(x)),
-        point,
-        status.converged,
-        linear_solver=choose_solver(linear_solver, start, **options),
-    )
-    return point, status
+    solver = choose_solver(linear_solver, start, **options)
+    carried = () if carry is None else (stop_gradient(jax.tree.map(jnp.asarray, carry)),)
+    traced = trace_equations(function, 1 + has_aux + len(carried), start, *carried)
+    frozen = stop_gradient(traced)
+    if carried:
+
+        def step(x: PyTree, last: tuple) -> tuple[PyTree, tuple]:
+            image, *rest = frozen(x, last[-1])
+            return image, tuple(rest)
+
+        blank = jax.tree.map(jnp.zeros_like, frozen.shapes()[1:-1])
+        point, status, rest = anderson(
+            step, start, patience=patience, carry=(*blank, *carried), **options
+        )
+        aux, carried = rest[:-1], rest[-1:]
+    else:
+        image = hoist(lambda x: frozen(x)[0], start, prune=True)
+        point, status = anderson(image, start, patience=patience, **options)
+        aux = frozen(point)[1:] if has_aux else ()
+    if acceptable is not None:
+        good = status.converged | (status.residual <= acceptable)
+        status = eqx.tree_at(lambda x: x.converged, status, good)
+    gap = Partial(_gap, traced, carried)
+    point, *aux = implicit(gap, (point, *aux), status.converged, solver, bool(carried))
+    return point, status, *aux, *carried
+
+
+def _gap(function: Hoisted, carried: tuple, x: PyTree) -> tuple:
+    image, *rest = function(x, *carried)
+    return jax.tree.map(jnp.subtract, x, image), *rest[: len(rest) - len(carried)]

@@ -1,193 +1,141 @@
-"""Implicit derivatives of a root, in forward mode, reverse mode and any order."""
+"""The implicit function theorem as a derivative rule, in forward mode, reverse mode and any order.
+
+`fixed_point` and `find_root` both end here.
+"""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, ArrayLike, Bool, Float, PyTree
+from jaxtyping import Array, Bool, PyTree
 
-from jaxmarriage.core import InputError, spoil, stop_gradient, suggest, with_derivative
+from jaxmarriage.core import InputError, spoil, stop_gradient, with_derivative
 from jaxmarriage.core.internals.closures import Hoisted, hoist
 from jaxmarriage.core.internals.linear_maps import in_turn
-from jaxmarriage.numerics.solvers.anderson import anderson
-
-T = TypeVar("T")
-Operator = Callable[[PyTree], PyTree]
-LinearSolver = Callable[[Operator, PyTree], PyTree]
-"""Solves `operator(x) = rhs`, for the linearised residual and for its transpose alike."""
-
-_DENSE_LIMIT = 16
-"""Up to this many unknowns, building the Jacobian costs no more than iterating."""
+from jaxmarriage.core.transforms.tracing import split_moving
+from jaxmarriage.numerics.solvers.linear import Iterative, LinearSolver, dense
+from jaxmarriage.numerics.solvers.shared_krylov import shared_krylov
 
 
-def solve_dense(matrix: Float[Array, "n n"], rhs: Float[Array, " n"]) -> Float[Array, " n"]:
-    """Solve by LU, or for two unknowns by Cramer's rule, which spares a batch a library call."""
-    if len(rhs) != 2:
-        return jnp.linalg.solve(matrix, rhs)
-    # Rows are scaled, so that the determinant neither overflows nor underflows.
-    scale = jax.lax.stop_gradient(1 / jnp.maximum(abs(matrix[:, 0]), abs(matrix[:, 1])))
-    ((a, b), (c, d)), (x, y) = matrix * scale[:, None], rhs * scale
-    return jnp.stack([d * x - b * y, a * y - c * x]) / (a * d - b * c)
+def trace_equations(function: Callable[..., Any], parts: int, start: PyTree, *more: Any) -> Hoisted:
+    """Trace a user's function, which returns a tuple of `parts`, or for one part only that.
 
-
-class Dense(eqx.Module):
-    """Build the operator's matrix, and solve directly."""
-
-    def __call__(self, operator: Operator, rhs: PyTree) -> PyTree:
-        flat, unravel = ravel_pytree(rhs)
-
-        def apply(vector: Array) -> Array:
-            return ravel_pytree(operator(unravel(vector)))[0]
-
-        if flat.size == 1:
-            return unravel(flat / apply(jnp.ones(1)))
-        return unravel(solve_dense(jax.vmap(apply, out_axes=1)(jnp.eye(flat.size)), flat))
-
-
-class Iterative(eqx.Module):
-    """A matrix-free solver for an operator `I - J`, where `J` is a fixed-point map's Jacobian.
-
-    On a linear map Anderson acceleration is a truncated GMRES. The tolerance is relative to the
-    right-hand side, and an answer that misses it is NaN.
+    The result always returns a tuple, whose first part has the structure of `start`.
     """
 
-    tolerance: ArrayLike = 1e-10
-    max_steps: int = 500
-    mixing: ArrayLike = 1.0
-    memory: int = 10
+    def checked(*arguments: PyTree) -> tuple:
+        result = function(*arguments)
+        if parts > 1 and not (isinstance(result, tuple) and len(result) == parts):
+            raise InputError(
+                f"With has_aux or carry as given, the function must return a tuple of {parts}: "
+                "its result, then any aux, then any carry."
+            )
+        first, *rest = result if parts > 1 else (result,)
+        found, wanted = ([jnp.shape(x) for x in jax.tree.leaves(tree)] for tree in (first, start))
+        if found != wanted:
+            raise InputError(
+                f"The function returned arrays of shapes {found} for unknowns of shapes {wanted}. "
+                "Return one number for each unknown, in the same structure."
+            )
+        structure = jax.tree.structure(start)
+        if _keys(first) != _keys(start):
+            raise InputError(
+                f"The function returned {jax.tree.structure(first)} for the unknowns {structure}. "
+                "Return a dict with the same keys, since a dict's order is not kept."
+            )
+        return structure.unflatten(jax.tree.leaves(first)), *rest
 
-    def __call__(self, operator: Operator, rhs: PyTree) -> PyTree:
-        flat, unravel = ravel_pytree(rhs)
-        size = jnp.max(jnp.abs(flat))
-        unit = flat / jnp.where(size > 0, size, 1.0)
-        answer, status = anderson(
-            lambda x: x - ravel_pytree(operator(unravel(x)))[0] + unit,
-            unit,
-            tolerance=self.tolerance,
-            max_steps=self.max_steps,
-            mixing=self.mixing,
-            memory=self.memory,
-        )
-        # Rounding leaves a residual in proportion to the answer, which may dwarf the right side.
-        good = status.converged | (status.residual <= 1e-13 * jnp.max(jnp.abs(answer)))
-        return unravel(jnp.where(good, answer * size, jnp.nan))
-
-
-def choose_solver(choice: str | LinearSolver, unknowns: PyTree, **options: Any) -> LinearSolver:
-    """Turn "dense", "iterative" or "auto" into a solver; `options` go to `Iterative`."""
-    if callable(choice):
-        return choice
-    names = ("auto", "dense", "iterative")
-    if choice not in names:
-        raise InputError(f"linear_solver = {choice!r} is unknown. {suggest(choice, names)}")
-    size = sum(jnp.size(leaf) for leaf in jax.tree.leaves(unknowns))
-    small = choice == "auto" and size <= _DENSE_LIMIT
-    return Dense() if choice == "dense" or small else Iterative(**options)
+    return hoist(checked, start, *more)
 
 
-def implicit_root(
-    residual: Callable[[PyTree], PyTree],
-    root: PyTree,
-    converged: ArrayLike = True,
-    *,
-    linear_solver: str | LinearSolver = "dense",
-    transpose_solver: LinearSolver | None = None,
-) -> PyTree:
-    """Give a root the derivatives that the implicit function theorem implies.
-
-    Args:
-        residual: Zero at the root, and shaped like it. Derivatives are taken in whatever it
-            closes over. For the iterative solver, write it as `x - map(x)`.
-        root: The root, found by any means. Its own derivatives are ignored.
-        converged: If False, the value is kept and its derivatives are NaN.
-        linear_solver: "dense", "iterative", "auto" or a function `(operator, rhs) -> x`, which
-            may close over traced arrays, such as a preconditioner.
-        transpose_solver: The solver for reverse mode, if it differs.
-    """
-    root, converged = stop_gradient(root), jnp.asarray(converged)
-    condition = hoist(residual, root, like=root)
-    forward = choose_solver(linear_solver, root)
-    invert = jax.tree_util.Partial(_invert, forward, transpose_solver or forward)
-    if not all(isinstance(s, Dense | Iterative) for s in invert.args):
-        invert = hoist(invert, condition, root, root)
-    root = with_derivative(_root_change, root, (condition, converged, stop_gradient(invert)))
-    return spoil(root, converged, condition, keep_values=True)
+def _keys(tree: PyTree) -> list[list[Any]]:
+    paths = (path for path, _ in jax.tree.leaves_with_path(tree))
+    return [[key for key in path if isinstance(key, jax.tree_util.DictKey)] for path in paths]
 
 
-def outputs_at_root(
-    function: Callable[[PyTree], tuple[PyTree, T]],
-    root: PyTree,
+def implicit(
+    equations: Callable[[PyTree], tuple],
+    found: tuple,
     converged: Bool[Array, ""],
-    linear_solver: LinearSolver,
-) -> T:
-    """Return a function's outputs at a root of its residual, with implicit derivatives.
-
-    This equals `function(implicit_root(...))[1]`. That would linearise three times: for the
-    right-hand side, the operator and the outputs. Here one linearisation serves all three, and
-    a Jacobian's tangents pass through it one at a time.
+    solver: LinearSolver,
+    together: bool = False,
+) -> tuple:
+    """Give a root, and any outputs there, the derivatives that its equations imply.
 
     Args:
-        function: Maps the unknowns to a residual of their shape and a pytree of float outputs.
-            Derivatives are taken in whatever it closes over.
-        root: Where the residual is zero, found by any means.
+        equations: A pytree that maps the unknowns to their residual, followed by any outputs.
+            Derivatives are taken in its leaves.
+        found: The root, followed by those outputs. Their own derivatives are ignored.
         converged: If False, the values are kept and their derivatives are NaN.
-        linear_solver: `(operator, rhs) -> x`, for the operator and for its transpose. It must
-            not close over traced arrays.
+        solver: For the linear system. A user's own may close over traced arrays.
+        together: Let an `Iterative` solver keep the outputs of its last step, so that a costly
+            map is compiled once less.
     """
-    root = stop_gradient(root)
-    traced = hoist(function, root)
-    values = root, stop_gradient(traced)(root)[1]
-    _, outputs = with_derivative(
-        partial(_outputs_change, linear_solver), values, (traced, converged)
-    )
-    return spoil(outputs, converged, traced, keep_values=True)
+    root, *outputs = stop_gradient(found)
+    outputs, others = eqx.partition(outputs, eqx.is_inexact_array)
+    together = together and isinstance(solver, Iterative)
+    if not (isinstance(solver, Iterative) or solver in (dense, shared_krylov)):
+        solver = hoist(partial(_invert, solver), equations, root, root)
+    # The rule never reads the outputs. Passing zeros spares a checkpoint from storing them.
+    blank = jax.tree.map(jnp.zeros_like, outputs)
+    inputs = equations, converged, stop_gradient(solver)
+    root, blank = with_derivative(partial(_change, together), (root, blank), inputs)
+    outputs = eqx.combine(jax.tree.map(jnp.add, outputs, blank), others)
+    return spoil((root, *outputs), converged, equations, keep_values=True)
 
 
-def _invert(
-    forward: LinearSolver, backward: LinearSolver, condition: Hoisted, root: PyTree, rhs: PyTree
-) -> PyTree:
-    """Apply the inverse of the condition's Jacobian at the root."""
-    return jax.lax.custom_linear_solve(jax.linearize(condition, root)[1], rhs, forward, backward)
+def _invert(solver: LinearSolver, equations: Callable, root: PyTree, rhs: PyTree) -> PyTree:
+    operator = jax.linearize(lambda x: equations(x)[0], root)[1]
+    return jax.lax.custom_linear_solve(operator, rhs, solver, solver)
 
 
-def _moving(
-    function: Hoisted, changes: Hoisted, converged: Bool[Array, ""]
-) -> tuple[Callable[..., PyTree], dict[int, Array], dict[int, Array]]:
-    """Return the function with its moving constants as a first argument, them, and their changes.
+def _change(together: bool, found: tuple, inputs: tuple, changes: tuple) -> tuple:
+    """dx = −(∂F/∂x)⁻¹ (∂F/∂θ) dθ, and the outputs' change along (dθ, dx)."""
+    root, (equations, converged, solver) = found[0], inputs
+    # A failed member sends nothing back, not even NaN; `spoil` reports it to those who ask.
+    moves = jax.tree.map(lambda x: jnp.where(converged, x, 0.0), changes[0])
+    live, fixed = split_moving(equations, moves)
 
-    A failed member sends nothing back, not even NaN; `spoil` reports it to those who ask.
-    """
-    moves = {
-        i: jnp.where(converged, x, 0.0) for i, x in enumerate(changes.constants) if x is not None
-    }
+    def evaluate(live: PyTree, unknowns: PyTree) -> tuple[PyTree, PyTree]:
+        residual, *outputs = eqx.combine(live, fixed)(unknowns)
+        return jax.tree.map(jnp.negative, residual), eqx.filter(outputs, eqx.is_inexact_array)
 
-    def shifted(new: dict[int, Array], unknowns: PyTree) -> PyTree:
-        constants = [new.get(i, x) for i, x in enumerate(function.constants)]
-        return Hoisted(constants, function.jaxpr, function.output)(unknowns)
+    linear = jax.linearize(evaluate, live, root)[1]
+    still, no_step = jax.tree.map(jnp.zeros_like, (live, root))
 
-    return shifted, {i: function.constants[i] for i in moves}, moves
+    def feedback(step: PyTree) -> tuple[PyTree, PyTree]:
+        # Differentiating the linear map again drops the terms in dθ, rather than taking zeros.
+        return jax.jvp(partial(linear, still), (no_step,), (step,))[1]
+
+    if together:
+        return _with_outputs(solver, feedback, linear(moves, no_step))
+    each = in_turn if solver is shared_krylov else lambda function, *tangents: function(*tangents)
+    # Through one vector, because a linear solve cannot be transposed if a leaf is constant.
+    rhs, unravel = ravel_pytree(each(lambda change: linear(change, no_step)[0], moves))
+    if isinstance(solver, Hoisted):
+        step = solver(equations, root, unravel(rhs))
+    else:
+        operator = hoist(lambda x: -ravel_pytree(feedback(unravel(x))[0])[0], rhs, prune=True)
+        step = unravel(jax.lax.custom_linear_solve(operator, rhs, solver, solver))
+    if not jax.tree.leaves(found[1]):
+        return step, found[1]
+    return step, each(lambda *both: linear(*both)[1], moves, step)
 
 
-def _root_change(root: PyTree, inputs: tuple, changes: tuple) -> PyTree:
-    """dx = −(∂F/∂x)⁻¹ (∂F/∂θ) dθ."""
-    condition, converged, invert = inputs
-    shifted, point, moves = _moving(condition, changes[0], converged)
-    _, rhs = jax.jvp(lambda new: shifted(new, root), (point,), (moves,))
-    return jax.tree.map(jnp.negative, invert(condition, root, rhs))
+def _with_outputs(solver: Iterative, feedback: Callable[[PyTree], tuple], direct: tuple) -> tuple:
+    """Solve for the changes in the unknowns and in the outputs as one system."""
+    rhs, unravel = ravel_pytree(direct)
 
+    def operator(flat: Array) -> Array:
+        step, outputs = unravel(flat)
+        residual, implied = feedback(step)
+        gaps = jax.tree.map(jnp.negative, residual), jax.tree.map(jnp.subtract, outputs, implied)
+        return ravel_pytree(gaps)[0]
 
-def _outputs_change(solver: LinearSolver, values: tuple, inputs: tuple, changes: tuple) -> tuple:
-    """The same dx, and the outputs' change along (dθ, dx)."""
-    (root, _), (function, converged) = values, inputs
-    shifted, point, moves = _moving(function, changes[0], converged)
-    linear = jax.linearize(shifted, point, root)[1]
-    still, no_step = jax.tree.map(jnp.zeros_like, (point, root))
-    # Linearising the linear map again drops the terms in dθ, rather than multiplying by zeros.
-    operator = jax.linearize(lambda step: linear(still, step)[0], no_step)[1]
-    rhs = jax.tree.map(jnp.negative, in_turn(lambda change: linear(change, no_step)[0], moves))
-    step = jax.lax.custom_linear_solve(operator, rhs, solver, solver)
-    return step, in_turn(lambda *both: linear(*both)[1], moves, step)
+    solve = partial(solver, outputs=sum(x.size for x in jax.tree.leaves(direct[1])))
+    solvers = solve, partial(solve, transposed=True)
+    return unravel(jax.lax.custom_linear_solve(hoist(operator, rhs, prune=True), rhs, *solvers))

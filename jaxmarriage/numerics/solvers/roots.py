@@ -1,18 +1,17 @@
 """Roots with implicit derivatives: a bracketing search for one unknown, damped Newton for more."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
 from jaxmarriage.core import InputError, Status, require_float64, stop_gradient, suggest
-from jaxmarriage.core.internals.closures import hoist
-from jaxmarriage.numerics.solvers.implicit import implicit_root, solve_dense
+from jaxmarriage.numerics.solvers.implicit import implicit, trace_equations
+from jaxmarriage.numerics.solvers.linear import LinearSolver, choose_solver, solve_dense
 
-T = TypeVar("T")
 Scalar = Float[Array, ""]
 Vector = Float[Array, " n"]
 
@@ -22,15 +21,17 @@ _RETREATS = 6
 
 
 def find_root(
-    function: Callable[[T], T],
-    start: T,
+    function: Callable[[Any], Any],
+    start: PyTree,
     *,
     lower: Any = -jnp.inf,
     upper: Any = jnp.inf,
     tolerance: ArrayLike = 1e-12,
     max_steps: int = 100,
     method: str = "newton",
-) -> tuple[T, Status]:
+    linear_solver: str | LinearSolver = "dense",
+    has_aux: bool = False,
+) -> tuple[Any, ...]:
     """Solve `function(x) = 0`, with implicit derivatives in whatever `function` closes over.
 
     One unknown is found by Newton or secant steps, kept inside a bracket once the sign has
@@ -46,15 +47,20 @@ def find_root(
         max_steps: The most evaluations of `function`.
         method: "newton", or for one unknown "secant", which needs no derivative while searching.
             Its first step assumes a slope of one.
+        linear_solver: For derivatives, as in `fixed_point`.
+        has_aux: The function returns `(residual, aux)`, where `aux` is any pytree of arrays. It is
+            computed at the root, and has derivatives too.
 
     Returns:
-        The best point found, and its status. Unless it converged, its derivatives are NaN.
+        The best point found and its status, then any `aux`. Unless it converged, derivatives are
+        NaN.
     """
     require_float64()
     if method not in _METHODS:
         raise InputError(f"method = {method!r} is unknown. {suggest(method, _METHODS)}")
     start = stop_gradient(jax.tree.map(lambda x: jnp.asarray(x, dtype=jnp.float64), start))
-    traced = hoist(function, start, like=start)
+    solver = choose_solver(linear_solver, start)
+    traced = trace_equations(function, 1 + has_aux, start)
     frozen = stop_gradient(traced)
     flat, unravel = ravel_pytree(start)
     low, high = (
@@ -64,7 +70,7 @@ def find_root(
     flat = jnp.clip(flat, low, high)
 
     def residual(x: Vector) -> Vector:
-        return ravel_pytree(frozen(unravel(x)))[0]
+        return ravel_pytree(frozen(unravel(x))[0])[0]
 
     if flat.size == 1:
         root, status = _search(
@@ -74,7 +80,10 @@ def find_root(
         root, status = _newton(residual, flat, low, high, tolerance, max_steps)
     else:
         raise InputError(f'method = "secant" finds one unknown, not {flat.size}. Use "newton".')
-    return implicit_root(traced, unravel(jnp.atleast_1d(root)), status.converged), status
+    root = unravel(jnp.atleast_1d(root))
+    found = (root, frozen(root)[1]) if has_aux else (root,)
+    root, *aux = implicit(traced, found, status.converged, solver)
+    return root, status, *aux
 
 
 def _towards(point: Array, proposal: Array, lower: Array, upper: Array) -> Array:

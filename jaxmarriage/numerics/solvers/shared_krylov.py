@@ -34,7 +34,7 @@ class _State(NamedTuple):
 
 
 def shared_krylov(operator: Callable[[PyTree], PyTree], rhs: PyTree) -> PyTree:
-    """Solve `operator(x) = rhs`; pass it to `fixed_point` as the `linear_solver`.
+    """Solve `operator(x) = rhs`. This is the `linear_solver` "shared".
 
     Returns:
         x, to a relative residual of 1e-10. It is NaN if that was not reached.

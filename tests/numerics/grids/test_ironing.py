@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jaxmarriage.numerics.grids.ironing import ironed_saving
-from jaxmarriage.numerics.solvers.implicit_outputs import implicit_outputs
 from jaxmarriage.numerics.special import elementary
 
 GRID, LIMIT = np.linspace(0.0, 1.0, 201) ** 2, 4.0
@@ -61,16 +60,3 @@ def test_log_matches_numpy_with_and_without_its_rule():
     assert_allclose(elementary.log(x), np.log(x), rtol=1e-15)
     assert np.isnan(elementary.log(np.array([0.0, -1.0, np.inf, np.nan]))).all()
     assert_allclose(jax.grad(elementary.log.fun)(3.0), 1 / 3, rtol=1e-14)
-
-
-def test_outputs_of_a_fixed_point_have_derivatives_of_any_order():
-    def heron(a, x):
-        return 0.8 * x + 0.2 * a / x, {"cube": x**3}
-
-    def cube_of_root(a):
-        root = jnp.sqrt(a)[None]
-        return implicit_outputs(heron, a, (root, {"cube": root**3}), tolerance=1e-13)[1]["cube"][0]
-
-    for derivative in (jax.jacfwd, jax.grad):
-        assert_allclose(derivative(cube_of_root)(4.0), 3.0, rtol=1e-11)
-    assert_allclose(jax.hessian(cube_of_root)(4.0), 0.375, rtol=1e-10)

@@ -1,9 +1,7 @@
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxmarriage.numerics.solvers.implicit import outputs_at_root
 from jaxmarriage.numerics.solvers.shared_krylov import shared_krylov
 
 RNG = np.random.default_rng(0)
@@ -43,29 +41,3 @@ def test_a_batch_of_matrices():
     matrices, sides = np.eye(6) + RNG.normal(size=(2, 6, 6)) / 5, RNG.normal(size=(3, 6))
     actual = jax.vmap(solve_all, (0, None))(matrices, sides)
     np.testing.assert_allclose(actual, np.linalg.solve(matrices, sides.T).swapaxes(1, 2), atol=1e-9)
-
-
-@pytest.mark.parametrize(
-    "derivative",
-    [
-        jax.jacfwd,
-        jax.jacrev,
-        jax.hessian,
-        lambda f: jax.jacrev(jax.jacfwd(f)),
-        lambda f: lambda x: jax.vmap(jax.jacfwd(f))(jnp.stack([x, 2 * x])),
-    ],
-)
-def test_outputs_at_a_root_have_the_closed_forms_derivatives(derivative):
-    def outputs(x, root):
-        return jnp.sin(jnp.outer(x, root)).sum(0), jnp.exp(x[0]), jnp.ones(2)
-
-    def implicit(x):
-        def function(root):
-            return root**2 - x * x.sum(), outputs(x, root)
-
-        return outputs_at_root(function, jnp.sqrt(x * x.sum()), jnp.array(True), shared_krylov)
-
-    x = jnp.array([0.3, 0.7, 1.1])
-    actual = jax.jit(derivative(implicit))(x)
-    expected = jax.jit(derivative(lambda x: outputs(x, jnp.sqrt(x * x.sum()))))(x)
-    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, atol=1e-9), actual, expected)

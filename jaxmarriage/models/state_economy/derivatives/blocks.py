@@ -25,29 +25,27 @@ from jaxmarriage.models.state_economy.inputs.grids import (
 from jaxmarriage.models.state_economy.year import tally, work
 from jaxmarriage.models.state_economy.year.distribution import by_saver
 from jaxmarriage.models.state_economy.year.household import Outlook, Tables, save
-from jaxmarriage.numerics.grids.interpolation import materialise
+from jaxmarriage.numerics.grids.interpolation import Bracket, materialise
 from jaxmarriage.numerics.special.distributions import normal_density
 
 Points = Float[Array, "option shock asset couple"]
 Matrices = Float[Array, "type row column"]
 
 
-class Blocks(NamedTuple):
-    """Rows and columns run over assets, by origin or sex where two are named.
-
-    Rows of masses are savers by assets, and then subtotals. Singles' are by status and type.
+class Margins(NamedTuple):
+    """What values and masses both depend on.
 
     Attributes:
-        single_values: Singles' Ṽ by origin, from their outlook.
-        married_values: Spouses' Ṽ by sex, from their expected values by sex.
-        single_masses: From the outlook, from those who stayed single, and from the newly divorced.
-        couple_masses: From the outlook, and from the couples.
+        place: Where each household's saving falls among the asset nodes.
+        shares: The chance of each option of work and each shock.
+        margin: The density of wives who are indifferent to work.
+        reading: Each of those points' weights on the nodes of cash.
     """
 
-    single_values: Matrices
-    married_values: Matrices
-    single_masses: tuple[Matrices, Matrices, Matrices]
-    couple_masses: tuple[Matrices, Matrices]
+    place: Bracket
+    shares: Points
+    margin: work.Working
+    reading: Float[Array, "option shock asset group cash"]
 
 
 class Rises(NamedTuple):
@@ -77,36 +75,63 @@ def save_with_rises(
     return tables, jax.vmap(probe, out_axes=-1)(jnp.eye(grids.sizes.assets))
 
 
-def year_blocks(
+def margins(
+    grids: Grids, tastes: Tastes, year: Year, tables: Tables, home: work.Working
+) -> Margins:
+    """Where households stand between asset nodes, and wives between work and home."""
+    weights, budget = grids.shock_weights, year.couples
+    joint = work.options(grids, budget, tables.value[SINGLE_TYPES:])
+    both = (weights[:, None] * weights)[..., None, None] * (1 / tastes.work_spread)
+    margin = normal_density(work.gain_from_work(tastes, joint)) * both
+    shares, margin = materialise((work.shares(grids, home), margin))
+    reading = budget.dense(budget.cubic()).reshape(*shares.shape[:3], GROUPS, -1)
+    place = materialise(locate_assets(tables.saving, grids.sizes.assets))
+    return Margins(place, shares, margin, reading)
+
+
+def value_blocks(
+    grids: Grids, tastes: Tastes, year: Year, tables: Tables, rises: Rises, given: Margins
+) -> tuple[Matrices, Matrices]:
+    """Differentiate `household.decide`. Rows and columns run over assets.
+
+    Returns:
+        Singles' Ṽ by origin, from their outlook; and spouses' Ṽ by sex, from their expected
+        values by sex.
+    """
+    place, shares, margin, reading = given
+    single_rise, couple_rise = jnp.split(rises.value, [SINGLE_TYPES])
+    # Spouses value her work differently, so its chance moves the gap between them.
+    gap = work.options(grids, year.couples, tables.gap)
+    pull = materialise(margin * work.widening(tastes, gap))
+    pull = materialise(jnp.concatenate([-total(pull)[None], pull]))
+    own, cross = _collapse(shares, reading), _collapse(pull, reading)
+    nodes = np.arange(grids.sizes.assets)
+    kept = _lottery(place.below[..., None], place.weight[..., None], nodes)[0]
+    carried = tastes.discount_factor * (own @ materialise(kept[SINGLE_TYPES:]))
+    married = _by_sex(tastes, own @ couple_rise, own @ rises.gap + cross @ couple_rise, carried)
+    return _over_shocks(grids, year.singles, year.singles.cubic()) @ single_rise, married
+
+
+def mass_blocks(
     grids: Grids,
     tastes: Tastes,
     year: Year,
     tables: Tables,
     rises: Rises,
-    home: work.Working,
+    given: Margins,
     couples: work.States,
     spending: Float[Array, "saver cash"],
-) -> Blocks:
-    """Differentiate `household.decide`, `distribution.spend` and `tally.subtotal`."""
-    nodes, weights = grids.sizes.assets, grids.shock_weights
-    place = materialise(locate_assets(tables.saving, nodes))
-    single_rise, couple_rise = jnp.split(rises.value, [SINGLE_TYPES])
+) -> tuple[tuple[Matrices, Matrices, Matrices], tuple[Matrices, Matrices]]:
+    """Differentiate `distribution.spend` and `tally.subtotal`.
 
-    budget = year.couples
-    joint, gap = (work.options(grids, budget, x) for x in (tables.value[SINGLE_TYPES:], tables.gap))
-    both = (weights[:, None] * weights)[..., None, None] * (1 / tastes.work_spread)
-    margin = normal_density(work.gain_from_work(tastes, joint)) * both
-    shares, margin = materialise((work.shares(grids, home), margin))
-    # Spouses value her work differently, so its chance moves the gap between them.
-    pull = materialise(margin * work.widening(tastes, gap))
-    pull = materialise(jnp.concatenate([-total(pull)[None], pull]))
-    reading = budget.dense(budget.cubic()).reshape(*shares.shape[:3], GROUPS, -1)
-    own, cross = _collapse(shares, reading), _collapse(pull, reading)
-    kept = _lottery(place.below[..., None], place.weight[..., None], np.arange(nodes))[0]
-    carried = tastes.discount_factor * (own @ materialise(kept[SINGLE_TYPES:]))
-    married = _by_sex(tastes, own @ couple_rise, own @ rises.gap + cross @ couple_rise, carried)
-    values = _over_shocks(grids, year.singles, year.singles.cubic()) @ single_rise
+    Rows are savers by assets, and then subtotals. Singles' are by status and type.
 
+    Returns:
+        Singles', from the outlook, from those who stayed single and from the newly divorced; and
+        couples', from the outlook and from the couples.
+    """
+    (place, shares, margin, reading), nodes = given, grids.sizes.assets
+    budget, couple_rise = year.couples, rises.value[SINGLE_TYPES:]
     # Mass at cash nodes becomes savers and sums. Saving also moves them, at given mass.
     below, weight = materialise([by_saver(x)[:, None] for x in place])
     lottery, steps = _lottery(below, weight, np.arange(nodes)[:, None])
@@ -135,7 +160,7 @@ def year_blocks(
         _with_stocks(outcomes[1] @ switching[0] + couple_moved, None, switching[1]),
         _with_stocks(outcomes[1] @ staying[0], pooled.T, staying[1]),
     )
-    return Blocks(values, married, singles, couple)
+    return singles, couple
 
 
 def _by_sex(tastes: Tastes, joint: Matrices, gap: Matrices, carried: Matrices) -> Matrices:

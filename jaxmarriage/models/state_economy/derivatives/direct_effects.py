@@ -70,7 +70,7 @@ def direct_effects(
 def _households(
     stages: Stages, economy: Primitives, now: Circumstances
 ) -> tuple[Array, Array, Array, Array]:
-    """Saving and work, as the rows of `Blocks`, and without match quality."""
+    """Saving and work, as the rows of the blocks, and without match quality."""
     grids, tastes, year = economy.grids, make_tastes(economy), make_year(economy, now)
     year = year._replace(quality=jnp.zeros(year.quality.shape))
     tables = save(grids, tastes, year, look_ahead(tastes, stages.following.single, stages.spouses))
@@ -92,15 +92,13 @@ def _other_stages(
     grids, tastes, year = economy.grids, make_tastes(economy), make_year(economy, now)
     rates = market.meeting_rates(tastes, pool)
     values, _, parting = bargain(grids, tastes, year, stages.single, stages.married, pool, rates)
-    *_, wed, _, homes = distribution.match(
-        grids, tastes, stages.threshold, stages.parting, stages.people
-    )
+    matches = distribution.match(grids, tastes, stages.threshold, stages.parting, stages.people)
     return Pushes(
         spouses=expected_values(year, stages.following.married),
         married=year.quality[:, None],
         values=values_by_type(values),
         parting=parting.T,
-        stayed=homes.single.swapaxes(1, 2),
-        wed=wed.T,
+        stayed=matches.homes.single.swapaxes(1, 2),
+        wed=matches.wed.T,
         couples=mix(year.transition.swapaxes(1, 2), stages.savers),
     )

@@ -6,7 +6,6 @@ system, solved as the lane itself is: by passes that must reproduce the change i
 """
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
@@ -16,8 +15,7 @@ from jaxtyping import Array, Bool, PyTree
 
 from jaxmarriage.core import stop_gradient, with_derivative
 from jaxmarriage.core.internals.linear_maps import through_few
-from jaxmarriage.core.internals.traces import unvmap_any
-from jaxmarriage.core.transforms.tracing import moving_part
+from jaxmarriage.core.transforms.tracing import if_needed, moving_part, where
 from jaxmarriage.models.state_economy.derivatives.direct_effects import direct_effects
 from jaxmarriage.models.state_economy.derivatives.slopes import (
     Slopes,
@@ -32,7 +30,7 @@ from jaxmarriage.models.state_economy.lanes.lane import Course, Lane, Outcome, P
 from jaxmarriage.models.state_economy.year.distribution import People
 from jaxmarriage.models.state_economy.year.household import Values
 from jaxmarriage.models.state_economy.year.tally import Subtotals
-from jaxmarriage.models.state_economy.year.values import final_values
+from jaxmarriage.models.state_economy.year.values import final_values, next_years
 
 _TYPICAL_MASS = 0.1
 """The size of a pool's larger cells, which turns the tolerance into a relative one."""
@@ -62,7 +60,7 @@ def _change(course: Course, given: tuple[Lane, Pools], changes: tuple[Lane, Any]
     lane, (moves, guess) = given[0], changes
     economy, grids = lane.economy, lane.economy.grids
     final = final_values(grids, lane.tastes)
-    following = jax.tree.map(lambda x, y: jnp.concatenate([x[1:], y[None]]), course.values, final)
+    following = next_years(course.values, final)
     begun = jnp.arange(economy.ages) >= lane.first_age
 
     @functools.partial(jax.checkpoint, prevent_cse=False)  # pyright: ignore[reportPrivateImportUsage]
@@ -71,7 +69,7 @@ def _change(course: Course, given: tuple[Lane, Pools], changes: tuple[Lane, Any]
             slopes, stages = year_slopes(grids, lane.tastes, *item[1:])
             return _only_if(item[0], slopes), stages
 
-        return _unless_early(item[0], compute)
+        return if_needed(item[0], compute)
 
     items = (begun, lane.life(), following, course.pools, course.people)
     slopes, stages = jax.lax.map(linearise, items)
@@ -114,22 +112,15 @@ def _direct_effects(
 
         changes = (moves.economy, Circumstances._make((None, None, None, *shifts)))
         given = (slopes, stages, (lane.economy, now), changes)
-        values, people, subtotals = _unless_early(
+        values, people, subtotals = if_needed(
             begun, lambda: _only_if(begun, direct_effects(*given))
         )
-        people = jax.tree.map(lambda x, y: jnp.where(begun, x, y), people, arriving)
+        people = where(begun, people, arriving)
         return people, (values, _only_if(begun, arriving), subtotals)
 
     final, start, shifts = moving_part(ends, (lane,), (moves,))
     every = circumstances(lane.economy, lane.paths, lane.entry, lane.reform)
     return final, jax.lax.scan(step, start, (every, shifts, slopes, stages))[1]
-
-
-def _unless_early(begun: Bool[Array, ""], compute: Callable[[], PyTree]) -> Any:
-    """Zeros, and no work, at an age at which no lane of the batch has begun."""
-    compute = jax.jit(compute, inline=True)
-    shapes = jax.eval_shape(compute)
-    return jax.lax.cond(unvmap_any(begun), compute, lambda: jax.tree.map(jnp.zeros_like, shapes))
 
 
 def _only_if(begun: Bool[Array, ""], tree: PyTree) -> Any:

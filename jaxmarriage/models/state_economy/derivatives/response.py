@@ -48,7 +48,7 @@ class Pushes(NamedTuple):
         parting: To the chance of divorce.
         stayed: To those who stay single.
         wed: To the newly married.
-        single_masses: To the rows of `Blocks.single_masses`.
+        single_masses: To the rows of `blocks.mass_blocks`.
         couple_masses: Likewise.
         couples: To next year's couples.
     """
@@ -131,7 +131,7 @@ def step_forward(
     ended = (
         people.couple * given.parting[..., None] + given.people.couple[..., None] * plans.parting
     )
-    parted = _apply(_ex_spouses(grids), ended)
+    parted = _apply(grids.parting.T, ended)
 
     by_outlook, by_stayed, by_parted = given.single
     singles = by_stayed @ (stayed + pushes.stayed).reshape(-1, nodes, columns)
@@ -147,13 +147,6 @@ def step_forward(
     events = jnp.stack([_sum(_apply(groups, x), 1) for x in (wed, ended)])
     sums, totals = sums.reshape(-1, *sums.shape[2:]), _apply(groups, totals)
     return following, (pool, Subtotals(sums.swapaxes(0, 1), totals.swapaxes(0, 1), events))
-
-
-def _ex_spouses(grids: Grids) -> Float[np.ndarray, "single couple"]:
-    """The man and the woman whom each type of couple leaves."""
-    his, hers, child, _ = np.indices((2, 2, 2, grids.sizes.match)).reshape(4, -1)
-    types = np.eye(SINGLE_TYPES)
-    return types[:, 2 * his + child] + types[:, 4 + 2 * hers + child]
 
 
 def _reach(meetings: Meetings, change: PoolChange) -> list[tuple[Pairs, Pairs]]:

@@ -11,11 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxmarriage.models.state_economy.derivatives.blocks import (
-    Matrices,
-    save_with_rises,
-    year_blocks,
-)
+from jaxmarriage.models.state_economy.derivatives import blocks
+from jaxmarriage.models.state_economy.derivatives.blocks import Matrices
 from jaxmarriage.models.state_economy.inputs.environment import Tastes, Year
 from jaxmarriage.models.state_economy.inputs.grids import GROUPS, Grids, total
 from jaxmarriage.models.state_economy.year import distribution, market
@@ -44,8 +41,8 @@ class Backward(NamedTuple):
     """What a step back needs.
 
     Attributes:
-        single: `Blocks.single_values`.
-        married: `Blocks.married_values`.
+        single: From `blocks.value_blocks`.
+        married: Likewise.
         by_married: A pair's threshold and both expected gains, in the spouses' values by child,
             match node and sex.
         by_single: The same in each partner's value when single.
@@ -67,8 +64,8 @@ class Forward(NamedTuple):
     """What a step forward needs.
 
     Attributes:
-        single: `Blocks.single_masses`.
-        couple: `Blocks.couple_masses`.
+        single: From `blocks.mass_blocks`.
+        couple: Likewise.
         weddings: New couples by child and match node, in thresholds and in meetings.
         chance: That a pair marries, and its slope in their threshold.
         hazard: That a single marries.
@@ -126,22 +123,24 @@ def year_slopes(
     """Linearise `values.solve_year` and `distribution.advance` at a solution."""
     spouses = expected_values(year, following.married)
     outlook = look_ahead(tastes, following.single, spouses)
-    tables, rises = save_with_rises(grids, tastes, year, outlook)
+    tables, rises = blocks.save_with_rises(grids, tastes, year, outlook)
     single, married, choices = decide(grids, tastes, year, tables)
     gains = market.marriage_gains(grids, single[0], married)
     threshold, pull = jax.vjp(market.lowest_quality, gains)
-    parting, divorce = _divorce(tastes, year, single[1], married)
-    _, hazard, _, _, homes = distribution.match(grids, tastes, threshold, parting, people)
+    parting, divorce = _divorce(grids, tastes, year, single[1], married)
+    matches = distribution.match(grids, tastes, threshold, parting, people)
+    homes, hazard = matches.homes, matches.hazard
     spent = distribution.spend(grids, year, choices, homes)
-    at_given = (choices.home, homes.couple, spent.spending)
-    blocks = year_blocks(grids, tastes, year, tables, rises, *at_given)
+    margins = blocks.margins(grids, tastes, year, tables, choices.home)
+    given = grids, tastes, year, tables, rises, margins
+    masses = blocks.mass_blocks(*given, homes.couple, spent.spending)
 
     one, meetings = jnp.ones_like(threshold), _meetings(tastes, pool)
     shares = jax.jvp(lambda x: market.wedding_shares(tastes, x), (threshold,), (one,))
     proposals = _proposals(grids, gains, jnp.stack(pull(one)[0], axis=1), *shares)
-    backward = Backward(*blocks[:2], *proposals, divorce, year.transition)
+    backward = Backward(*blocks.value_blocks(*given), *proposals, divorce, year.transition)
     flows = (*_weddings(grids, meetings, *shares), hazard.T, parting.T, people_by_type(people))
-    forward = Forward(*blocks[2:], *flows, year.transition.swapaxes(1, 2))
+    forward = Forward(*masses, *flows, year.transition.swapaxes(1, 2))
     stages = (following, spouses, single, married, threshold, parting, people, homes, spent.couple)
     return Slopes(backward, forward, meetings), Stages(*stages)
 
@@ -188,11 +187,13 @@ def _weddings(
     return _by_child(_by_pair(grids, causes)).swapaxes(1, 2), _by_pair(grids, chance)
 
 
-def _divorce(tastes: Tastes, year: Year, divorced: Array, married: Array) -> tuple[Array, Array]:
+def _divorce(
+    grids: Grids, tastes: Tastes, year: Year, divorced: Array, married: Array
+) -> tuple[Array, Array]:
     """The chance of divorce, and `Backward.divorce`."""
 
     def outcome(married: Array) -> Array:
-        values, parting = market.divorce(tastes, year.unilateral, divorced, married)
+        values, parting = market.divorce(grids, tastes, year.unilateral, divorced, married)
         return jnp.concatenate([values - married, parting[None]])
 
     found, linear = jax.linearize(outcome, married)

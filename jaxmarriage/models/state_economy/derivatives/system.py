@@ -15,7 +15,7 @@ from jaxmarriage.models.state_economy.inputs.grids import Sizes, make_grids
 from jaxmarriage.models.state_economy.lanes.lane import Course, Pools
 from jaxmarriage.models.state_economy.year.distribution import People
 from jaxmarriage.models.state_economy.year.household import Values
-from jaxmarriage.models.state_economy.year.values import scan_ages
+from jaxmarriage.models.state_economy.year.values import next_years, scan_ages
 from jaxmarriage.numerics.solvers.block_anderson import block_anderson, by_columns
 
 
@@ -74,7 +74,7 @@ def solve(system: System, sides: Unknowns) -> Unknowns:
 def _left_side(system: System, unknowns: Unknowns) -> Unknowns:
     """Each unknown less what the others imply for it. Only higher derivatives evaluate this."""
     course, final, _ = jax.tree.map(lambda x: x[..., None], unknowns)
-    following = jax.tree.map(lambda x, y: jnp.concatenate([x[1:], y[None]]), course.values, final)
+    following = next_years(course.values, final)
     values, plans = jax.vmap(system.back)(system.slopes, following, course.pools)
     people, (pools, subtotals) = jax.vmap(system.forward)(system.slopes, course.people, plans)
     start = system.enter(_first(course.values))

@@ -59,7 +59,7 @@ class Tastes(NamedTuple):
     work_spread: Scalar
     divorce_cost: Float[Array, "sex couple"]
     divorce_spread: Scalar
-    asset_split: Scalar
+    settlement: Float[Array, " sex"]
     match_density: Float[Array, " match"]
     odds_ratio: Scalar
     meeting_intercept: Scalar
@@ -183,7 +183,7 @@ def make_tastes(economy: Primitives) -> Tastes:
             [by_couple(e, cost[:, None, None, None]), by_couple(e, cost[:, None, None])]
         ),
         divorce_spread=math.sqrt(2) * e.divorce_taste_sd,
-        asset_split=e.asset_split,
+        settlement=_settlement(e),
         match_density=bell / jnp.trapezoid(bell),
         odds_ratio=(e.homogamy / (1 - e.homogamy)) ** 2,
         meeting_intercept=e.meeting_intercept,
@@ -237,11 +237,15 @@ def circumstances(
     )
 
 
+def _settlement(economy: Primitives) -> Float[Array, " sex"]:
+    """What each spouse takes from a divorce, for each unit of the couple's assets per head."""
+    return 2 * jnp.stack([1 - economy.asset_split, economy.asset_split])
+
+
 def make_year(economy: Primitives, now: Circumstances) -> Year:
     """Prices, risks and the law at one age."""
     assets, top = economy.grids.assets[:, None], ceiling(economy, now.age)
-    split = jnp.repeat(jnp.stack([1 - economy.asset_split, economy.asset_split]), 2)
-    holdings = jnp.stack([jnp.ones(GROUPS), 2 * split])[:, None] * assets
+    holdings = jnp.stack([jnp.ones(GROUPS), jnp.repeat(_settlement(economy), 2)])[:, None] * assets
     single, couple = net_earnings(economy, now.forces, now.age, now.year)
     return Year(
         now.unilateral,

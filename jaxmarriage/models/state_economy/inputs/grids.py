@@ -88,6 +88,7 @@ class Grids(NamedTuple):
         pooled_shares: The lottery that takes each pair of meeting nodes to a couple's assets.
         pair_state: For each man's and woman's meeting type, (meeting node, education, child),
             the couple that they would form, as (pair of nodes, both educations, child).
+        ex_spouses: The types of the man and the woman whom a divorce leaves. Both keep the child.
     """
 
     sizes: Sizes
@@ -99,6 +100,12 @@ class Grids(NamedTuple):
     meeting_shares: Stencil
     pooled_shares: Stencil
     pair_state: Int[np.ndarray, " pair"]
+    ex_spouses: Int[np.ndarray, "sex couple"]
+
+    @property
+    def parting(self) -> Float[np.ndarray, "couple single"]:
+        """The matrix that turns divorcing couples into singles."""
+        return np.eye(SINGLE_TYPES)[self.ex_spouses].sum(0)
 
 
 @functools.cache
@@ -110,6 +117,7 @@ def make_grids(sizes: Sizes) -> Grids:
     node, education, child = np.indices((sizes.meetings, 2, 2)).reshape(3, -1)
     pair = node[:, None] * sizes.meetings + node
     state = (pair * 2 + education[:, None]) * 2 + education
+    his, hers, kept, _ = np.indices((2, 2, 2, sizes.match), np.int32).reshape(4, -1)
     return Grids(
         sizes,
         assets,
@@ -119,6 +127,7 @@ def make_grids(sizes: Sizes) -> Grids:
         _lottery(assets, meeting),
         _lottery(pooled, assets),
         (state * 2 + np.maximum(child[:, None], child)).ravel().astype(np.int32),
+        np.stack([2 * his + kept, 4 + 2 * hers + kept]),
     )
 
 

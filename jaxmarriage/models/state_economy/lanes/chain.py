@@ -3,16 +3,15 @@
 Memory does not grow with the number of lanes beyond their results, in reverse mode either.
 """
 
-import functools
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmarriage.core import Status, stop_gradient
-from jaxmarriage.core.internals.traces import unvmap_any
+from jaxmarriage.core import stop_gradient
 from jaxmarriage.core.transforms.sharding import device_count, sharded_map
+from jaxmarriage.core.transforms.tracing import if_needed, where
 from jaxmarriage.models.state_economy.derivatives.implicit import differentiable
 from jaxmarriage.models.state_economy.inputs.environment import Paths, Tastes
 from jaxmarriage.models.state_economy.inputs.primitives import Primitives
@@ -90,18 +89,14 @@ def _in_order(
     tree: Tree,
     warm: Warm,
 ) -> Grown:
-    @functools.partial(jax.jit, inline=True)
     def solve(parents: _Parents, own: Tree, guess: Pools) -> tuple[_Parents, tuple]:
         on_trunk, first = own.kind == TRUNK, own.entry == entry_years(economy)[0]
-        start = jax.tree.map(
-            lambda x, y: jnp.where(on_trunk, x[own.first_age], y[own.first_age]), *parents
-        )
+        start = where(on_trunk, *jax.tree.map(lambda x: x[own.first_age], parents))
         lane = Lane(economy, tastes, paths, assets, own.entry, own.reform, own.first_age, start)
         found, status, residual = settle(lane, guess)
         pools, people, record = differentiable(lane, found, guess)
         parents = _Parents(
-            jax.tree.map(lambda x, y: jnp.where(first & on_trunk, x, y), people, parents.steady),
-            jax.tree.map(lambda x, y: jnp.where(on_trunk, x, y), people, parents.trunk),
+            where(first & on_trunk, people, parents.steady), where(on_trunk, people, parents.trunk)
         )
         return parents, (record, pools, status, residual)
 
@@ -112,11 +107,8 @@ def _in_order(
         # Derivatives ride on the pools, and are extrapolated in the same way.
         base = jnp.where(earlier.name >= 0, earlier.pools + (base - stop_gradient(base)), base)
         guess = base + _extrapolate(changes)
-        shapes = jax.eval_shape(solve, parents, own, guess)[1]
-        blank = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
-        parents, (record, pools, status, residual) = jax.lax.cond(
-            unvmap_any(own.needed), solve, lambda *x: (x[0], blank), parents, own, guess
-        )
+        parents, found = if_needed(own.needed, lambda: solve(parents, own, guess), parents)
+        record, pools, status, residual = found
 
         # Ages before a lane's first keep their guess, and a failed lane does not mislead the next.
         solved = (jnp.arange(economy.ages) >= own.first_age) & status.converged
@@ -128,8 +120,6 @@ def _in_order(
             trend.changes.at[own.kind].set(history),
             trend.begun.at[own.kind].set(trend.begun[own.kind] | solved.any()),
         )
-        status = jax.tree.map(lambda x, y: jnp.where(own.needed, x, y), status, Status.direct())
-        residual = jnp.where(own.needed, residual, 0.0)
         return (parents, trend), Grown(
             record, stop_gradient(Warm(own.name, pools)), status, residual
         )

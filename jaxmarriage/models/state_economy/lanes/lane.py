@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jaxmarriage.core import Status, stop_gradient
+from jaxmarriage.core.transforms.tracing import where
 from jaxmarriage.models.state_economy.inputs.environment import Paths, Tastes, Year, make_life
 from jaxmarriage.models.state_economy.inputs.grids import Sizes, make_grids
 from jaxmarriage.models.state_economy.inputs.primitives import Primitives
@@ -59,7 +60,7 @@ class Lane(NamedTuple):
         """The cohort when the lane begins, given singles' values then."""
         entrants = distribution.enter(self.tastes, self.initial_assets, single)
         fresh = People(entrants, jnp.zeros_like(self.start.couple))
-        return jax.tree.map(lambda x, y: jnp.where(self.first_age == 0, x, y), fresh, self.start)
+        return where(self.first_age == 0, fresh, self.start)
 
     def once_begun(self, pools: Pools) -> Pools:
         """Pools with zeros before the first age."""
@@ -114,9 +115,9 @@ def _run(sizes: Sizes, lane: Lane, life: Year, pools: Pools) -> Course:
         year, decisions, begun = inputs
         following, flows = distribution.advance(grids, tastes, year, decisions, people)
         # In a batch, a lane is also stepped through the ages before its own first one.
-        following = jax.tree.map(lambda x, y: jnp.where(begun, x, y), following, people)
+        following = where(begun, following, people)
         subtotals = subtotal(grids, tastes, year, decisions.choices, flows)
-        return following, (jnp.where(begun, flows.pool, 0.0), people, subtotals)
+        return following, (jnp.where(begun, flows.matches.pool, 0.0), people, subtotals)
 
     begun = jnp.arange(len(pools)) >= lane.first_age
     start = lane.first_people(policy.values.single[0])

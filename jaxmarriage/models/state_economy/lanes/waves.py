@@ -5,7 +5,6 @@ third the branches of cohorts that the surprise met in mid-life. A lane starts f
 pools. Shapes are fixed, so a wave with more lanes than the plan's batch takes several batches.
 """
 
-import functools
 import math
 from typing import NamedTuple
 
@@ -14,8 +13,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxmarriage.core import Status, stop_gradient
-from jaxmarriage.core.internals.traces import unvmap_any
 from jaxmarriage.core.transforms.sharding import sharded_blocks
+from jaxmarriage.core.transforms.tracing import if_needed
 from jaxmarriage.models.state_economy.derivatives.implicit import differentiable
 from jaxmarriage.models.state_economy.inputs.environment import Paths, Tastes
 from jaxmarriage.models.state_economy.inputs.primitives import Primitives
@@ -69,7 +68,6 @@ def grow(
         )
         return found, status, residual
 
-    @functools.partial(jax.jit, inline=True)
     def solve(trunk: _Trunk, members: Array, real: Array) -> tuple[_Trunk, Grown]:
         own, earlier = jax.tree.map(lambda x: x[members], (tree, warm))
         cohort = own.entry - years[0]
@@ -89,20 +87,14 @@ def grow(
         return trunk, Grown(found.record, stop_gradient(Warm(own.name, pools)), status, residual)
 
     def step(trunk: _Trunk, batch: tuple[Array, Array]) -> tuple[_Trunk, Grown]:
-        shapes = jax.eval_shape(solve, trunk, *batch)[1]
-        blank = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
-        return jax.lax.cond(
-            unvmap_any(batch[1].any()), solve, lambda *x: (x[0], blank), trunk, *batch
-        )
+        return if_needed(batch[1].any(), lambda: solve(trunk, *batch), trunk)
 
     members, real, seat = batches(economy, tree, plan.lanes)
     pools = jnp.zeros((len(years), *warm.pools.shape[1:]))
     trunk = _Trunk(nobody(economy, len(years), economy.ages), pools)
     grown = jax.lax.scan(step, trunk, (members, real))[1]
     grown = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[seat], grown)
-    status = jax.tree.map(lambda x, y: jnp.where(tree.needed, x, y), grown.status, Status.direct())
-    residual = jnp.where(tree.needed[:, None], grown.residual, 0.0)
-    return Grown(grown.record, grown.warm._replace(name=tree.name), status, residual)
+    return grown._replace(warm=grown.warm._replace(name=tree.name))
 
 
 def batches(

@@ -6,14 +6,15 @@ the model's moments exactly. Partners are drawn from the equilibrium pool, and a
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxmarriage.core import InputError, Panel, Solution, stop_gradient
+from jaxmarriage.core.transforms.tracing import where
 from jaxmarriage.models.state_economy.equilibrium import schedules
 from jaxmarriage.models.state_economy.inputs import environment
 from jaxmarriage.models.state_economy.inputs.environment import Paths, Tastes, Year
@@ -34,7 +35,6 @@ from jaxmarriage.models.state_economy.year.values import Policy, solve_values
 
 NEVER_MARRIED, MARRIED, DIVORCED = range(3)
 _Code = Int[Array, ""]
-Tree = TypeVar("Tree")
 
 
 class _Person(NamedTuple):
@@ -68,10 +68,6 @@ def _lottery(stencil: Stencil, point: _Code, uniform: Array) -> _Code:
     return (jnp.asarray(stencil.rows)[0, point] + upper).astype(int)
 
 
-def _where(condition: Bool[Array, ""], yes: Tree, no: Tree) -> Tree:
-    return jax.tree.map(lambda x, y: jnp.where(condition, x, y), yes, no)
-
-
 def _meet(
     economy: Primitives, tastes: Tastes, policy: Policy, pool: Array, person: _Person, luck: Array
 ) -> _Person:
@@ -91,7 +87,7 @@ def _meet(
         spouse_education=other // 2 % 2,
         match_node=match,
     )
-    return _where((other < len(rates)) & (match < economy.match_nodes), wed, person)
+    return where((other < len(rates)) & (match < economy.match_nodes), wed, person)
 
 
 def _live(
@@ -109,7 +105,7 @@ def _live(
         luck[4] < policy.parting[person.asset_node, person.as_couple(matches)[1]]
     )
     stays = person._replace(status=jnp.where(parts, DIVORCED, MARRIED))
-    person = _where(was_married, stays, _meet(economy, tastes, policy, pool, person, luck))
+    person = where(was_married, stays, _meet(economy, tastes, policy, pool, person, luck))
     married, asset = person.status == MARRIED, person.asset_node
 
     shocks = [_draw(jnp.asarray(grids.shock_weights[:-1]), luck[i]) for i in (5, 6)]
@@ -128,8 +124,7 @@ def _live(
     saving = policy.choices.saving[kind, cash_node]
     cash, top = cash_and_ceiling(year)
 
-    share = jnp.where(sex == 1, tastes.asset_split, 1 - tastes.asset_split)
-    holding = jnp.where(married, 2.0, jnp.where(parts, 2 * share, 1.0))
+    holding = jnp.where(married, 2.0, jnp.where(parts, tastes.settlement[sex], 1.0))
     works = ~married | (sex == 0) | wife_works
     seen = {
         "status": person.status,
@@ -185,14 +180,12 @@ def _cohort(
         assets = entrants_assets(economy)[lane // lane_capacity(economy)]
         entrants = enter(tastes, assets, policy.values.single[0])[0].reshape(-1, 2, 2, 2)[..., 0]
         kind = jax.vmap(lambda s, u: _draw(entrants[:, s].ravel()[:-1], u))(sex, first_luck)
-        people = _where(
-            inside[0], people._replace(education=kind % 2, asset_node=kind // 2), people
-        )
+        people = where(inside[0], people._replace(education=kind % 2, asset_node=kind // 2), people)
 
         def step(people: _Person, inputs: tuple) -> tuple[_Person, dict]:
             given, luck, inside, before = inputs
             following, now = jax.vmap(lambda *x: _live(economy, tastes, given, *x))(people, luck)
-            return _where(inside, following, people), _where(inside, now, before or now)
+            return where(inside, following, people), where(inside, now, before or now)
 
         return jax.lax.scan(step, people, ((life, policy, pools[lane], wages), luck, inside, seen))
 

@@ -60,21 +60,28 @@ class Spent(NamedTuple):
     couple: Float[Array, "couple asset"]
 
 
-class Flows(NamedTuple):
-    """Where a cohort's mass is during one year.
+class Matches(NamedTuple):
+    """A year's weddings and divorces.
 
     Attributes:
         pool: Those who begin it single, on the meeting nodes.
+        hazard: Their chance of marrying.
         wed: The newly married.
         ended: The couples who divorce.
         homes: Everyone, after that.
-        spent: Everyone, at its end.
     """
 
     pool: market.Pool
+    hazard: Float[Array, "asset single"]
     wed: Float[Array, "asset couple"]
     ended: Float[Array, "asset couple"]
     homes: Homes
+
+
+class Flows(NamedTuple):
+    """Where a cohort's mass is during one year, and at its end."""
+
+    matches: Matches
     spent: Spent
 
 
@@ -122,21 +129,15 @@ def _weddings(
     )
 
 
-def _ex_spouses(parting: Float[Array, "asset couple"]) -> Float[Array, "asset single"]:
-    """Each divorce leaves a man and a woman, both of whom keep the child."""
-    table = parting.reshape(len(parting), 2, 2, 2, -1).sum(-1)
-    return jnp.stack([table.sum(2), table.sum(1)], axis=1).reshape(-1, SINGLE_TYPES)
-
-
 def match(
     grids: Grids, tastes: Tastes, threshold: Array, parting: Array, people: People
-) -> tuple[market.Pool, Array, Array, Array, Homes]:
-    """The year's pool, singles' chance of marrying, the new and ended couples, and the homes."""
+) -> Matches:
+    """Take a cohort through the year's weddings and divorces."""
     pool = grids.meeting_shares.spread(people.single[0] + people.single[1], grids.sizes.meetings)
     hazard, wed = _weddings(grids, tastes, pool, threshold)
     ended = people.couple * parting
-    homes = Homes(people.single * (1 - hazard), _ex_spouses(ended), people.couple - ended + wed)
-    return pool, hazard, wed, ended, homes
+    homes = Homes(people.single * (1 - hazard), ended @ grids.parting, people.couple - ended + wed)
+    return Matches(pool, hazard, wed, ended, homes)
 
 
 def by_saver(table: Float[Array, "household ..."]) -> Float[Array, "saver ..."]:
@@ -165,7 +166,7 @@ def advance(
     grids: Grids, tastes: Tastes, year: Year, policy: Policy, people: People
 ) -> tuple[People, Flows]:
     """Move a cohort through one year."""
-    pool, _, wed, ended, homes = match(grids, tastes, policy.threshold, policy.parting, people)
-    spent = spend(grids, year, policy.choices, homes)
+    matches = match(grids, tastes, policy.threshold, policy.parting, people)
+    spent = spend(grids, year, policy.choices, matches.homes)
     couple = mix(year.transition.swapaxes(1, 2), spent.couple).T
-    return People(spent.single.swapaxes(1, 2), couple), Flows(pool, wed, ended, homes, spent)
+    return People(spent.single.swapaxes(1, 2), couple), Flows(matches, spent)

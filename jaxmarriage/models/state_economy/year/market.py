@@ -117,15 +117,14 @@ def per_single(
     return grids.meeting_shares.read(by_node(jnp.stack([his @ women, men @ hers])))
 
 
-def outside_options(divorced: Float[Array, "asset single"], nodes: int) -> Array:
+def outside_options(grids: Grids, divorced: Float[Array, "asset single"]) -> Array:
     """Each spouse's value just after a divorce, by sex, assets and couple type."""
-    his, hers, child, _ = np.indices((2, 2, 2, nodes), np.int32).reshape(4, 1, -1)
     rows = divorced.shape[1] * np.arange(len(divorced), dtype=np.int32)[:, None]
-    cells = rows + np.stack([2 * his + child, 4 + 2 * hers + child])
-    return take(divorced.ravel(), jnp.asarray(cells))
+    return take(divorced.ravel(), jnp.asarray(rows + grids.ex_spouses[:, None]))
 
 
 def divorce(
+    grids: Grids,
     tastes: Tastes,
     unilateral: Bool[Array, ""],
     divorced: Float[Array, "asset single"],
@@ -135,7 +134,7 @@ def divorce(
 
     Under mutual consent the spouse who gains more from staying decides; otherwise the other.
     """
-    outside = outside_options(divorced, len(tastes.match_density))
+    outside = outside_options(grids, divorced)
     staying = materialise(married - outside + tastes.divorce_cost[:, None])
     decisive = jnp.where(unilateral, jnp.minimum(*staying), jnp.maximum(*staying))
     score = decisive * (1 / tastes.divorce_spread)

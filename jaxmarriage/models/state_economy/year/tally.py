@@ -65,9 +65,8 @@ class Subtotals(NamedTuple):
 
 def holdings(grids: Grids, tastes: Tastes, year: Year) -> tuple[Array, Array, Array]:
     """The assets at each node of each part of `Homes`, by node and type."""
-    assets, split = year.ceiling * grids.assets[:, None], tastes.asset_split
-    shares = 2 * jnp.where(np.arange(SINGLE_TYPES) < SINGLE_TYPES // 2, 1 - split, split)
-    return assets, assets * shares, 2 * assets
+    assets = year.ceiling * grids.assets[:, None]
+    return assets, assets * jnp.repeat(tastes.settlement, SINGLE_TYPES // 2), 2 * assets
 
 
 def by_cash(year: Year, saving: Array, utility: Array) -> list[Float[Array, "household cash"]]:
@@ -93,9 +92,9 @@ def household_sums(
 
 def subtotal(grids: Grids, tastes: Tastes, year: Year, choices: Choices, flows: Flows) -> Subtotals:
     """Sum one year's mass over assets and cash."""
-    events = jnp.stack([jnp.ones(len(x)) @ x for x in (flows.wed, flows.ended)])
+    events = jnp.stack([jnp.ones(len(x)) @ x for x in (flows.matches.wed, flows.matches.ended)])
     return Subtotals(
-        *household_sums(grids, tastes, year, choices, flows.homes, flows.spent), events
+        *household_sums(grids, tastes, year, choices, flows.matches.homes, flows.spent), events
     )
 
 

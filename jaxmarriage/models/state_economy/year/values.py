@@ -75,6 +75,11 @@ def final_values(grids: Grids, tastes: Tastes) -> Values:
     )
 
 
+def next_years(by_age: Values, final: Values) -> Values:
+    """At each age, the values of the age after it."""
+    return jax.tree.map(lambda x, y: jnp.concatenate([x[1:], y[None]]), by_age, final)
+
+
 def solve_year(
     grids: Grids,
     tastes: Tastes,
@@ -104,7 +109,7 @@ def bargain(
     threshold = market.lowest_quality(gains)
     expected = market.expected_gains(market.wedding_shares(tastes, threshold), gains)
     searching = single[0] + market.per_single(grids, rates, pool, *expected)
-    staying, parting = market.divorce(tastes, year.unilateral, single[1], married)
+    staying, parting = market.divorce(grids, tastes, year.unilateral, single[1], married)
     return Values(searching, staying), threshold, parting
 
 

@@ -42,7 +42,7 @@ def test_both_steps_match_the_derivatives_of_the_model(tiny):
             policy = solve_year(grids, tastes, year, following, pool, rates)
             people, flows = distribution.advance(grids, tastes, year, policy, people)
             sums = subtotal(grids, tastes, year, policy.choices, flows).grouped()
-            return values_by_type(policy.values), people_by_type(people), flows.pool, sums
+            return values_by_type(policy.values), people_by_type(people), flows.matches.pool, sums
 
         slopes = year_slopes(grids, tastes, year, *given)[0]
         moved = (values_by_type(changes[0]), changes[1], people_by_type(changes[2]))
