@@ -5,69 +5,25 @@ on first use, so that a script pays only for the models and libraries that it ne
 """
 
 import importlib
+import re
 import sys
 from pathlib import Path
 from typing import Any
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "core": """Constraint ConvergenceError DataError EstimationError InputError JaxMarriageError
-        Model ModelWarning Panel Part PrecisionError Preset Sample Solution Status StorageError load
-        parameter save setting""",
-    "core.storage.cache": "use_cache",
-    "core.devices.choice": "use_cpu_devices",
-    "numerics.solvers.fixed_point": "fixed_point",
-    "numerics.solvers.roots": "find_root",
-    "numerics.solvers.linear": "Iterative",
-    "parallel": "Scenarios Sweep sweep",
-    "parallel.cluster": "join_cluster",
-    "models.continuous_time": "ContinuousTime DiscreteTime",
-    "models.dynamic_matching": "DynamicMatching",
-    "models.limited_commitment": "LimitedCommitment",
-    "models.search_matching": "SearchMatching",
-    "models.state_economy": "StateEconomy",
-    "estimation": """Diagnosis Fit GaussNewton Likelihood Multistart NelderMead Optax Optimiser
-        Problem QuasiNewton Simulated Targets Tempering diagnose estimate""",
-    "estimation.search.levenberg": "LevenbergMarquardt",
-    "estimation.regressions.event_study_frame": "event_study",
-    "estimation.regressions.regression": "regress",
-    "numerics.grids.egm": "InverseMarginalUtility egm grid_search",
-    "numerics.grids.envelope": "upper_envelope",
-    "data.options": "DataWarning Limits",
-    "data.readers.person_panel": "PanelSchema PersonPanel read_person_panel",
-    "data.schema": "Column",
-    "data.readers.state_panel": "read_state_panel",
-    "data.readers.table": "read_table",
-    "data.writing": "write_csv",
-    "report.tile_map": "tile_map",
-    "report.html": "write_report",
-}
-_NAMES = {name: home for home, names in _HOMES.items() for name in names.split()}
-_MODULES = {
-    home.rpartition(".")[2]: home
-    for home in (
-        *(home for home in _HOMES if home.startswith("models.")),
-        *(
-            "data",
-            "data.us.shi_figures",
-            "data.us.us_marriage",
-            "data.us.us_states",
-            "estimation",
-            "numerics",
-            "report",
-        ),
-    )
-}
-__all__ = sorted([*_NAMES, *_MODULES])  # pyright: ignore[reportUnsupportedDunderAll]
+_STUB = Path(__file__).with_suffix(".pyi").read_text("utf-8")
+_HOMES = {name: home for home, name in re.findall(r"^from (\S+) import \(?\s*(\w+)", _STUB, re.M)}
+__all__ = sorted(_HOMES)  # pyright: ignore[reportUnsupportedDunderAll]
 
 
 def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return importlib.import_module(f"{__name__}.{_MODULES[name]}")
-    if name not in _NAMES:
+    if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = getattr(importlib.import_module(f"{__name__}.{_NAMES[name]}"), name)
+    home = importlib.import_module(_HOMES[name])
+    if name not in vars(home):
+        importlib.import_module(f"{home.__name__}.{name}")
+    globals()[name] = vars(home)[name]
     return globals()[name]
 
 

@@ -1,5 +1,4 @@
-# What editors and type checkers see of the names that `__init__.py` loads on first use.
-# `tests/test_imports.py` keeps the two in step.
+# The public names. `__init__.py` reads this list, and loads each name on first use.
 
 from jaxmarriage import data as data
 from jaxmarriage import estimation as estimation
@@ -25,6 +24,7 @@ from jaxmarriage.core import load as load
 from jaxmarriage.core import parameter as parameter
 from jaxmarriage.core import save as save
 from jaxmarriage.core import setting as setting
+from jaxmarriage.core.devices.choice import use_cpu_devices as use_cpu_devices
 from jaxmarriage.core.storage.cache import use_cache as use_cache
 from jaxmarriage.data.options import DataWarning as DataWarning
 from jaxmarriage.data.options import Limits as Limits
@@ -55,6 +55,7 @@ from jaxmarriage.estimation import diagnose as diagnose
 from jaxmarriage.estimation import estimate as estimate
 from jaxmarriage.estimation.regressions.event_study_frame import event_study as event_study
 from jaxmarriage.estimation.regressions.regression import regress as regress
+from jaxmarriage.estimation.search.levenberg import LevenbergMarquardt as LevenbergMarquardt
 from jaxmarriage.models import continuous_time as continuous_time
 from jaxmarriage.models import dynamic_matching as dynamic_matching
 from jaxmarriage.models import limited_commitment as limited_commitment
@@ -71,6 +72,7 @@ from jaxmarriage.numerics.grids.egm import egm as egm
 from jaxmarriage.numerics.grids.egm import grid_search as grid_search
 from jaxmarriage.numerics.grids.envelope import upper_envelope as upper_envelope
 from jaxmarriage.numerics.solvers.fixed_point import fixed_point as fixed_point
+from jaxmarriage.numerics.solvers.linear import Iterative as Iterative
 from jaxmarriage.numerics.solvers.roots import find_root as find_root
 from jaxmarriage.parallel import Scenarios as Scenarios
 from jaxmarriage.parallel import Sweep as Sweep
@@ -80,6 +82,3 @@ from jaxmarriage.report.html import write_report as write_report
 from jaxmarriage.report.tile_map import tile_map as tile_map
 
 __version__: str
-from jaxmarriage.core.devices.choice import use_cpu_devices as use_cpu_devices
-from jaxmarriage.estimation.search.levenberg import LevenbergMarquardt as LevenbergMarquardt
-from jaxmarriage.numerics.solvers.linear import Iterative as Iterative

@@ -10,8 +10,13 @@ os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # Workers may s
 os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")  # This speeds lowering,
 
 import jax
+import jaxtyping
 
 import jaxmarriage  # noqa: F401  (float64 must be on before any test makes an array)
+import tests.shapes  # noqa: F401  (the hook finds it by name)
+
+# These run once for each trace, so checking their shapes costs little.
+jaxtyping.install_import_hook(["jaxmarriage.numerics", "jaxmarriage.models"], "tests.shapes.check")
 
 gc.set_threshold(200_000, 20, 50)  # and this tracing, each by a fifth.
 

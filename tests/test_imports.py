@@ -1,6 +1,7 @@
 """Imports point down the list of rooms, never up and never between two models."""
 
 import ast
+import graphlib
 import re
 import subprocess
 import sys
@@ -20,7 +21,8 @@ BELOW = {
     "report": {"core", "numerics", "parallel", "data", "estimation", "models"},
     "cli": {"core", "numerics", "parallel", "data", "estimation", "models", "report"},
 }
-FOR_MODELS = {"event_study", "regression", "least_squares", "Targets"}
+FOR_MODELS = {"regressions", "Targets"}
+PACKAGE = ROOT / "jaxmarriage"
 
 
 def imported(source):
@@ -67,6 +69,62 @@ def test_the_package_imports_only_downwards():
 )
 def test_the_rule_catches_a_breach(place, source):
     assert breaches(place, source)
+
+
+def circle(sources, for_types=False):
+    """Modules that import one another in a ring, inside functions too; or None."""
+    graph = {}
+    for module, source in sources.items():
+        if not for_types:
+            source = re.sub(r"(?m)^if TYPE_CHECKING:\n(\n| .*\n)+", "if True:\n    pass\n", source)
+        paths = [(".".join(path), ".".join(path[:-1])) for path in imported(source)]
+        graph[module] = {whole if whole in sources else home for whole, home in paths} - {module}
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+
+
+def sources(folder):
+    files = {
+        ".".join(file.relative_to(ROOT).with_suffix("").parts): file
+        for file in folder.rglob("*.py")
+    }
+    return {name.removesuffix(".__init__"): file.read_text() for name, file in files.items()}
+
+
+def test_no_import_runs_in_a_circle():
+    assert circle(sources(PACKAGE)) is None
+
+
+@pytest.mark.parametrize("room", sorted(set(BELOW) - {"models"}))
+def test_only_a_model_needs_a_circle_for_its_types(room):
+    assert circle(sources(PACKAGE / room), for_types=True) is None
+
+
+def test_the_rule_catches_a_circle():
+    ring = {"p.a": "from p import b", "p.b": "def f():\n    from p.a import name"}
+    typed = ring | {"p.b": "if TYPE_CHECKING:\n    from p.a import Kind\n"}
+    assert circle(ring)
+    assert circle(typed, for_types=True)
+    assert not circle(typed)
+
+
+def test_every_folder_is_small_and_says_what_belongs_in_it():
+    for top in ("jaxmarriage", "tests", "scripts", "experiments"):
+        for folder in {file.parent for file in (ROOT / top).rglob("*.py")}:
+            assert sum(path.is_file() for path in folder.iterdir()) <= 20, folder
+            if top == "jaxmarriage":
+                assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text())), folder
+
+
+def test_the_tests_mirror_the_package():
+    folders = {file.parent.relative_to(ROOT / "tests") for file in (ROOT / "tests").rglob("*.py")}
+    assert {str(f) for f in folders if not (PACKAGE / f).is_dir()} == {
+        "cuda",
+        "promises",
+        "scripts",
+    }
 
 
 def internals(source):

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxmarriage.cli import record
-from jaxmarriage.cli.entry import explain
+from jaxmarriage.cli.failures import explain
 from jaxmarriage.cli.parser import Exit
 from jaxmarriage.core import InputError, StorageError, listing
 from jaxmarriage.core.storage.locks import InUseError, locked

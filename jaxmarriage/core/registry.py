@@ -48,3 +48,14 @@ def plotter(subject: type | str, function: str) -> Callable[..., Any]:
     modules = [f"{_PACKAGE}.report.plots.{name}" for name in (*candidates, "moments")]
     module = next(name for name in modules if importlib.util.find_spec(name))
     return getattr(importlib.import_module(module), function)
+
+
+def submodules(package: str) -> Callable[[str], Any]:
+    """A package's `__getattr__`, by which a dotted path works without an import of its own."""
+
+    def load(name: str) -> Any:
+        if not (name.isidentifier() and importlib.util.find_spec(f"{package}.{name}")):
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return importlib.import_module(f"{package}.{name}")
+
+    return load

@@ -23,17 +23,13 @@ from jaxmarriage.estimation.results.fit import Fit
 from jaxmarriage.estimation.search import checkpoint as checkpoints
 from jaxmarriage.estimation.search.derivative_check import check_start, derivative_mismatch
 from jaxmarriage.estimation.search.descent import Optax
+from jaxmarriage.estimation.search.gauss_newton import GaussNewton
 from jaxmarriage.estimation.search.levenberg import LevenbergMarquardt
-from jaxmarriage.estimation.search.multistart import Multistart
-from jaxmarriage.estimation.search.optimiser import (
-    GaussNewton,
-    NelderMead,
-    Optimiser,
-    Outcome,
-    QuasiNewton,
-    default_optimiser,
-)
+from jaxmarriage.estimation.search.multistart import Multistart, default_optimiser
+from jaxmarriage.estimation.search.nelder_mead import NelderMead
+from jaxmarriage.estimation.search.optimiser import Optimiser, Outcome
 from jaxmarriage.estimation.search.progress import Progress
+from jaxmarriage.estimation.search.quasi_newton import QuasiNewton
 from jaxmarriage.estimation.search.search import OutOfBudget, OutOfTime, Search, limits
 from jaxmarriage.estimation.search.tempering import Tempering
 

@@ -3,7 +3,6 @@
 import warnings
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
-from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
@@ -20,16 +19,15 @@ from jaxmarriage.core import (
     is_traced,
     registry,
     require_float64,
-    save,
     suggest,
 )
 from jaxmarriage.core.devices.choice import Devices
 from jaxmarriage.core.devices.memory import fetched
-from jaxmarriage.core.model.display import notebook_html
 from jaxmarriage.core.model.fields import ParameterSpec, SettingSpec
 from jaxmarriage.core.model.frames import layouts
 from jaxmarriage.core.model.names import find_cells, split_name
 from jaxmarriage.core.model.parameters import declared
+from jaxmarriage.core.model.result import Result
 from jaxmarriage.core.transforms.sharding import compiled_on_devices, using
 from jaxmarriage.parallel.batching import MEMORY_BUDGET, batched_map
 from jaxmarriage.parallel.scenarios import Scenarios, as_array
@@ -39,7 +37,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Sweep(eqx.Module):
+class Sweep(eqx.Module, Result):
     """The moments and status of each point of a sweep, along one leading axis.
 
     Attributes:
@@ -94,15 +92,8 @@ class Sweep(eqx.Module):
         """Draw the moments against the first swept parameter."""
         return registry.plotter("moments", "plot_sweep")(self, **options)
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the sweep with its model, for `jm.load`."""
-        save(self, path)
-
     def __repr__(self) -> str:
         return "Sweep(traced)" if is_traced(self) else repr(self.to_frame())
-
-    def _repr_html_(self) -> str | None:
-        return notebook_html(self)
 
 
 def sweep(

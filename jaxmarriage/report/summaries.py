@@ -9,7 +9,7 @@ from jaxmarriage.core import Model, Solution, listing
 from jaxmarriage.core.model.display import parameter_rows
 from jaxmarriage.estimation import Diagnosis, Fit
 from jaxmarriage.estimation.diagnosis.verdicts import findings
-from jaxmarriage.estimation.results.tables import remarks
+from jaxmarriage.estimation.results.summary import remarks
 from jaxmarriage.parallel import Sweep
 from jaxmarriage.report.plots.panels import cells_by_moment
 from jaxmarriage.report.section import Section

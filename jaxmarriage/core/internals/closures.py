@@ -26,11 +26,6 @@ class Hoisted(eqx.Module):
         leaves = jax.core.eval_jaxpr(self.jaxpr, (), *self.constants, *jax.tree.leaves(arguments))
         return jax.tree.unflatten(self.output, map(jnp.asarray, leaves))  # Some may be literals.
 
-    def shapes(self) -> PyTree:
-        """The shapes and types of the outputs."""
-        kinds = (x.aval for x in self.jaxpr.outvars)
-        return self.output.unflatten([jax.ShapeDtypeStruct(x.shape, x.dtype) for x in kinds])
-
 
 def hoist(function: Callable[..., PyTree], *arguments: PyTree, prune: bool = False) -> Hoisted:
     """Trace a function at these arguments' shapes. `prune` drops work that no output needs."""

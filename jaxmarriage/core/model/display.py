@@ -1,4 +1,4 @@
-"""Showing a model's parameters, laying out plain tables, and the way in for notebooks."""
+"""Showing a model's parameters, and laying out plain tables."""
 
 import html
 from collections.abc import Sequence
@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from jaxmarriage.core import registry
 from jaxmarriage.core.errors import InputError
 from jaxmarriage.core.model.fields import SettingSpec
 from jaxmarriage.core.model.parameters import declared
@@ -34,11 +33,6 @@ def align(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> str:
 def preformatted(text: str) -> str:
     """Text as HTML, for notebooks."""
     return f"<pre>{html.escape(text)}</pre>"
-
-
-def notebook_html(subject: Any) -> str | None:
-    """A solution, sweep, fit or diagnosis as HTML tables; None if only its `repr` can show it."""
-    return registry.find("report", "render_for_notebook")(subject)
 
 
 def text_table(part: Any) -> str:

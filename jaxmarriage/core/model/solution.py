@@ -2,7 +2,6 @@
 
 from collections import OrderedDict
 from collections.abc import Mapping
-from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
@@ -11,9 +10,9 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
 from jaxmarriage.core import registry
 from jaxmarriage.core.errors import InputError, listing, suggest
-from jaxmarriage.core.model import display, frames
+from jaxmarriage.core.model import frames
+from jaxmarriage.core.model.result import Result
 from jaxmarriage.core.model.status import Status
-from jaxmarriage.core.storage import archive
 from jaxmarriage.core.transforms.tracing import is_traced
 
 if TYPE_CHECKING:
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Solution(eqx.Module):
+class Solution(eqx.Module, Result):
     """A model's equilibrium: its status, its moments, and named arrays, reached as attributes.
 
     Attributes:
@@ -111,10 +110,6 @@ class Solution(eqx.Module):
         """Draw the model's standard figure."""
         return registry.plotter(type(self.model), "plot_solution")(self, **options)
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the solution with its model, for `jm.load`."""
-        archive.save(self, path)
-
     def __repr__(self) -> str:
         if is_traced(self.status) or jnp.ndim(self.converged):
             state = "traced or batched"
@@ -126,9 +121,6 @@ class Solution(eqx.Module):
             f"  moments: {listing(self.named_moments, 30)}\n"
             f"  arrays: {listing([*self.arrays, *self.diagnostics], 30)}"
         )
-
-    def _repr_html_(self) -> str | None:
-        return display.notebook_html(self)
 
 
 def as_moments(moments: Mapping[str, ArrayLike]) -> dict[str, Float[Array, "..."]]:

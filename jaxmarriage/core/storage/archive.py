@@ -4,7 +4,6 @@ import dataclasses
 import hashlib
 import json
 import math
-import re
 import warnings
 import zipfile
 import zlib
@@ -21,13 +20,12 @@ from jaxmarriage.core import registry
 from jaxmarriage.core.errors import ModelWarning, StorageError
 from jaxmarriage.core.model.part import Part, settle
 from jaxmarriage.core.precision import require_float64
+from jaxmarriage.core.storage import aliases
 from jaxmarriage.core.storage.atomic import atomic_write
 from jaxmarriage.core.transforms.tracing import is_traced
 
 FORMAT_VERSION = 1
 _DESCRIPTION = "description.json"
-_BATCHES = re.compile(r'("reform_capacity": \w+, "cohort_batch": )(\d+)(, "state_batch": \d+)?')
-"""`StateEconomy`'s batch sizes, which have no effect. The first release set them by the device."""
 
 
 def save(thing: Any, path: str | PathLike[str]) -> None:
@@ -95,11 +93,7 @@ def digests(thing: Any) -> list[str]:
     """The digest by which a checkpoint knows an object, and then those that it once had."""
     description, arrays = describe(thing)
     content = b"".join(f"{x.dtype}{x.shape}".encode() + x.tobytes() for x in arrays)
-    text = json.dumps(description)
-    # Each is at its default, as given, or at what a GPU once made the default.
-    cohorts, states = ("1", r"\g<2>", "32"), ("", r"\g<3>", ', "state_batch": 8')
-    batches = (rf"\g<1>{one}{other}" for one in cohorts for other in states)
-    texts = dict.fromkeys(_BATCHES.sub(spelling, text) for spelling in batches)
+    texts = aliases.spellings(json.dumps(description))
     return [hashlib.sha256(text.encode() + content).hexdigest() for text in texts]
 
 
@@ -170,6 +164,8 @@ class _Writer:
         name, room = _own_name(code, field), registry.room(code)
         if room is None or "<" in getattr(code, "__qualname__", "<"):
             self.own[name], room = code, None
+        else:
+            room, name = aliases.stored_as(room, name)
         return {"room": room, "name": name}
 
 
@@ -209,7 +205,11 @@ class _Reader:
 
     def _find(self, reference: dict[str, Any]) -> Any:
         room, name = reference["room"], reference["name"]
-        found = registry.find(room, name) if room else self._own(name)
+        found = (
+            registry.find(*aliases.MOVED.get((room, name), (room, name)))
+            if room
+            else self._own(name)
+        )
         if found is None and room:
             raise StorageError(f"{self.path} needs {name}, which this release lacks. Upgrade it.")
         if found is None:

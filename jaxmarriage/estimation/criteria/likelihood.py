@@ -7,14 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PyTree
 
-from jaxmarriage.core import (
-    DataError,
-    InputError,
-    Model,
-    Sample,
-    require_float64,
-    suggest,
-)
+from jaxmarriage.core import DataError, InputError, Model, Sample, require_float64, suggest
 from jaxmarriage.core.model.parameters import is_valid
 from jaxmarriage.core.transforms.masking import spoil
 from jaxmarriage.core.transforms.sharding import compiled_on_devices

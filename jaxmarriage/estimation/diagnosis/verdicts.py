@@ -7,18 +7,18 @@ import numpy as np
 from jaxmarriage.core import listing
 from jaxmarriage.core.model.names import split_name
 from jaxmarriage.estimation.criteria.problem import Problem
+from jaxmarriage.estimation.diagnosis.identification import Identification
 from jaxmarriage.estimation.results import tables
+from jaxmarriage.estimation.results.estimate import moment_parts
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from jaxmarriage.estimation.diagnosis.diagnosis import Diagnosis
 
 _MOST_CELLS = 30
 """With more targets than this, influence is summed over the cells of each moment."""
 
 
-def by_parameter(diagnosis: "Diagnosis") -> "pd.DataFrame":
+def by_parameter(diagnosis: Identification) -> "pd.DataFrame":
     fit = diagnosis.fit
     weak = {n for d in diagnosis.weak_directions() for n, x in d.loadings.items() if abs(x) >= 0.3}
     unidentified = diagnosis.unidentified
@@ -41,14 +41,14 @@ def by_parameter(diagnosis: "Diagnosis") -> "pd.DataFrame":
     return table
 
 
-def summary(diagnosis: "Diagnosis") -> str:
+def summary(diagnosis: Identification) -> str:
     opening, closing = ("\n".join(map(tables.paragraph, part)) for part in findings(diagnosis))
     values = diagnosis.eigenvalues
     ends = values if len(values) <= 8 else values.iloc[[*range(5), -1]]
     return "\n\n".join([opening, tables.text(by_parameter(diagnosis)), tables.text(ends), closing])
 
 
-def findings(diagnosis: "Diagnosis") -> tuple[list[str], list[str]]:
+def findings(diagnosis: Identification) -> tuple[list[str], list[str]]:
     """The sentences that go before the tables, and those that go after them."""
     fit, count = diagnosis.fit, len(diagnosis.names)
     source = "Jacobian has" if isinstance(fit.problem, Problem) else "scores have"
@@ -84,10 +84,10 @@ def findings(diagnosis: "Diagnosis") -> tuple[list[str], list[str]]:
     return opening, closing
 
 
-def _leading_moments(diagnosis: "Diagnosis") -> list[str]:
+def _leading_moments(diagnosis: Identification) -> list[str]:
     """The moments whose typical error moves each estimate most, with their shares."""
     fit = diagnosis.fit
-    problem = fit._moment_parts()[0]
+    problem = moment_parts(fit)[0]
     names = list(problem.targets.names)
     if fit.moment_covariance is not None:
         variance = np.diag(fit.moment_covariance)

@@ -1,24 +1,16 @@
 """The result of an estimation."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from jaxmarriage.core import EstimationError, Model, listing, registry, save
+from jaxmarriage.core import Model, registry
 from jaxmarriage.core.devices.choice import Devices
-from jaxmarriage.core.model.display import notebook_html
+from jaxmarriage.core.model.result import Result
 from jaxmarriage.core.transforms.sharding import using
-from jaxmarriage.estimation.criteria import inference
-from jaxmarriage.estimation.criteria.criterion import Criterion
-from jaxmarriage.estimation.criteria.inference import ChiSquared, Geometry
-from jaxmarriage.estimation.criteria.noise import FirstStage
-from jaxmarriage.estimation.criteria.problem import Problem
-from jaxmarriage.estimation.criteria.targets import Targets
-from jaxmarriage.estimation.matrices import Matrix, Vector
-from jaxmarriage.estimation.results import prediction, tables, verification
+from jaxmarriage.estimation.results import prediction, summary, tables, verification
+from jaxmarriage.estimation.results.estimate import Estimate
 from jaxmarriage.estimation.search.tempering import Chains
 
 if TYPE_CHECKING:
@@ -27,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit:
+class Fit(Estimate, Result):
     """Estimates with their standard errors, on the parameters' own scale.
 
     A standard error is infinite for a parameter that the data do not identify. It is NaN where
@@ -49,100 +41,6 @@ class Fit:
         smooth: Whether exact derivatives agreed with finite differences.
     """
 
-    problem: Criterion
-    x: Vector
-    objective: float
-    converged: bool
-    message: str
-    optimiser: str
-    evaluations: int
-    rejected: int
-    history: Vector
-    smooth: bool
-    information_root: Matrix
-    geometry: Geometry
-    variance: Matrix | None
-    notes: tuple[str, ...] = ()
-    moments: Vector | None = None
-    jacobian: Matrix | None = None
-    moment_covariance: Matrix | None = None
-    first_stage: FirstStage | None = None
-    hessian: Matrix | None = None
-    details: dict[str, Any] = field(default_factory=dict)
-    out_of_time: bool = field(default=False, metadata={"formerly": False})
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The free parameters."""
-        return self.problem.names
-
-    @property
-    def model(self) -> Any:
-        """The model at the estimates, of the class that was given."""
-        return self.problem.model_at(self.x)
-
-    @property
-    def targets(self) -> Targets:
-        """The data moments, under the model's names."""
-        return self._moment_parts()[0].targets
-
-    @property
-    def estimates(self) -> "pd.Series":
-        return tables.series(self.x, self.names, "estimate")
-
-    @property
-    def standard_errors(self) -> "pd.Series":
-        return tables.series(self._errors(), self.names, "standard_error")
-
-    @property
-    def covariance(self) -> "pd.DataFrame":
-        """The estimates' covariance, by name."""
-        errors = self._errors()
-        known = np.isfinite(errors)
-        matrix = np.where(
-            np.outer(known, known), np.nan if self.variance is None else self.variance, np.nan
-        )
-        np.fill_diagonal(matrix, errors**2)
-        return tables.frame(matrix, self.names, self.names)
-
-    @property
-    def unidentified(self) -> tuple[str, ...]:
-        """Parameters that can change, alone or with others, without changing the fit."""
-        return self._named(self.geometry.unidentified(np.eye(len(self.x))))
-
-    @property
-    def at_bounds(self) -> tuple[str, ...]:
-        return self._named(self.geometry.held)
-
-    @property
-    def log_likelihood(self) -> float:
-        if isinstance(self.problem, Problem):
-            raise EstimationError("A fit by moments has no likelihood. See fit.objective.")
-        return -self.objective / 2
-
-    @property
-    def j_test(self) -> ChiSquared | None:
-        """The test of the over-identifying restrictions; None without a covariance or any."""
-        if self.moment_covariance is None:
-            return None
-        problem, moments, jacobian = self._moment_parts()
-        gaps = moments - problem.targets.values
-        return inference.overidentification(
-            gaps, jacobian, self.moment_covariance, self.geometry.basis
-        )
-
-    @property
-    def sensitivity(self) -> "pd.DataFrame":
-        """The change in each estimate for a unit change in each data moment.
-
-        See Andrews, Gentzkow and Shapiro, *Measuring the Sensitivity of Parameter Estimates to
-        Estimation Moments*. Rows of unidentified parameters are NaN.
-        """
-        problem, _, jacobian = self._moment_parts()
-        response = self.geometry.response(problem.loss.weight_root, jacobian)
-        response[self.geometry.unidentified(np.eye(len(self.x)))] = np.nan
-        return tables.frame(response, self.names, problem.targets.names)
-
     @property
     def chains(self) -> Chains:
         """The draws of parallel tempering."""
@@ -153,25 +51,6 @@ class Fit:
         """Where each local search of a multistart ended, the best first."""
         ends = self._detail("starts", "multistart")
         return tables.frame(ends, range(len(ends)), ("objective", *self.names), "search")
-
-    def wald_test(self, values: Mapping[str, float] | Model) -> ChiSquared:
-        """Test jointly that parameters equal the given values, or those of a model."""
-        if isinstance(values, Model):
-            found = values.parameters()
-            slots = [
-                (n, c, e)
-                for n, cells, entries in self.problem.free.slots
-                for c, e in zip(cells, entries, strict=True)
-            ]
-            values = {self.names[e]: np.asarray(found[n].value).flat[c] for n, c, e in slots}
-        rows = [self.problem.free.position(name) for name, _ in values.items()]
-        lacking = [self.names[i] for i in rows if not np.isfinite(self._errors()[i])]
-        if lacking or self.variance is None:
-            raise EstimationError(
-                f"{listing(lacking)} has no standard error to test with. {' '.join(self.notes)}"
-            )
-        gaps = self.x[rows] - np.array([value for _, value in values.items()], dtype=float)
-        return inference.chi_squared(gaps, self.variance[np.ix_(rows, rows)])
 
     def predict(
         self,
@@ -264,16 +143,7 @@ class Fit:
 
     def summary(self) -> str:
         """The estimates, the fit, the J test and the notes, as text."""
-        return tables.summary(self)
-
-    def to_frame(self, level: float = 0.95) -> "pd.DataFrame":
-        """The columns `estimate`, `standard_error`, `lower` and `upper`, by parameter."""
-        return tables.intervals(self.names, self.x, self._errors(), level, "parameter")
-
-    def moment_frame(self) -> "pd.DataFrame":
-        """Each target's `data`, `standard_error`, `model`, `gap`, and `z`: the gap in errors."""
-        problem, moments, _ = self._moment_parts()
-        return tables.moment_frame(problem.targets, moments)
+        return summary.summary(self)
 
     def to_csv(self, path: str | PathLike[str] | None = None) -> str | None:
         """Write `to_frame()` as CSV, or return the text."""
@@ -283,52 +153,14 @@ class Fit:
 
     def to_latex(self, path: str | PathLike[str] | None = None, **options: Any) -> str:
         """The estimates and standard errors as a LaTeX table, also written to any `path`."""
-        return tables.latex(self, path, **options)
+        return summary.latex(self, path, **options)
 
     def plot(self, **options: Any) -> "Figure":
         """Draw the fit: `kind="moments"`, `"gaps"` or `"estimates"`, for any `moments=[...]`."""
         return registry.plotter("fit", "plot_fit")(self, **options)
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the fit with its model and data, for `jm.load`."""
-        save(self, path)
-
     def __repr__(self) -> str:
         return self.summary()
-
-    def _repr_html_(self) -> str | None:
-        return notebook_html(self)
-
-    def _joint_variance(self) -> Matrix | None:
-        """The covariance of the estimates, followed by any first-stage parameters."""
-        if self.first_stage is None or self.variance is None:
-            return self.variance
-        problem, _, jacobian = self._moment_parts()
-        _, earlier, slopes = self.first_stage
-        cross = -self.geometry.response(problem.loss.weight_root, jacobian) @ slopes @ earlier
-        return np.block([[self.variance, cross], [cross.T, earlier]])
-
-    def _errors(self, gradients: Matrix | None = None) -> Vector:
-        """Standard errors of the parameters, or of what has gradients in the joint vector."""
-        count = len(self.x)
-        slopes = np.eye(count) if gradients is None else gradients
-        variance = self.variance if gradients is None else self._joint_variance()
-        errors = np.full(len(slopes), np.nan)
-        if variance is not None:
-            errors = np.sqrt(np.maximum(np.sum(slopes @ variance * slopes, axis=1), 0))
-            errors[self.geometry.unidentified(slopes[:, :count])] = np.inf
-        # What depends only on parameters at their bounds has no error of zero, but none at all.
-        loose = np.append(~self.geometry.held, np.ones(slopes.shape[1] - count, bool))
-        errors[slopes.any(axis=1) & ~slopes[:, loose].any(axis=1)] = np.nan
-        return errors
-
-    def _named(self, chosen: np.ndarray) -> tuple[str, ...]:
-        return tuple(self.names[i] for i in np.flatnonzero(chosen))
-
-    def _moment_parts(self) -> tuple[Problem, Vector, Matrix]:
-        if not isinstance(self.problem, Problem) or self.moments is None or self.jacobian is None:
-            raise EstimationError("This needs a fit by moments, and the fit is by likelihood.")
-        return self.problem, self.moments, self.jacobian
 
     def _detail(self, name: str, optimiser: str) -> Any:
         if name not in self.details:

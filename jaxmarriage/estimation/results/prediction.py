@@ -27,18 +27,17 @@ from jaxmarriage.estimation import differentiation
 from jaxmarriage.estimation.criteria.free import place
 from jaxmarriage.estimation.matrices import Matrix, Vector, named_matrix, root
 from jaxmarriage.estimation.results import curvature, tables
+from jaxmarriage.estimation.results.estimate import Estimate, errors_of, joint_variance
 from jaxmarriage.parallel import Sweep, batching
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jaxmarriage.estimation.results.fit import Fit
-
 METHODS = ("delta", "draws", "weak")
 
 
 def predict(
-    fit: "Fit",
+    fit: Estimate,
     function: Callable[[Any], Any],
     level: float,
     points: Matrix | None,
@@ -85,7 +84,9 @@ def predict(
     return tables.frame(table, names, ("estimate", "standard_error", "lower", "upper"), "name")
 
 
-def _delta_errors(fit: "Fit", flat: Callable[[Array], Array], memory_budget: float | None) -> Any:
+def _delta_errors(
+    fit: Estimate, flat: Callable[[Array], Array], memory_budget: float | None
+) -> Any:
     if not fit.smooth:
         raise EstimationError('This fit\'s moments are not smooth. Use method="draws".')
     if fit.variance is None:
@@ -93,7 +94,7 @@ def _delta_errors(fit: "Fit", flat: Callable[[Array], Array], memory_budget: flo
         return np.nan
     budget = differentiation.MEMORY_BUDGET if memory_budget is None else memory_budget
     slopes = functools.partial(differentiation.jacobian, flat, memory_budget=budget)
-    return fit._errors(np.asarray(compiled_on_devices(slopes, _joint(fit)[0], once=True)))
+    return errors_of(fit, np.asarray(compiled_on_devices(slopes, _joint(fit)[0], once=True)))
 
 
 def _or_nan(flat: Callable[[Array], Array], x: Vector, size: int) -> Vector:
@@ -106,12 +107,12 @@ def _or_nan(flat: Callable[[Array], Array], x: Vector, size: int) -> Vector:
         return np.full(size, np.nan)
 
 
-def joint_names(fit: "Fit") -> list[str]:
+def joint_names(fit: Estimate) -> list[str]:
     """The estimates' names, followed by those of any first-stage parameters."""
     return [*fit.names, *(() if fit.first_stage is None else fit.first_stage.free.names)]
 
 
-def given_draws(fit: "Fit", table: "pd.DataFrame") -> Matrix:
+def given_draws(fit: Estimate, table: "pd.DataFrame") -> Matrix:
     """A user's table of draws, in the order of `joint_names`."""
     names = joint_names(fit)
     lacking = [name for name in names if name not in table.columns]
@@ -124,7 +125,7 @@ def given_draws(fit: "Fit", table: "pd.DataFrame") -> Matrix:
 
 
 def draw(
-    fit: "Fit",
+    fit: Estimate,
     method: str,
     draws: int,
     damping: float,
@@ -159,7 +160,7 @@ def draw(
             moves /= np.maximum(np.abs(moves) / np.maximum(room, 1e-300), 1).max(1, keepdims=True)
         points = np.clip(fit.x + moves, free.lower, free.upper)
         return np.column_stack([points, np.tile(centre[len(fit.x) :], (draws, 1))])
-    variance = fit._joint_variance()
+    variance = joint_variance(fit)
     if variance is None or fit.unidentified:
         reason = (
             f"{listing(fit.unidentified)} is not identified"
@@ -178,7 +179,7 @@ def draw(
     return np.clip(centre + shocks @ factor, lower, upper)
 
 
-def _joint(fit: "Fit") -> Matrix:
+def _joint(fit: Estimate) -> Matrix:
     """The values and bounds of the estimates, followed by any first-stage parameters."""
     columns = [[fit.x, *fit.problem.bounds]]
     if fit.first_stage is not None:

@@ -14,11 +14,10 @@ from jaxmarriage.estimation.criteria import criterion
 from jaxmarriage.estimation.criteria.problem import Problem, moment_layouts
 from jaxmarriage.estimation.matrices import Vector
 from jaxmarriage.estimation.results import tables
+from jaxmarriage.estimation.results.estimate import Estimate, errors_of, moment_parts
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from jaxmarriage.estimation.results.fit import Fit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,7 +64,7 @@ class Check:
         return preformatted(repr(self))
 
 
-def check(fit: "Fit", guesses: int, refined: Model | None, seed: int) -> Check:
+def check(fit: Estimate, guesses: int, refined: Model | None, seed: int) -> Check:
     """See `Fit.check`."""
     model: Model = fit.model
     finer: Model = model.refined() if refined is None else refined
@@ -80,14 +79,14 @@ def check(fit: "Fit", guesses: int, refined: Model | None, seed: int) -> Check:
         failed += not other.converged
         if other.converged and not any(_same(other, known) for known in found):
             found.append(assign(other, {"model": model}))
-    return Check(fit.names, shifts, fit._errors(), guesses, failed, tuple(found[1:]))
+    return Check(fit.names, shifts, errors_of(fit), guesses, failed, tuple(found[1:]))
 
 
-def _shifts(fit: "Fit", refined: Model) -> Vector:
+def _shifts(fit: Estimate, refined: Model) -> Vector:
     problem = fit.problem
     outputs = assign(problem.outputs, {"model": refined})
     if isinstance(problem, Problem):
-        _, moments, jacobian = fit._moment_parts()
+        _, moments, jacobian = moment_parts(fit)
         outputs = assign(
             outputs, {"places": tuple(problem.targets.locate(moment_layouts(refined))[1])}
         )

@@ -11,7 +11,8 @@ from jaxmarriage.estimation.criteria.free import Free
 from jaxmarriage.estimation.criteria.problem import Problem
 from jaxmarriage.estimation.matrices import Matrix, Vector
 from jaxmarriage.estimation.search import stationarity
-from jaxmarriage.estimation.search.optimiser import GaussNewton, Linearised, Outcome, Stalled
+from jaxmarriage.estimation.search.gauss_newton import GaussNewton, Linearised, Stalled
+from jaxmarriage.estimation.search.optimiser import Outcome
 from jaxmarriage.estimation.search.search import Search
 
 _MOST_FAILURES = 20

@@ -7,9 +7,13 @@ from typing import ClassVar
 import numpy as np
 
 from jaxmarriage.core import InputError
+from jaxmarriage.estimation.criteria.criterion import Criterion
 from jaxmarriage.estimation.criteria.free import Free
+from jaxmarriage.estimation.criteria.problem import Problem
 from jaxmarriage.estimation.matrices import Matrix, Vector
-from jaxmarriage.estimation.search.optimiser import Optimiser, Outcome, default_optimiser
+from jaxmarriage.estimation.search.gauss_newton import GaussNewton
+from jaxmarriage.estimation.search.optimiser import Optimiser, Outcome
+from jaxmarriage.estimation.search.quasi_newton import QuasiNewton
 from jaxmarriage.estimation.search.search import Search
 
 
@@ -56,6 +60,11 @@ class Multistart(Optimiser):
             ends.append([search.objective(outcomes[-1].x), *outcomes[-1].x])
         best = outcomes[int(np.argmin([end[0] for end in ends]))]
         return replace(best, details={"starts": np.array(sorted(ends))})
+
+
+def default_optimiser(problem: Criterion) -> Optimiser:
+    """Gauss–Newton for moments, and quasi-Newton for a likelihood."""
+    return GaussNewton() if isinstance(problem, Problem) else QuasiNewton()
 
 
 def scatter(free: Free, centre: Vector, count: int, spread: float, seed: int) -> Matrix:

@@ -14,8 +14,8 @@ from jaxmarriage.core.transforms.sharding import compiled_on_devices
 from jaxmarriage.estimation.criteria import criterion
 from jaxmarriage.estimation.criteria.criterion import Loss, Outputs
 from jaxmarriage.estimation.matrices import Vector
-from jaxmarriage.estimation.search.multistart import scatter
-from jaxmarriage.estimation.search.optimiser import Optimiser, Outcome, default_optimiser
+from jaxmarriage.estimation.search.multistart import default_optimiser, scatter
+from jaxmarriage.estimation.search.optimiser import Optimiser, Outcome
 from jaxmarriage.estimation.search.search import Search
 from jaxmarriage.parallel.batching import batched_map
 

@@ -12,12 +12,7 @@ from jaxmarriage.models.continuous_time.distribution import couples_by_quality, 
 from jaxmarriage.models.continuous_time.grids import graded_grid
 from jaxmarriage.models.continuous_time.hermite import integrate
 from jaxmarriage.models.continuous_time.market import Market
-from jaxmarriage.models.continuous_time.values import (
-    draws,
-    indifference,
-    search_return,
-    surplus,
-)
+from jaxmarriage.models.continuous_time.values import draws, indifference, search_return, surplus
 from jaxmarriage.numerics.solvers.roots import find_root
 
 DEFAULT_NODES = 129

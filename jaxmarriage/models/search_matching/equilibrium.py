@@ -4,7 +4,7 @@ Given the women, the men's problem is triangular in age: one backward and one fo
 it exactly. The same holds the other way round. A sweep is those two responses, and all that is
 left to iterate on is the feedback between the sexes. That map has few eigenvalues far from zero,
 so Anderson acceleration needs about a tenth of the sweeps that a simultaneous update takes, and
-the tangents of a Jacobian can share one small Krylov space.
+the tangents of a Jacobian can share one small search space.
 """
 
 from collections.abc import Callable

@@ -10,7 +10,7 @@ from jaxmarriage.core import stop_gradient, with_derivative
 from jaxmarriage.models.search_matching.market import Scalar
 from jaxmarriage.numerics.special.logistic import logit_choice, softplus
 
-Cells = Float[Array, " *cells"]
+Cells = Float[Array, "*#cells"]
 
 _NEWTON_STEPS = 48  # About 5 − ln(share) are needed, so these serve any share above 1e-16.
 _LAST_NEWTON_STEP = 1e-9  # Convergence is quadratic: a step this small leaves rounding error.

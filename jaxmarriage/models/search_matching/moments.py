@@ -28,7 +28,7 @@ def moments(
     couples: ByCouple,
     intact: ByCouple,
     divorces: ByCouple,
-    hours_probability: ByCouple,
+    hours_probability: Float[Array, "hours age other kind"],
     wage_groups: int,
 ) -> dict[str, Float[Array, "..."]]:
     """Return singlehood, sorting and flow rates; the pairs are men's, then women's."""

@@ -8,13 +8,8 @@ from jaxmarriage.core import Constraint, InputError, Solution
 from jaxmarriage.models.state_economy.inputs import environment
 from jaxmarriage.models.state_economy.inputs.places import BY_STATE
 from jaxmarriage.models.state_economy.inputs.primitives import Primitives
+from jaxmarriage.models.state_economy.lanes import schedule
 from jaxmarriage.models.state_economy.lanes.plan import check_fits_somewhere
-from jaxmarriage.models.state_economy.lanes.schedule import (
-    calendars,
-    entry_years,
-    lane_capacity,
-    lanes_needed,
-)
 
 _CEILING_SHARE = 0.01
 _PRICE_DRIFT = 5e-4
@@ -82,7 +77,9 @@ def constraints(economy: Primitives) -> dict[str, Constraint]:
         economy.last_year,
     )
     inside = (reform - notice >= first) & (reform <= last) & (reform % 1 == 0) & (notice % 1 == 0)
-    lanes = jax.vmap(lambda calendar: lanes_needed(economy, calendar))(calendars(economy))
+    lanes = jax.vmap(lambda calendar: schedule.lanes_needed(economy, calendar))(
+        schedule.calendars(economy)
+    )
     profile = environment.wage_level(economy, np.arange(economy.ages))
     found = {
         "reform within the horizon": Constraint(
@@ -92,7 +89,7 @@ def constraints(economy: Primitives) -> dict[str, Constraint]:
             {"state": np.array(economy.places), "reform_year": reform, "reform_notice": notice},
         ),
         "room for the reforms": Constraint(
-            lanes.max() <= lane_capacity(economy),
+            lanes.max() <= schedule.lane_capacity(economy),
             "Raise reform_capacity: each distinct reform takes one unit, or more if announced.",
         ),
         "somebody lives somewhere": Constraint(
@@ -143,7 +140,7 @@ def explain_failure(economy: Primitives, solution: Solution) -> str:
         )
         return (
             f"The marriage market did not clear in {economy.places[int(state)]}, for the cohort "
-            f"that enters in {entry_years(economy)[int(cohort)]}, "
+            f"that enters in {schedule.entry_years(economy)[int(cohort)]}, "
             f"at age {economy.first_age + int(age)}: its residual is {residual:.3g}. {remedy}"
         )
     by_year = np.nan_to_num(np.asarray(solution.price_residual), nan=np.inf)

@@ -1,7 +1,7 @@
 """The whole transition: every tree of lanes, and the prices that they face."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -21,17 +21,10 @@ from jaxmarriage.models.state_economy.inputs.environment import (
 )
 from jaxmarriage.models.state_economy.inputs.grids import SINGLE_TYPES
 from jaxmarriage.models.state_economy.inputs.primitives import Primitives
-from jaxmarriage.models.state_economy.lanes import chain, waves
+from jaxmarriage.models.state_economy.lanes import chain, schedule, waves
 from jaxmarriage.models.state_economy.lanes.plan import Plan, make_plan
-from jaxmarriage.models.state_economy.lanes.schedule import (
-    Tree,
-    calendars,
-    lane_capacity,
-    make_tree,
-    path_years,
-    tree_count,
-)
-from jaxmarriage.models.state_economy.lanes.tree import Grown, Warm, entrants_assets
+from jaxmarriage.models.state_economy.lanes.schedule import Tree
+from jaxmarriage.models.state_economy.lanes.tree import Setting, Warm, entrants_assets
 from jaxmarriage.models.state_economy.results.census import (
     Census,
     count_tree,
@@ -60,20 +53,24 @@ class _Markets(NamedTuple):
 
 def cold_start(economy: Primitives) -> Guess:
     """A guess that holds no information."""
-    lanes = (tree_count(economy), lane_capacity(economy))
+    lanes = (schedule.tree_count(economy), schedule.lane_capacity(economy))
     pools = jnp.zeros((*lanes, economy.ages, economy.meeting_nodes, SINGLE_TYPES))
-    return Guess(Warm(jnp.full(lanes, -1, int), pools), jnp.zeros(len(path_years(economy))))
+    return Guess(
+        Warm(jnp.full(lanes, -1, int), pools), jnp.zeros(len(schedule.path_years(economy)))
+    )
 
 
 def schedules(economy: Primitives) -> tuple[Tree, Int[Array, "state cohort age"]]:
     """Every tree, and the position among all lanes of each state, cohort and age."""
     trees, lane = _by_tree(economy)
-    offset = lane_capacity(economy) * np.arange(len(lane)).reshape(-1, 1, 1, 1)
+    offset = schedule.lane_capacity(economy) * np.arange(len(lane)).reshape(-1, 1, 1, 1)
     return trees, (lane + offset).reshape(-1, *lane.shape[2:])
 
 
 def _by_tree(economy: Primitives) -> tuple[Tree, Int[Array, "tree state cohort age"]]:
-    return jax.vmap(lambda calendar: make_tree(economy, calendar))(calendars(economy))
+    return jax.vmap(lambda calendar: schedule.make_tree(economy, calendar))(
+        schedule.calendars(economy)
+    )
 
 
 def _flat(tree: PyTree) -> PyTree:
@@ -84,26 +81,23 @@ def _marriage_markets(
     plan: Plan, economy: Primitives, paths: Paths, warm: Warm
 ) -> tuple[Census, _Markets]:
     """Solve every state at given prices. Devices share out the trees, or one tree's lanes."""
-    tastes, count = make_tastes(economy), tree_count(economy)
+    tastes, count = make_tastes(economy), schedule.tree_count(economy)
     trees, lane = _by_tree(economy)
     shares = economy.population.reshape(count, -1) / economy.population.sum()
     inputs = (entrants_assets(economy), trees, warm)
 
-    def grow(*given: Any) -> Grown:
-        if plan.in_waves:
-            return waves.grow(plan, economy, tastes, paths, *given)
-        return chain.grow(economy, tastes, paths, *given)
+    grow = functools.partial(waves.grow, plan) if plan.in_waves else chain.grow
 
     def one(number: Array | int) -> tuple[Census, _Markets]:
-        given, own, weights = jax.tree.map(
+        (assets, tree, earlier), own, weights = jax.tree.map(
             lambda x: x[jnp.minimum(number, count - 1)], (inputs, lane, shares)
         )
-        grown = grow(*given)
+        grown = grow(Setting(economy, tastes, paths, assets), tree, earlier)
         # Numbers beyond the last only fill a device's block, and count for nothing.
         census = count_tree(economy, paths, grown.record, own, weights * (number < count))
-        needed = given[1].needed
-        status = where(needed, grown.status, Status.direct())
-        return census, _Markets(grown.warm, status, jnp.where(needed[:, None], grown.residual, 0.0))
+        status = where(tree.needed, grown.status, Status.direct())
+        residual = jnp.where(tree.needed[:, None], grown.residual, 0.0)
+        return census, _Markets(grown.warm, status, residual)
 
     def on_device(numbers: Array) -> tuple[Census, _Markets]:
         found, markets = chunked_map(one, numbers, plan.trees)
@@ -124,7 +118,10 @@ def _labour_market(
     plan: Plan, economy: Primitives, log_premium: Array, markets: _Markets
 ) -> tuple[Array, Census, _Markets]:
     """The premium that firms would pay for the labour that `log_premium` calls forth."""
-    paths, years = with_premium(force_paths(economy), jnp.exp(log_premium)), path_years(economy)
+    paths, years = (
+        with_premium(force_paths(economy), jnp.exp(log_premium)),
+        schedule.path_years(economy),
+    )
     census, markets = compiled(_marriage_markets, plan, economy, paths, markets.warm)
     supply = labour.labour_supply(economy, forces_in(economy, paths, years), census.nation)
     assert economy.skill_demand is not None
@@ -133,7 +130,7 @@ def _labour_market(
 
 def find_equilibrium(economy: Primitives, guess: Guess) -> EconomySolution:
     """Solve in the economy's price mode, and measure the result."""
-    paths, years = force_paths(economy), path_years(economy)
+    paths, years = force_paths(economy), schedule.path_years(economy)
     plan, (trees, lane) = make_plan(economy), schedules(economy)
     warm = guess.warm.under(trees.name)
     if economy.skill_demand is None:

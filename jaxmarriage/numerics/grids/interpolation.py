@@ -45,7 +45,7 @@ def _hidden_truth() -> Bool[Array, ""]:
     return jax.lax.optimization_barrier(_plain_truth())
 
 
-def take(values: Shaped[ArrayLike, "... n"], index: Int[Array, "... q"]) -> Shaped[Array, "... q"]:
+def take(values: Shaped[ArrayLike, "... n"], index: Int[Array, "..."]) -> Shaped[Array, "..."]:
     """Return `values[..., index]` row by row. Indices must lie in range."""
     values = jnp.asarray(values)
     if values.ndim == 1:

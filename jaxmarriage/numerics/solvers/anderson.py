@@ -1,7 +1,7 @@
 """Safeguarded Anderson acceleration: the fixed-point loop of every model."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -29,22 +29,21 @@ class _State(NamedTuple):
     milestone: Float[Array, ""]
     idle: Int[Array, ""]
     steps: Int[Array, ""]
-    aux: PyTree
+    carry: PyTree
 
 
 def anderson(
-    function: Callable[..., Any],
+    function: Callable[[PyTree, PyTree], tuple[PyTree, PyTree]],
     start: PyTree,
+    carry: PyTree,
     *,
     tolerance: ArrayLike = 1e-10,
     max_steps: ArrayLike = 500,
     mixing: ArrayLike = 1.0,
     memory: int = 10,
     patience: int | None = None,
-    has_aux: bool = False,
-    carry: PyTree = None,
-) -> tuple[Any, ...]:
-    """Iterate to `x = function(x)`, with no derivatives; `fixed_point` adds those.
+) -> tuple[PyTree, Status, PyTree]:
+    """Iterate to `x, carry = function(x, carry)`, with no derivatives; `fixed_point` adds those.
 
     Each step extrapolates from the last `memory` residuals (Walker and Ni, *Anderson Acceleration
     for Fixed-Point Iterations*). A step that is not finite, or that inflates the residual, is
@@ -52,25 +51,17 @@ def anderson(
     the compiled program.
 
     Returns:
-        The point with the smallest residual and a `Status`; with `has_aux`, also the second
-        output of `function` at the last point tried, which is that point if it converged.
-        With `carry`, the call is `function(x, carry) -> (x, carry)`, and the last carry is
-        returned in the same way. It is not mixed, so it can hold an inner solver's warm start.
+        The point with the smallest residual, a `Status`, and the last carry, which is that point's
+        if it converged.
     """
     flat, unravel = ravel_pytree(start)
     patience = max(50, 5 * memory) if patience is None else patience
-    aux = carry
-    if has_aux and carry is None:
-        shapes = jax.eval_shape(function, start)[1]
-        aux = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
-    has_aux = has_aux or carry is not None
     depth = max(min(memory, flat.size), 1)
 
     def step(state: _State) -> _State:
-        output = function(unravel(state.trial), *(() if carry is None else (state.aux,)))
-        image, aux = output if has_aux else (output, None)
+        image, carry = function(unravel(state.trial), state.carry)
         residual = ravel_pytree(image)[0] - state.trial
-        state = _record(state, residual)._replace(aux=aux)
+        state = _record(state, residual)._replace(carry=carry)
         state = _absorb(state, residual, accelerate=memory > 0)
         return state._replace(trial=_propose(state, mixing), steps=state.steps + 1)
 
@@ -84,13 +75,13 @@ def anderson(
     gram = jnp.zeros((depth, depth))
     state = _State(
         flat, flat, zero, history, history, gram, count, jnp.ones(()),
-        flat, infinity, count, infinity, count, count, aux,
+        flat, infinity, count, infinity, count, count, carry,
     )  # fmt: skip
     state = jax.lax.while_loop(going, step, state)
     converged = state.best_size <= tolerance
     stalled = ~converged & (state.idle >= patience)
     status = Status(converged, state.best_size, state.steps, state.best_place, stalled)
-    return (unravel(state.best_point), status, *((state.aux,) if has_aux else ()))
+    return unravel(state.best_point), status, state.carry
 
 
 def _record(state: _State, residual: Float[Array, " n"]) -> _State:

@@ -72,21 +72,17 @@ def fixed_point(
     carried = () if carry is None else (stop_gradient(jax.tree.map(jnp.asarray, carry)),)
     traced = trace_equations(function, 1 + has_aux + len(carried), start, *carried)
     frozen = stop_gradient(traced)
-    if carried:
+    # Only with a carry does the loop compute and keep what follows the image.
+    kept = 1 + (has_aux + 1) * len(carried)
+    looped = hoist(lambda *x: frozen(*x)[:kept], start, *carried, prune=True)
 
-        def step(x: PyTree, last: tuple) -> tuple[PyTree, tuple]:
-            image, *rest = frozen(x, last[-1])
-            return image, tuple(rest)
+    def step(x: PyTree, last: tuple) -> tuple[PyTree, tuple]:
+        image, *rest = looped(x, *last[-1:])
+        return image, tuple(rest)
 
-        blank = jax.tree.map(jnp.zeros_like, frozen.shapes()[1:-1])
-        point, status, rest = anderson(
-            step, start, patience=patience, carry=(*blank, *carried), **options
-        )
-        aux, carried = rest[:-1], rest[-1:]
-    else:
-        image = hoist(lambda x: frozen(x)[0], start, prune=True)
-        point, status = anderson(image, start, patience=patience, **options)
-        aux = frozen(point)[1:] if has_aux else ()
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(looped, start, *carried)[1:-1])
+    point, status, rest = anderson(step, start, (*blank, *carried), patience=patience, **options)
+    aux, carried = frozen(point)[1:] if has_aux and not carried else rest[:-1], rest[-1:]
     if acceptable is not None:
         good = status.converged | (status.residual <= acceptable)
         status = eqx.tree_at(lambda x: x.converged, status, good)

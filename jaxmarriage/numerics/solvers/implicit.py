@@ -17,8 +17,7 @@ from jaxmarriage.core import InputError, spoil, stop_gradient, with_derivative
 from jaxmarriage.core.internals.closures import Hoisted, hoist
 from jaxmarriage.core.internals.linear_maps import in_turn
 from jaxmarriage.core.transforms.tracing import split_moving
-from jaxmarriage.numerics.solvers.linear import Iterative, LinearSolver, dense
-from jaxmarriage.numerics.solvers.shared_krylov import shared_krylov
+from jaxmarriage.numerics.solvers.linear import Iterative, LinearSolver, dense, shared
 
 
 def trace_equations(function: Callable[..., Any], parts: int, start: PyTree, *more: Any) -> Hoisted:
@@ -78,7 +77,7 @@ def implicit(
     root, *outputs = stop_gradient(found)
     outputs, others = eqx.partition(outputs, eqx.is_inexact_array)
     together = together and isinstance(solver, Iterative)
-    if not (isinstance(solver, Iterative) or solver in (dense, shared_krylov)):
+    if not (isinstance(solver, Iterative) or solver in (dense, shared)):
         solver = hoist(partial(_invert, solver), equations, root, root)
     # The rule never reads the outputs. Passing zeros spares a checkpoint from storing them.
     blank = jax.tree.map(jnp.zeros_like, outputs)
@@ -113,7 +112,7 @@ def _change(together: bool, found: tuple, inputs: tuple, changes: tuple) -> tupl
 
     if together:
         return _with_outputs(solver, feedback, linear(moves, no_step))
-    each = in_turn if solver is shared_krylov else lambda function, *tangents: function(*tangents)
+    each = in_turn if solver is shared else lambda function, *tangents: function(*tangents)
     # Through one vector, because a linear solve cannot be transposed if a leaf is constant.
     rhs, unravel = ravel_pytree(each(lambda change: linear(change, no_step)[0], moves))
     if isinstance(solver, Hoisted):

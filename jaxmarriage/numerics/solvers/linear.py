@@ -10,8 +10,9 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, ArrayLike, Float, PyTree
 
 from jaxmarriage.core import InputError, suggest
+from jaxmarriage.core.internals.closures import hoist
 from jaxmarriage.numerics.solvers.anderson import anderson
-from jaxmarriage.numerics.solvers.shared_krylov import shared_krylov
+from jaxmarriage.numerics.solvers.block_anderson import block_anderson, by_columns
 
 Operator = Callable[[PyTree], PyTree]
 LinearSolver = Callable[[Operator, PyTree], PyTree]
@@ -74,18 +75,33 @@ class Iterative(eqx.Module):
             whole = whole - ravel_pytree(operator(unravel(whole)))[0] + unit
             return whole[:count], whole[count:]
 
-        answer, status, rest = anderson(step, unit[:count], carry=unit[count:], **vars(self))
+        answer, status, rest = anderson(step, unit[:count], unit[count:], **vars(self))
         # Rounding leaves a residual in proportion to the answer, which may dwarf the right side.
         rounding = 0.0 if outputs else 1e-13 * jnp.max(jnp.abs(answer))
         good = status.converged | (status.residual <= rounding)
         return unravel(jnp.where(good, jnp.concatenate([answer, rest]) * scale, jnp.nan))
 
 
+def shared(operator: Operator, rhs: PyTree) -> PyTree:
+    """Iterate on all of a Jacobian's columns in one search space, to a relative 1e-10 or NaN."""
+    flat, unravel = ravel_pytree(rhs)
+    return unravel(_share(hoist(lambda x: ravel_pytree(operator(unravel(x)))[0], flat), flat))
+
+
+@by_columns
+def _share(operator: Operator, sides: Float[Array, "n column"]) -> Float[Array, "n column"]:
+    def step(x: Array, _: Array) -> tuple[Array, Array]:
+        return (x - jax.lax.map(operator, x.T).T + sides,) * 2
+
+    failed, answer = block_anderson(step, sides, sides, 1e-10, 500)
+    return jnp.where(failed, jnp.nan, answer)
+
+
 def choose_solver(choice: str | LinearSolver, unknowns: PyTree, **options: Any) -> LinearSolver:
     """Read a `linear_solver=` argument. The `options` are those of `Iterative`."""
     if callable(choice):
         return choice
-    known = {"dense": dense, "iterative": Iterative(**options), "shared": shared_krylov}
+    known = {"dense": dense, "iterative": Iterative(**options), "shared": shared}
     size = sum(jnp.size(leaf) for leaf in jax.tree.leaves(unknowns))
     known["auto"] = known["dense" if size <= _DENSE_LIMIT else "iterative"]
     if choice not in known:

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxmarriage.core import InputError
+from jaxmarriage.estimation.results.estimate import moment_parts
 from jaxmarriage.report.plots import panels as layout
 from jaxmarriage.report.style import COLOURS, MODEL, REFERENCE, figure, shared_legend
 
@@ -46,7 +47,7 @@ def typical_errors(diagnosis: Diagnosis) -> Float[np.ndarray, " moment"]:
     fit = diagnosis.fit
     if fit.moment_covariance is not None:
         return np.sqrt(np.diag(fit.moment_covariance))
-    weight = np.linalg.norm(fit._moment_parts()[0].loss.weight_root, axis=0)
+    weight = np.linalg.norm(moment_parts(fit)[0].loss.weight_root, axis=0)
     return 1 / np.where(weight > 0, weight, np.inf)
 
 

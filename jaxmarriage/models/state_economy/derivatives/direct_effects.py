@@ -11,23 +11,13 @@ from jaxmarriage.core.transforms.tracing import moving_part
 from jaxmarriage.models.state_economy.derivatives import response
 from jaxmarriage.models.state_economy.derivatives.response import Pushes
 from jaxmarriage.models.state_economy.derivatives.slopes import Slopes, Stages, values_by_type
-from jaxmarriage.models.state_economy.inputs.environment import (
-    Circumstances,
-    make_tastes,
-    make_year,
-)
+from jaxmarriage.models.state_economy.inputs import environment
+from jaxmarriage.models.state_economy.inputs.environment import Circumstances
 from jaxmarriage.models.state_economy.inputs.grids import SINGLE_TYPES
 from jaxmarriage.models.state_economy.inputs.primitives import Primitives
-from jaxmarriage.models.state_economy.year import distribution, market
+from jaxmarriage.models.state_economy.year import distribution, household, market
 from jaxmarriage.models.state_economy.year.distribution import People
-from jaxmarriage.models.state_economy.year.household import (
-    Values,
-    decide,
-    expected_values,
-    look_ahead,
-    mix,
-    save,
-)
+from jaxmarriage.models.state_economy.year.household import Values
 from jaxmarriage.models.state_economy.year.tally import Subtotals, household_sums
 from jaxmarriage.models.state_economy.year.values import bargain
 
@@ -71,10 +61,16 @@ def _households(
     stages: Stages, economy: Primitives, now: Circumstances
 ) -> tuple[Array, Array, Array, Array]:
     """Saving and work, as the rows of the blocks, and without match quality."""
-    grids, tastes, year = economy.grids, make_tastes(economy), make_year(economy, now)
+    grids, tastes, year = (
+        economy.grids,
+        environment.make_tastes(economy),
+        environment.make_year(economy, now),
+    )
     year = year._replace(quality=jnp.zeros(year.quality.shape))
-    tables = save(grids, tastes, year, look_ahead(tastes, stages.following.single, stages.spouses))
-    single, married, choices = decide(grids, tastes, year, tables)
+    tables = household.save(
+        grids, tastes, year, household.look_ahead(tastes, stages.following.single, stages.spouses)
+    )
+    single, married, choices = household.decide(grids, tastes, year, tables)
     spent = distribution.spend(grids, year, choices, stages.homes)
     alone, paired = household_sums(grids, tastes, year, choices, stages.homes, spent)
     return (
@@ -89,16 +85,20 @@ def _other_stages(
     stages: Stages, pool: market.Pool, economy: Primitives, now: Circumstances
 ) -> Pushes:
     """The results of the other stages, each from its own inputs."""
-    grids, tastes, year = economy.grids, make_tastes(economy), make_year(economy, now)
+    grids, tastes, year = (
+        economy.grids,
+        environment.make_tastes(economy),
+        environment.make_year(economy, now),
+    )
     rates = market.meeting_rates(tastes, pool)
     values, _, parting = bargain(grids, tastes, year, stages.single, stages.married, pool, rates)
     matches = distribution.match(grids, tastes, stages.threshold, stages.parting, stages.people)
     return Pushes(
-        spouses=expected_values(year, stages.following.married),
+        spouses=household.expected_values(year, stages.following.married),
         married=year.quality[:, None],
         values=values_by_type(values),
         parting=parting.T,
         stayed=matches.homes.single.swapaxes(1, 2),
         wed=matches.wed.T,
-        couples=mix(year.transition.swapaxes(1, 2), stages.savers),
+        couples=household.mix(year.transition.swapaxes(1, 2), stages.savers),
     )

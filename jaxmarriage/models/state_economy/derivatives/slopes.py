@@ -15,15 +15,9 @@ from jaxmarriage.models.state_economy.derivatives import blocks
 from jaxmarriage.models.state_economy.derivatives.blocks import Matrices
 from jaxmarriage.models.state_economy.inputs.environment import Tastes, Year
 from jaxmarriage.models.state_economy.inputs.grids import GROUPS, Grids, total
-from jaxmarriage.models.state_economy.year import distribution, market
+from jaxmarriage.models.state_economy.year import distribution, household, market
 from jaxmarriage.models.state_economy.year.distribution import Homes, People
-from jaxmarriage.models.state_economy.year.household import (
-    Spouses,
-    Values,
-    decide,
-    expected_values,
-    look_ahead,
-)
+from jaxmarriage.models.state_economy.year.household import Spouses, Values
 
 Pairs = Float[Array, "... meeting meeting education education child child"]
 """Pairs who meet, by his node and hers, then his education and hers, then their children."""
@@ -121,10 +115,10 @@ def year_slopes(
     grids: Grids, tastes: Tastes, year: Year, following: Values, pool: market.Pool, people: People
 ) -> tuple[Slopes, Stages]:
     """Linearise `values.solve_year` and `distribution.advance` at a solution."""
-    spouses = expected_values(year, following.married)
-    outlook = look_ahead(tastes, following.single, spouses)
+    spouses = household.expected_values(year, following.married)
+    outlook = household.look_ahead(tastes, following.single, spouses)
     tables, rises = blocks.save_with_rises(grids, tastes, year, outlook)
-    single, married, choices = decide(grids, tastes, year, tables)
+    single, married, choices = household.decide(grids, tastes, year, tables)
     gains = market.marriage_gains(grids, single[0], married)
     threshold, pull = jax.vjp(market.lowest_quality, gains)
     parting, divorce = _divorce(grids, tastes, year, single[1], married)

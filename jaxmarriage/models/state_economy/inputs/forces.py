@@ -16,7 +16,7 @@ class Force(Part):
     shape_a: Float[Array, ""] = parameter(1.0, above=0.0, symbol="a", doc="Higher starts later")
     shape_b: Float[Array, ""] = parameter(1.0, above=0.0, symbol="b", doc="Higher ends sooner")
 
-    def path(self, progress: Float[Array, " year"]) -> Float[Array, " year"]:
+    def path(self, progress: Float[Array, " year"]) -> Float[Array, "... year"]:
         """old + (new − old)·I(progress; a, b), with I the regularised incomplete beta function."""
         share = incomplete_beta(progress, self.shape_a, self.shape_b)
         return self.old + (self.new - self.old) * share

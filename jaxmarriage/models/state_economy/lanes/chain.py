@@ -13,17 +13,11 @@ from jaxmarriage.core import stop_gradient
 from jaxmarriage.core.transforms.sharding import device_count, sharded_map
 from jaxmarriage.core.transforms.tracing import if_needed, where
 from jaxmarriage.models.state_economy.derivatives.implicit import differentiable
-from jaxmarriage.models.state_economy.inputs.environment import Paths, Tastes
 from jaxmarriage.models.state_economy.inputs.primitives import Primitives
-from jaxmarriage.models.state_economy.lanes.lane import Lane, Pools, settle
-from jaxmarriage.models.state_economy.lanes.schedule import (
-    FIRST_BRANCH,
-    TRUNK,
-    Tree,
-    entry_years,
-    tree_count,
-)
-from jaxmarriage.models.state_economy.lanes.tree import Grown, Warm, nobody
+from jaxmarriage.models.state_economy.lanes import schedule
+from jaxmarriage.models.state_economy.lanes.lane import Pools, settle
+from jaxmarriage.models.state_economy.lanes.schedule import FIRST_BRANCH, TRUNK, Tree
+from jaxmarriage.models.state_economy.lanes.tree import Grown, Setting, Warm, nobody
 from jaxmarriage.models.state_economy.year.distribution import People
 
 _OVERHEAD = 5
@@ -45,24 +39,17 @@ class _Trend(NamedTuple):
     begun: Bool[Array, " kind"]
 
 
-def grow(
-    economy: Primitives,
-    tastes: Tastes,
-    paths: Paths,
-    assets: Float[Array, " asset"],
-    tree: Tree,
-    warm: Warm,
-) -> Grown:
+def grow(setting: Setting, tree: Tree, warm: Warm) -> Grown:
     """Solve every lane that is needed, with a run of cohorts on each free device."""
     parts = device_count()
     if parts == 1:
-        return _in_order(economy, tastes, paths, assets, tree, warm)
-    owner = _owners(economy, tree, parts)
+        return _in_order(setting, tree, warm)
+    owner = _owners(setting.economy, tree, parts)
 
     def part(number: Array) -> Grown:
         mine = (owner == number).at[0].set(True)  # All solve the old steady state.
         own = tree._replace(needed=tree.needed & mine)
-        return _in_order(economy, tastes, paths, assets, own, warm)
+        return _in_order(setting, own, warm)
 
     every = sharded_map(part, jnp.arange(parts))
     return jax.tree.map(lambda x: x[owner, jnp.arange(len(owner))], every)
@@ -81,18 +68,13 @@ def _extrapolate(changes: Float[Array, "2 age meeting single"]) -> Pools:
     return changes[1] + jnp.concatenate([trend[1:], trend[-1:]])
 
 
-def _in_order(
-    economy: Primitives,
-    tastes: Tastes,
-    paths: Paths,
-    assets: Float[Array, " asset"],
-    tree: Tree,
-    warm: Warm,
-) -> Grown:
+def _in_order(setting: Setting, tree: Tree, warm: Warm) -> Grown:
+    economy = setting.economy
+
     def solve(parents: _Parents, own: Tree, guess: Pools) -> tuple[_Parents, tuple]:
-        on_trunk, first = own.kind == TRUNK, own.entry == entry_years(economy)[0]
+        on_trunk, first = own.kind == TRUNK, own.entry == schedule.entry_years(economy)[0]
         start = where(on_trunk, *jax.tree.map(lambda x: x[own.first_age], parents))
-        lane = Lane(economy, tastes, paths, assets, own.entry, own.reform, own.first_age, start)
+        lane = setting.lane(own, start)
         found, status, residual = settle(lane, guess)
         pools, people, record = differentiable(lane, found, guess)
         parents = _Parents(
@@ -125,7 +107,7 @@ def _in_order(
         )
 
     empty = jnp.zeros_like(warm.pools[0])
-    kinds = FIRST_BRANCH + len(economy.places) // tree_count(economy)
+    kinds = FIRST_BRANCH + len(economy.places) // schedule.tree_count(economy)
     parents = _Parents(*[nobody(economy, economy.ages)] * 2)
     trend = _Trend(empty, jnp.zeros((kinds, 2, *empty.shape)), jnp.zeros(kinds, bool))
     return jax.lax.scan(step, (parents, trend), (tree, warm))[1]

@@ -21,7 +21,7 @@ from jaxmarriage.models.state_economy.year.distribution import People
 from jaxmarriage.models.state_economy.year.household import Values
 from jaxmarriage.models.state_economy.year.tally import Subtotals, Tally, subtotal, tally
 from jaxmarriage.models.state_economy.year.values import Policy, scan_ages, solve_values
-from jaxmarriage.numerics.solvers.anderson import anderson
+from jaxmarriage.numerics.solvers.fixed_point import fixed_point
 from jaxmarriage.numerics.special.normal_tail import normal_tail
 
 Pools = Float[Array, "age meeting single"]
@@ -140,16 +140,17 @@ def settle(lane: Lane, guess: Pools) -> tuple[Outcome, Status, Float[Array, " ag
     lane, guess = stop_gradient((lane, guess))
     economy, life = lane.economy, lane.life()
 
-    def step(pools: Pools) -> tuple[Pools, tuple]:
+    def step(pools: Pools, _: Array) -> tuple[Pools, Course, Array]:
         course = run(lane, life, pools)
-        return course.pools, (course, jnp.abs(course.pools - pools).max((1, 2)))
+        return course.pools, course, jnp.abs(course.pools - pools).max((1, 2))
 
-    _, status, (course, residual) = anderson(
+    _, status, course, residual = fixed_point(
         step,
         lane.once_begun(guess),
         tolerance=economy.tolerance,
         max_steps=economy.max_steps,
         memory=_MEMORY,
         has_aux=True,
+        carry=jnp.zeros(economy.ages),
     )
     return outcome(lane, course), status, residual

@@ -8,10 +8,11 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxmarriage.core import Status
+from jaxmarriage.models.state_economy.inputs.environment import Paths, Tastes
 from jaxmarriage.models.state_economy.inputs.grids import SINGLE_TYPES
 from jaxmarriage.models.state_economy.inputs.primitives import Primitives
-from jaxmarriage.models.state_economy.lanes.lane import Record
-from jaxmarriage.models.state_economy.lanes.schedule import NAME_BASE, tree_count
+from jaxmarriage.models.state_economy.lanes.lane import Lane, Record
+from jaxmarriage.models.state_economy.lanes.schedule import NAME_BASE, Tree, tree_count
 from jaxmarriage.models.state_economy.year.distribution import People, initial_assets
 
 
@@ -34,6 +35,19 @@ class Warm(NamedTuple):
         same = names[:, :, None] == name[:, None]
         pools = jax.vmap(lambda table, row: table[row])(pools, same.argmax(-1))
         return Warm(jnp.where(same.any(-1), names, -1), pools)
+
+
+class Setting(NamedTuple):
+    """What all the lanes of a tree share."""
+
+    economy: Primitives
+    tastes: Tastes
+    paths: Paths
+    assets: Float[Array, " asset"]
+
+    def lane(self, own: Tree, start: People) -> Lane:
+        """One lane of the tree, which begins with these people."""
+        return Lane(*self, own.entry, own.reform, own.first_age, start)
 
 
 class Grown(NamedTuple):

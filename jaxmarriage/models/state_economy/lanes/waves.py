@@ -16,12 +16,11 @@ from jaxmarriage.core import Status, stop_gradient
 from jaxmarriage.core.transforms.sharding import sharded_blocks
 from jaxmarriage.core.transforms.tracing import if_needed
 from jaxmarriage.models.state_economy.derivatives.implicit import differentiable
-from jaxmarriage.models.state_economy.inputs.environment import Paths, Tastes
 from jaxmarriage.models.state_economy.inputs.primitives import Primitives
 from jaxmarriage.models.state_economy.lanes.lane import Lane, Outcome, Pools, settle
 from jaxmarriage.models.state_economy.lanes.plan import Plan
 from jaxmarriage.models.state_economy.lanes.schedule import TRUNK, Tree, entry_years
-from jaxmarriage.models.state_economy.lanes.tree import Grown, Warm, nobody
+from jaxmarriage.models.state_economy.lanes.tree import Grown, Setting, Warm, nobody
 from jaxmarriage.models.state_economy.year.distribution import People
 from jaxmarriage.parallel.batching import chunked_map
 
@@ -43,23 +42,12 @@ class _Seed(NamedTuple):
     guess: Pools
 
 
-def grow(
-    plan: Plan,
-    economy: Primitives,
-    tastes: Tastes,
-    paths: Paths,
-    assets: Float[Array, " asset"],
-    tree: Tree,
-    warm: Warm,
-) -> Grown:
+def grow(plan: Plan, setting: Setting, tree: Tree, warm: Warm) -> Grown:
     """Solve every lane that is needed. Free devices share out each batch."""
-    years = entry_years(economy)
+    economy, years = setting.economy, entry_years(setting.economy)
 
     def lane(seed: _Seed) -> Lane:
-        own = seed.own
-        return Lane(
-            economy, tastes, paths, assets, own.entry, own.reform, own.first_age, seed.start
-        )
+        return setting.lane(seed.own, seed.start)
 
     def side_by_side(seeds: _Seed) -> tuple[Outcome, Status, Array]:
         found, status, residual = jax.vmap(lambda seed: settle(lane(seed), seed.guess))(seeds)

@@ -38,7 +38,9 @@ class Census(NamedTuple):
     lifetime: dict[str, Float[Array, "state cohort ..."]]
 
 
-def in_years(economy: Primitives, table: PyTree, lane: Lanes, years: np.ndarray) -> PyTree:
+def in_years(
+    economy: Primitives, table: PyTree, lane: Int[Array, "*state cohort age"], years: np.ndarray
+) -> PyTree:
     """Rearrange tables by (lane, age) as (state, year, age). The state axis may be absent."""
     ages = np.arange(economy.ages)
     lane = lane[..., years[:, None] - ages - entry_years(economy)[0], ages]

@@ -11,15 +11,8 @@ from jaxtyping import Array, Float, Int
 from jaxmarriage.core.internals.traces import unvmap_max
 from jaxmarriage.models.state_economy.inputs.environment import Tastes, Year
 from jaxmarriage.models.state_economy.inputs.grids import SINGLE_TYPES, Grids
-from jaxmarriage.models.state_economy.year import market
-from jaxmarriage.models.state_economy.year.household import (
-    Choices,
-    Values,
-    decide,
-    expected_values,
-    look_ahead,
-    save,
-)
+from jaxmarriage.models.state_economy.year import household, market
+from jaxmarriage.models.state_economy.year.household import Choices, Values
 
 
 class Policy(NamedTuple):
@@ -89,9 +82,11 @@ def solve_year(
     rates: Float[Array, "education education"],
 ) -> Policy:
     """One step back from next year's values, for singles who expect this pool and its rates."""
-    expected = expected_values(year, following.married)
-    tables = save(grids, tastes, year, look_ahead(tastes, following.single, expected))
-    single, married, choices = decide(grids, tastes, year, tables)
+    expected = household.expected_values(year, following.married)
+    tables = household.save(
+        grids, tastes, year, household.look_ahead(tastes, following.single, expected)
+    )
+    single, married, choices = household.decide(grids, tastes, year, tables)
     return Policy(*bargain(grids, tastes, year, single, married, pool, rates), choices)
 
 
