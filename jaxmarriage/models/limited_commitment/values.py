@@ -113,7 +113,7 @@ def _settle(
     married: Float[Array, "sex power state love pair"],
     threat: Float[Array, "sex 1 state 1 pair"],
     agreement: Agreement,
-) -> tuple[Float[Array, "sex #power state love pair"], Union]:
+) -> tuple[Float[Array, " sex #power state love pair"], Union]:
     """Each spouse's value once they have bargained: married at μ*, or else the threat point."""
     margin = agreement.margin
     share = materialise(_share_above_zero(margin, love.cell_width))
