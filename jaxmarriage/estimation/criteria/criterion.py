@@ -130,9 +130,7 @@ class Criterion:
         return x
 
     def _with(self, **changes: Any) -> Any:
-        changed = object.__new__(type(self))
-        vars(changed).update(vars(self), **changes)
-        return changed
+        return assign(self, changes)
 
 
 def evaluate(outputs: Outputs, x: Array, guess: PyTree) -> tuple[Array, PyTree]:

@@ -11,6 +11,7 @@ from jaxtyping import Float, Int
 
 from jaxmarriage.core import InputError, ModelWarning, listing, suggest
 from jaxmarriage.core.model.names import Layout, find_cells, label_text, split_name
+from jaxmarriage.core.model.parameters import assign
 from jaxmarriage.estimation.criteria import micro_data
 from jaxmarriage.estimation.matrices import checked_symmetric, named_matrix, same_name
 
@@ -269,9 +270,7 @@ class Targets:
         return repr(self.to_frame())
 
     def _with(self, **changes: Any) -> "Targets":
-        changed = object.__new__(Targets)
-        vars(changed).update(vars(self), **changes)
-        return changed
+        return assign(self, changes)
 
     def _take(self, rows: Int[np.ndarray, " kept"]) -> "Targets":
         if not len(rows):

@@ -17,9 +17,7 @@ if TYPE_CHECKING:
 
 
 def series(values: Vector, names: Iterable[Any], name: str) -> "pd.Series":
-    import pandas as pd
-
-    return pd.Series(np.array(values), index=pd.Index(list(names), name="parameter"), name=name)
+    return frame(values[:, None], names, [name]).loc[:, name]
 
 
 def frame(

@@ -7,7 +7,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int, PyTree
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxmarriage.core import Status, compiled
 from jaxmarriage.core.transforms.sharding import device_count, sharded_blocks
@@ -71,10 +71,6 @@ def _by_tree(economy: Primitives) -> tuple[Tree, Int[Array, "tree state cohort a
     return jax.vmap(lambda calendar: schedule.make_tree(economy, calendar))(
         schedule.calendars(economy)
     )
-
-
-def _flat(tree: PyTree) -> PyTree:
-    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), tree)
 
 
 def _marriage_markets(
@@ -146,12 +142,12 @@ def find_equilibrium(economy: Primitives, guess: Guess) -> EconomySolution:
         status = Status.combine(markets.status, cleared)
         status = eqx.tree_at(lambda x: x.steps, status, cleared.steps)
 
-    residual, failed = _flat(markets.residual), ~_flat(markets.status.converged)
+    residual = markets.residual.reshape(-1, economy.ages)
     residual = jnp.where(jnp.isnan(residual), jnp.inf, residual)
     diagnostics = {
         "marriage_residual": in_years(economy, residual, lane, years).max(-1),
         "price_residual": price_residual,
-        "worst_market": _worst_market(residual, failed, lane),
+        "worst_market": _worst_market(residual, ~markets.status.converged.ravel(), lane),
         "passes": markets.status.steps.sum(),
     }
     found, arrays = measure(economy, paths, census)
