@@ -19,30 +19,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float, Int
+
+import jaxmarriage as jm
 
 FILE = "nsfg_2002_women.csv"
 COLUMNS = ("weight", "marriage_cm", "duration_months", "marriage_outcome")
 DURATIONS = (1, 2, 5, 10, 15)
-
-
-def kaplan_meier(
-    months: Int[np.ndarray, " woman"],
-    ended: Bool[np.ndarray, " woman"],
-    weights: Float[np.ndarray, " woman"],
-    durations: Sequence[int] = DURATIONS,
-) -> Float[np.ndarray, " duration"]:
-    """Return survival at each anniversary.
-
-    Dates are known to the month, so half of the anniversary month's endings come before it.
-    """
-    anniversaries = 12 * np.asarray(durations)
-    length = max(months.max(), anniversaries.max()) + 1
-    at_risk = np.cumsum(np.bincount(months, weights, length)[::-1])[::-1]
-    endings = np.bincount(months, weights * ended, length)
-    with np.errstate(invalid="ignore"):  # nobody at risk gives NaN
-        survival = np.cumprod(1 - endings / at_risk)
-    return (survival[anniversaries - 1] + survival[anniversaries]) / 2
 
 
 def summarise(women: pd.DataFrame, replications: int = 2000, seed: int = 0) -> dict[str, Any]:
@@ -51,20 +33,19 @@ def summarise(women: pd.DataFrame, replications: int = 2000, seed: int = 0) -> d
     months = np.asarray(wives["duration_months"], dtype=int)
     ended = np.isin(np.asarray(wives["marriage_outcome"]), ["divorced", "separated"])
     weights = np.asarray(wives["weight"], dtype=float)
-    generator, n = np.random.default_rng(seed), len(wives)
-    draws = [
-        kaplan_meier(months, ended, weights * np.bincount(generator.integers(n, size=n), None, n))
-        for _ in range(replications)
-    ]
+    curve = jm.Survival(0, months, ended, duration=DURATIONS)
+    targets = jm.Targets.from_histories(
+        wives, {"survival": curve}, clock="months", weight="weight", draws=replications, seed=seed
+    )
     exposure = np.minimum(months, 12 * max(DURATIONS))
     midpoint = 1900 + (np.asarray(wives["marriage_cm"]) - 0.5 + exposure / 2) / 12
     return {
-        "marriages": n,
+        "marriages": len(wives),
         "endings": int(ended.sum()),
         "mean_year_at_risk": float(np.average(midpoint, weights=weights * exposure)),
         "durations": list(DURATIONS),
-        "survival": kaplan_meier(months, ended, weights).tolist(),
-        "covariance": np.cov(draws, rowvar=False).tolist(),
+        "survival": targets.values.tolist(),
+        "covariance": np.asarray(targets.covariance).tolist(),
     }
 
 

@@ -33,11 +33,9 @@ def _compare(value, kind, function, name):
         for part, part_kind in zip(value, typing.get_args(kind), strict=False):
             _compare(part, part_kind, function, name)
     elif hasattr(kind, "dim_str") and hasattr(value, "shape"):
-        fits = isinstance(value, _any_array(kind))
-        if not fits:
-            open("/tmp/shapes.log", "a").write(
-                f"{function.__module__} {function.__name__} {name}: {kind.dtype.__name__} '{kind.dim_str}' got {value.dtype}{value.shape}\n"
-            )
+        assert isinstance(value, _any_array(kind)), (
+            f"In {function.__name__}, {name} is {value.dtype}{value.shape}, and not {kind}."
+        )
 
 
 @functools.cache

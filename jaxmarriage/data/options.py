@@ -6,9 +6,10 @@ from numbers import Integral
 from typing import Any
 
 from jaxmarriage.core import DataError, InputError
+from jaxmarriage.core.devices.memory import host_bytes
 from jaxmarriage.data.cells import cells
 
-FORMATS = ("csv", "stata", "xlsx", "parquet", "json")
+FORMATS = ("csv", "stata", "xlsx", "parquet", "json", "xls", "spss", "sas", "r", "ipums")
 
 
 class DataWarning(UserWarning):
@@ -21,7 +22,8 @@ class Limits:
 
     Attributes:
         file_bytes: Size of the file on disk.
-        decompressed_bytes: Size of the contents of a gzip, Excel or Parquet file.
+        decompressed_bytes: Size of the contents of a file that is compressed. Whatever the
+            limit, they may not take over a quarter of the memory.
         columns: Columns of a table.
         nesting: Depth of the brackets in a JSON file.
     """
@@ -38,6 +40,11 @@ class Limits:
             raise DataError(
                 f"it has at least {size:,} {unit.replace('_', ' ')}, above the limit of "
                 f"{getattr(self, limit):,}. If that is intended, pass limits=Limits({limit}=...)."
+            )
+        if limit == "decompressed_bytes" and size > 2**24 and size > (have := host_bytes()) / 4:
+            raise DataError(
+                f"it unpacks to at least {size / 2**30:,.1f} GiB, and reading takes several times "
+                f"that, but this job has {have / 2**30:,.1f}. Export fewer rows or columns."
             )
 
 
@@ -60,10 +67,12 @@ class ReadOptions:
         names: Column names, for a file that has none.
         last_row: The last row of data.
         skip_rows: Rows to leave out.
-        sheet: The name of an Excel sheet, or its position from 1.
-        value_labels: Whether Stata's value labels replace its codes.
+        sheet: The name of an Excel sheet or of a table in an R workspace, or its position from 1.
+        value_labels: Whether value labels replace the codes of Stata, SPSS, R and IPUMS files.
         format: One of `FORMATS`, where neither the contents nor the suffix tell.
         limits: Sizes past which a file is refused.
+        codebook: An IPUMS extract's DDI file, if it is not beside it under the same name.
+        record: The record type that makes the rows of a hierarchical extract. By default persons.
     """
 
     columns: Mapping[str, Any] = dataclasses.field(default_factory=dict)
@@ -82,6 +91,8 @@ class ReadOptions:
     value_labels: bool = True
     format: str | None = None
     limits: Limits = Limits()
+    codebook: Any = None
+    record: str | None = None
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "ReadOptions":

@@ -1,41 +1,22 @@
-"""Write tables as CSV and LaTeX, so that text stays text."""
+"""Write tables as CSV, so that text stays text."""
 
 import functools
-import math
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxmarriage.core import InputError, atomic_write
+from jaxmarriage.core import atomic_write
 from jaxmarriage.data.cells import cells
-from jaxmarriage.data.formats.binary import flatten
+from jaxmarriage.data.formats.binary import as_flat
+from jaxmarriage.data.latex import to_latex as to_latex  # The manual has shown it here.
 
 _ROWS_AT_ONCE = 50_000
 _NEEDS_QUOTES = re.compile(r'[",;|\s\[]')
-_LATEX = str.maketrans(
-    {
-        **{character: f"\\{character}" for character in "&%$#_{}"},
-        **{"[": "{[}", "]": "{]}", "*": "{*}", "\n": " ", "\r": " "},
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-    }
-)
-
-
-def _flat(frame: pd.DataFrame | pd.Series) -> pd.DataFrame:
-    frame = frame.to_frame(frame.name or "value") if isinstance(frame, pd.Series) else frame
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"frame is a {type(frame).__name__}. Give a DataFrame, from .to_frame().")
-    return flatten(frame)
 
 
 def _is_missing(value: Any) -> bool:
@@ -73,7 +54,7 @@ def write_csv(
         frame: The table. Its index is written too, unless it merely numbers the rows.
         path: The file, which is replaced in one step. Without it, the text is returned.
     """
-    pieces = _csv_pieces(_flat(frame))
+    pieces = _csv_pieces(as_flat(frame))
     if path is None:
         return "".join(pieces)
     with atomic_write(path) as file:
@@ -99,64 +80,3 @@ def _csv_column(column: pd.Series) -> list[str]:
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufb":
         return [repr(value) if value == value else "" for value in column.tolist()]
     return [_csv_text(v) if isinstance(v, str) else _csv_cell(v) for v in column.tolist()]
-
-
-def escape_latex(text: str) -> str:
-    """Make text safe to typeset."""
-    return text.translate(_LATEX)
-
-
-def _latex_cell(value: Any, digits: int) -> str:
-    if _is_missing(value):
-        return ""
-    if isinstance(value, bool | np.bool_) or not isinstance(value, Real):
-        return escape_latex(str(value))
-    if isinstance(value, Integral):
-        return f"${value}$"
-    number = float(value)
-    if math.isinf(number):
-        return r"$\infty$" if number > 0 else r"$-\infty$"
-    if number and not 10.0**-digits <= abs(number) < 1e9:
-        mantissa, exponent = f"{number:.{max(digits - 1, 0)}e}".split("e")
-        return rf"${mantissa} \times 10^{{{int(exponent)}}}$"
-    return f"${number:.{digits}f}$"
-
-
-def to_latex(
-    frame: pd.DataFrame | pd.Series,
-    *,
-    digits: int | Mapping[str, int] = 3,
-    caption: str | None = None,
-    label: str | None = None,
-    notes: str | None = None,
-) -> str:
-    """Return a table as a `booktabs` tabular, with all its text escaped.
-
-    Args:
-        frame: The table. Its index is written too, unless it merely numbers the rows.
-        digits: Decimal places, for all columns or by column. A number too small to show in
-            them is written with a power of ten.
-        caption: With a caption or a label, the tabular is wrapped in a `table`.
-        label: The key for `\\ref`.
-        notes: A line below the table.
-    """
-    if label is not None and not re.fullmatch(r"[\w:.-]+", label):
-        raise InputError(f"label = {label!r} is not valid. Use letters, digits and : . - _ only.")
-    flat = _flat(frame)
-    names, columns = list(flat.columns), [column.tolist() for _, column in flat.items()]
-    places = [digits.get(name, 3) if isinstance(digits, Mapping) else digits for name in names]
-    body = [[_latex_cell(v, d) for v in column] for column, d in zip(columns, places, strict=True)]
-    align = "".join("l" if any(isinstance(v, str) for v in column) else "r" for column in columns)
-    rows = [
-        " & ".join(row) + r" \\" for row in (map(escape_latex, names), *zip(*body, strict=True))
-    ]
-    lines = [rf"\begin{{tabular}}{{{align}}}", r"\toprule", rows[0], r"\midrule", *rows[1:]]
-    lines += [r"\bottomrule", r"\end{tabular}"]
-    if notes:
-        lines.append(rf"\par\smallskip{{\footnotesize {escape_latex(notes)}}}")
-    if caption or label:
-        top = [r"\begin{table}", r"\centering"]
-        top += [rf"\caption{{{escape_latex(caption)}}}"] if caption else []
-        top += [rf"\label{{{label}}}"] if label else []
-        lines = [*top, *lines, r"\end{table}"]
-    return "\n".join(lines) + "\n"

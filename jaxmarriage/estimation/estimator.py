@@ -30,7 +30,7 @@ from jaxmarriage.estimation.search.nelder_mead import NelderMead
 from jaxmarriage.estimation.search.optimiser import Optimiser, Outcome
 from jaxmarriage.estimation.search.progress import Progress
 from jaxmarriage.estimation.search.quasi_newton import QuasiNewton
-from jaxmarriage.estimation.search.search import OutOfBudget, OutOfTime, Search, limits
+from jaxmarriage.estimation.search.search import Diverged, OutOfBudget, OutOfTime, Search, limits
 from jaxmarriage.estimation.search.tempering import Tempering
 
 OPTIMISERS: dict[str, Optimiser] = {
@@ -95,11 +95,13 @@ def estimate(
         first_stage,
         errors,
     )
+    if weights is None and isinstance(problem, Problem):
+        problem = _as_stored(problem, group_weights, checkpoint)
     chosen = choose_optimiser(optimiser, problem)
     identity = {
         "model": problem.model,
         "free parameters": problem.free,
-        "data": getattr(problem, "targets", problem.outputs),
+        "data": _data(problem),
         "weights": (problem.loss, two_step),
         "optimiser": (
             chosen if hasattr(chosen, "__dataclass_fields__") else type(chosen),
@@ -118,13 +120,25 @@ def estimate(
         search = Search(problem, stored, line, memory_budget=memory_budget, **allowed)
         check_start(search)
         smooth, out_of_time = chosen.uses_derivatives, False
-        try:
-            smooth = _is_smooth(search, chosen) if check_derivatives else smooth
-            outcome = chosen.minimise(search, problem.start)
+
+        def run(start: Vector) -> Outcome:
+            outcome = chosen.minimise(search, start)
             if two_step and not outcome.failure:
                 assert isinstance(problem, Problem)
                 search.turn_to(_reweighted(problem, outcome.x, group_weights, first_stage, smooth))
                 outcome = chosen.minimise(search, outcome.x)
+            return outcome
+
+        checked = not check_derivatives
+        try:
+            try:
+                smooth, checked = smooth if checked else _is_smooth(search, chosen), True
+                outcome = run(search.resumed_start())
+            except Diverged:
+                search.turn_to(problem)
+                start = search.restart()
+                smooth = smooth if checked else _is_smooth(search, chosen)
+                outcome = run(start)
         except OutOfBudget as stop:
             again = (
                 "; the same call, with more if need be, resumes from the checkpoint"
@@ -174,6 +188,22 @@ def _problem(
     return problem
 
 
+def _data(problem: Criterion) -> Any:
+    """The data as a checkpoint knows them, without what has no bearing on the search."""
+    if not isinstance(problem, Problem):
+        return problem.outputs
+    return problem.targets._with(degrees_of_freedom=None, observations=None)
+
+
+def _as_stored(problem: Problem, groups: Any, checkpoint: str | PathLike[str] | None) -> Problem:
+    """The default weights were once optimal for any covariance. A checkpoint made so goes on so."""
+    if checkpoint is None or not problem.weights.startswith("diagonal"):
+        return problem
+    factor, kind = weight_root("optimal", problem.targets, groups)
+    optimal = problem._with(loss=Distance(problem.loss.values, factor), weights=kind)
+    return optimal if checkpoints.holds(checkpoint, "weights", (optimal.loss, False)) else problem
+
+
 def choose_optimiser(choice: Any, problem: Criterion) -> Optimiser:
     """Read an `optimiser=` argument."""
     if choice is None:
@@ -204,5 +234,6 @@ def _reweighted(
     problem: Problem, x: Vector, groups: Any, first_stage: Any, smooth: bool
 ) -> Problem:
     covariance = noise.moment_covariance(problem, x, first_stage, smooth)[0]
-    factor, _ = weight_root("optimal", problem.targets._with(covariance=covariance), groups)
+    whole = problem.targets if covariance is None else problem.targets._with(covariance=covariance)
+    factor, _ = weight_root("optimal", whole, groups)
     return problem._with(loss=Distance(problem.loss.values, factor), weights="two-step")

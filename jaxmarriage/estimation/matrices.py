@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxmarriage.core import InputError, suggest
+from jaxmarriage.core.devices.memory import host_bytes
 from jaxmarriage.core.model.names import split_name
 
 Matrix = Float[np.ndarray, "row column"]
@@ -17,6 +18,17 @@ _RANK_TOLERANCE = 1e-10
 
 _ROUNDING = 1e-6
 """Asymmetry or negative eigenvalues this small, on the correlation scale, come from printing."""
+
+
+def require_room(count: int) -> None:
+    """Refuse more targets than memory can hold the matrices of."""
+    needed = 10 * 8 * count**2
+    if needed > 2**26 and needed > (have := host_bytes()):
+        raise InputError(
+            f"{count:,} targets need about {needed / 2**30:,.1f} GiB for their covariance and "
+            f"weights, and this job has {have / 2**30:,.1f}. Pool cells, or keep at most "
+            f"{int((have / 80) ** 0.5):,}."
+        )
 
 
 def same_name(name: str) -> tuple[str, frozenset[tuple[Any, ...]]]:
@@ -76,6 +88,42 @@ def checked_symmetric(matrix: Matrix, names: Sequence[str], what: str) -> Matrix
             "and give them with more digits if they were rounded."
         )
     return (matrix + matrix.T) / 2
+
+
+def without_rounding(covariance: Matrix) -> Matrix:
+    """A covariance with those eigenvalues set to zero that its printed digits cannot tell from it.
+
+    Shares that sum to one have such an eigenvalue, and its inverse would weigh only rounding.
+    """
+    if covariance.ndim != 2 or not np.isfinite(covariance).all() or np.diag(covariance).min() < 0:
+        return covariance
+    error = _printing_error(covariance)
+    if error is None or np.abs(covariance - covariance.T).max() > 2 * error.max():
+        return covariance
+    correlation, scale = _correlation(covariance)
+    values, vectors = np.linalg.eigh(correlation)
+    reach = np.sum(np.abs(vectors) * (error / np.outer(scale, scale) @ np.abs(vectors)), axis=0)
+    noise = np.abs(values) <= np.minimum(reach, 5e-3)
+    harmless = (values <= max(_RANK_TOLERANCE * values[-1], -10 * values[0])) & (
+        values >= -_ROUNDING * values[-1]
+    )
+    if not (noise & ~harmless).any():
+        return covariance
+    return (vectors * np.where(noise, 0.0, values)) @ vectors.T * np.outer(scale, scale)
+
+
+def _printing_error(matrix: Matrix) -> Matrix | None:
+    """Half a unit in each entry's last digit; None if they are unrounded, or too plain to tell."""
+    sample = np.unique(np.abs(matrix[:: 1 + len(matrix) // 30]))
+    sample = sample[sample > 0][:: 1 + len(sample) // 500]
+    texts = [f"{x:.13e}".split("e") for x in sample]
+    digits = np.array([len(mantissa.rstrip("0")) - 1 for mantissa, _ in texts])
+    digits = np.where(sample.astype(np.float32) == sample, np.minimum(digits, 7), digits)
+    if not digits.size or not 3 <= digits.max() <= 12 or np.sum(digits >= digits.max() - 1) < 3:
+        return None
+    last = min(int(power) - count + 1 for (_, power), count in zip(texts, digits, strict=True))
+    powers = np.floor(np.log10(np.where(matrix != 0, np.abs(matrix), 1e-300)))
+    return 0.5 * 10.0 ** np.maximum(powers - digits.max() + 1, last) * (matrix != 0)
 
 
 def root(matrix: Matrix, inverse: bool = False) -> Matrix:

@@ -28,6 +28,7 @@ from jaxmarriage.core.model.frames import layouts
 from jaxmarriage.core.model.names import find_cells, split_name
 from jaxmarriage.core.model.parameters import declared
 from jaxmarriage.core.model.result import Result
+from jaxmarriage.core.model.status import UNSTABLE
 from jaxmarriage.core.transforms.sharding import compiled_on_devices, using
 from jaxmarriage.parallel.batching import MEMORY_BUDGET, batched_map
 from jaxmarriage.parallel.scenarios import Scenarios, as_array
@@ -148,6 +149,9 @@ def sweep(
     result = Sweep(model, points, moments, status)
     if not is_traced(status) and not fetched(status.converged).all():
         warnings.warn(_failures(result), ModelWarning, stacklevel=2)
+    if not is_traced(status) and (count := fetched(status.unstable).sum()):
+        message = f"At {count} points, which `.status.unstable` marks: {UNSTABLE}"
+        warnings.warn(message, ModelWarning, stacklevel=2)
     return result
 
 

@@ -38,6 +38,7 @@ def compare(reference: Reference, name: str, data: Path | None) -> Iterator[Comp
         weights="population",
         bins=reference["years_unilateral"],
         trend=TRENDS[name],
+        count_nested=True,  # The reference is statsmodels'.
     )
     fit = study(errors="classical").fit
     ours = {

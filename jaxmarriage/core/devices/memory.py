@@ -42,16 +42,20 @@ def fetched(result: Any) -> np.ndarray:
 def available_bytes(device: Any) -> float:
     """The most that this process can hold on one of JAX's devices, or infinity if that is unknown.
 
-    That is an accelerator's own limit. For a CPU it is the least of the machine's memory and the
-    limit of the job's control group, which is how Slurm and containers ration it. All the CPU
-    devices of a process share that one amount.
+    That is an accelerator's own limit. For a CPU it is `host_bytes`, which all the CPU devices of
+    a process share.
     """
     if device.platform == "cpu":
-        return float(min([_physical_bytes(), *map(_limit_in, _limit_files())]))
+        return host_bytes()
     try:
         return float((device.memory_stats() or {}).get("bytes_limit") or math.inf)
     except RuntimeError:  # It is another process's device.
         return math.inf
+
+
+def host_bytes() -> float:
+    """The least of the machine's memory and the limit of the job's control group, as in Slurm."""
+    return float(min([_physical_bytes(), *map(_limit_in, _limit_files())]))
 
 
 def _physical_bytes() -> float:

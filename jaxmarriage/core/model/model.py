@@ -22,6 +22,7 @@ from jaxmarriage.core.model.part import Part
 from jaxmarriage.core.model.solution import Solution, as_moments
 from jaxmarriage.core.model.status import Status
 from jaxmarriage.core.storage import archive
+from jaxmarriage.core.transforms import edits
 from jaxmarriage.core.transforms.masking import spoil
 
 
@@ -91,7 +92,8 @@ class Model(Part):
     def simulate(self, key: PRNGKeyArray | int, n: int, **options: Any) -> Panel:
         """Draw `n` lives from the equilibrium. `key` is a JAX random key or a seed."""
         key, n = key_and_count(key, n)
-        return _simulate(self.solve(), key, n, options)
+        with edits.current([self]):
+            return _simulate(self.solve(), key, n, options)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model, for `jm.load`."""
@@ -132,8 +134,10 @@ class Model(Part):
         """Say where an eager solve failed, and what to try."""
         if not solution.steps:
             return "Its results are not finite, or failed its own check. Check the parameters."
+        if solution.status.unstable:
+            return "It found only an unstable equilibrium. Start elsewhere, or lower the mixing."
         return (
-            f"The residual is largest at unknown {int(solution.status.worst)}. Try more steps, "
+            f"The residual is largest at {solution.status.worst_name}. Try more steps, "
             "a smaller mixing, or a guess from a solution at nearby parameters."
         )
 
@@ -195,6 +199,7 @@ for _name in ("solve", "moments", "simulate"):
 
 @eqx.filter_jit
 def _simulate(solution: Solution, key: PRNGKeyArray, n: int, options: dict[str, Any]) -> Panel:
+    edits.note_trace()
     panel = solution.model._simulate(solution, key, n, **options)
     return assign(panel, {"columns": spoil(panel.columns, solution.converged, solution.model)})
 

@@ -12,6 +12,8 @@ from jaxtyping import Int
 from jaxmarriage.core.errors import InputError, suggest
 
 _CELL = re.compile(r"(?P<base>[^\[\]]+)\[(?P<selectors>.*)\]")
+_COMMA = re.compile(r",(?=\s*(?:[^\W\d][^,=<>]*=|\d+\s*(?:,|$)))(?!(?<=\d,)(?<!\d{4},)\d{3}\b)")
+"""A comma before an axis or a position. Any other is part of a label, as in `income=$25,000`."""
 
 
 def label_text(label: Any) -> str:
@@ -29,7 +31,9 @@ def split_name(name: str) -> tuple[str, list[tuple[str, str]]]:
     if match is None:
         return name.strip(), []
     pairs = []
-    for selector in match["selectors"].split(","):
+    for selector in (
+        _COMMA.split(match["selectors"]) if "=" in name else match["selectors"].split(",")
+    ):
         axis, _, label = selector.partition("=") if "=" in selector else ("", "", selector)
         pairs.append((axis.strip(), label_text(label.strip().strip("'\""))))
     return match["base"].strip(), pairs
@@ -114,4 +118,10 @@ def find_cells(
     base, selectors = (name, []) if name in layouts else split_name(name)
     if base not in layouts:
         raise InputError(f"There is no {kind} named {base!r}. {suggest(base, layouts)}")
-    return layouts[base], layouts[base].select(selectors)
+    layout = layouts[base]
+    try:
+        return layout, layout.select(selectors)
+    except InputError:
+        if name not in layout.cells():  # Its commas may have misled `split_name`.
+            raise
+        return layout, np.array([layout.cells().index(name)])

@@ -19,7 +19,7 @@ from jaxmarriage.core.internals.traces import is_eager
 from jaxmarriage.core.model.fields import ParameterSpec
 from jaxmarriage.core.model.parameters import assign, declared, is_valid
 from jaxmarriage.core.model.solution import Solution
-from jaxmarriage.core.model.status import Status
+from jaxmarriage.core.model.status import UNSTABLE, Status
 from jaxmarriage.core.precision import require_float64
 from jaxmarriage.core.transforms.masking import isolate, spoil
 from jaxmarriage.core.transforms.sharding import compiled_on_devices, using
@@ -80,7 +80,8 @@ def solve(
     if throw and not traced:
         if not fetched(solution.status.converged):
             raise_failure(solution)
-        for message in model.warnings(solution):
+        unstable = [UNSTABLE] if fetched(solution.status.unstable) else []
+        for message in (*unstable, *model.warnings(solution)):
             warnings.warn(message, ModelWarning, stacklevel=3)
     return solution
 

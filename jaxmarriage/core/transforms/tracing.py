@@ -1,8 +1,10 @@
 """Compiling functions of models, and telling eager calls from traced ones."""
 
+import contextlib
 import functools
 import os
-from collections.abc import Callable
+import weakref
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import equinox as eqx
@@ -14,6 +16,7 @@ from jaxtyping import Array, Bool, PyTree
 
 from jaxmarriage.core.devices.memory import raise_explained
 from jaxmarriage.core.internals.traces import is_eager, unvmap_any
+from jaxmarriage.core.transforms import edits
 
 T = TypeVar("T")
 _ARRAYS = (jax.Array, np.ndarray, np.generic)
@@ -90,17 +93,19 @@ def compiled(function: Callable[..., T], *arguments: Any) -> T:
     `jit`.
     """
     structure, others, arrays = _split(arguments)
-    if not is_eager():
-        return _program(function, structure, others, arrays)
+    kernels = _kernels(structure) if is_eager() else None
     try:
-        return _outermost(_kernels(structure))(function, structure, others, arrays)
+        with _program(structure, others, kernels) as (program, others):
+            return program(function, structure, others, arrays)
     except jax.errors.JaxRuntimeError as error:
         raise_explained(error)
 
 
 def shapes(function: Callable[..., T], *arguments: Any) -> T:
     """The shapes that `compiled` would return, from a cached trace and with no compilation."""
-    return _program.eval_shape(function, *_split(arguments))
+    structure, others, arrays = _split(arguments)
+    with _program(structure, others, None) as (program, others):
+        return program.eval_shape(function, structure, others, arrays)
 
 
 def _split(arguments: tuple) -> tuple[Any, tuple, list]:
@@ -117,22 +122,72 @@ def _is_array_type(kind: type) -> bool:
     return issubclass(kind, (*_ARRAYS, jax.core.Tracer))
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
-def _program(function: Callable[..., T], structure: Any, others: tuple, arrays: list) -> T:
-    leaves = [
-        other if array is None else array for array, other in zip(arrays, others, strict=True)
-    ]
-    return function(*jax.tree.unflatten(structure, leaves))
+@contextlib.contextmanager
+def _program(structure: Any, others: tuple, kernels: str | None) -> Iterator[tuple[Any, tuple]]:
+    """The `jit` to call and its static leaves, under the present edition of any code of a user's.
+
+    Programs hold a user's functions weakly and end with them, so a loop over lambdas leaks nothing.
+    """
+    own = [x for x in filter(callable, others) if edits.is_own(x) and _can_be_weak(x)]
+    key = tuple(_Weak(x, _forget) for x in own)
+    if own:
+        others = tuple(_Weak(x) if any(x is y for y in own) else x for x in others)
+    if key not in _PROGRAMS:
+        _PROGRAMS[key] = _new_programs()
+    roots = (*_own_code(structure), *own)
+    with edits.current(roots) if roots else contextlib.nullcontext():
+        yield _PROGRAMS[key](kernels), others
 
 
-@functools.lru_cache(maxsize=4)
-def _outermost(kernels: str) -> Callable[..., Any]:
+class _Weak(weakref.ref):
+    """A static leaf that a cache does not keep alive."""
+
+
+_PROGRAMS: dict[tuple[_Weak, ...], Callable[[str | None], Any]] = {}
+
+
+def _can_be_weak(thing: Any) -> bool:
+    return type(thing).__weakrefoffset__ != 0
+
+
+def _forget(dead: _Weak, programs: dict = _PROGRAMS) -> None:
+    for key in [key for key in list(programs) if any(x is dead for x in key)]:
+        programs.pop(key, None)
+
+
+def _new_programs() -> Callable[[str | None], Any]:
+    """A `jit` for each set of compiler options. All share the traces of the one that has none."""
+
+    @functools.partial(jax.jit, static_argnums=(0, 1, 2))
     def program(function: Callable[..., T], structure: Any, others: tuple, arrays: list) -> T:
-        # Going through `_program` shares its trace with later transformations of the same call.
-        return _program(function, structure, others, arrays)
+        edits.note_trace()
+        given = (x() if isinstance(x, _Weak) else x for x in others)
+        leaves = [x if array is None else array for array, x in zip(arrays, given, strict=True)]
+        return function(*jax.tree.unflatten(structure, leaves))
 
-    options = _compiler_options(kernels)
-    return jax.jit(program, static_argnums=(0, 1, 2), compiler_options=options)
+    @functools.cache
+    def with_options(kernels: str | None) -> Any:
+        if kernels is None:
+            return program
+        options = _compiler_options(kernels)
+        return jax.jit(lambda *x: program(*x), static_argnums=(0, 1, 2), compiler_options=options)
+
+    return with_options
+
+
+@functools.lru_cache(maxsize=512)
+def _own_code(structure: Any) -> tuple[Any, ...]:
+    """The user's own classes in a tree, and functions among its static fields."""
+    kind, static = structure.node_data() or (None, None)
+    found = [x for x in (kind, *_within(static)) if callable(x) and edits.is_own(x)]
+    return (*found, *(x for child in structure.children() for x in _own_code(child)))
+
+
+def _within(static: Any) -> Iterator[Any]:
+    if isinstance(static, tuple | list):
+        yield from (x for part in static for x in _within(part))
+    else:
+        yield static
 
 
 @functools.lru_cache(maxsize=64)

@@ -11,7 +11,7 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int, Shaped
 
 from jaxmarriage.core import DataError
-from jaxmarriage.data.cells import cells, numbers
+from jaxmarriage.data.cells import cells, doubts, numbers
 from jaxmarriage.data.cells.raw import RawTable
 from jaxmarriage.data.schema import Column
 
@@ -65,7 +65,7 @@ def distinct(
     Args:
         table: The table.
         name: The column.
-        labelled: Whether Stata's value labels replace its codes.
+        labelled: Whether value labels replace its codes.
         keep: The `code_key` of values that are not missing, whatever they look like.
     """
     positions, values = table.distinct(name)
@@ -74,6 +74,9 @@ def distinct(
     labels, absent = table.labels.get(name, {}), _own_missing(table, name)
     codes = table.setting(table.options.codes, name, {})
     codes = {cells.code_key(old): new for old, new in codes.items()}
+    if is_single(table[name]):  # A code is stored as single precision rounds it.
+        absent |= set(map(_as_single, absent))
+        codes = {_as_single(old): new for old, new in codes.items()} | codes
 
     amounts = _amounts(table, name, values, positions, {*codes, *absent})
 
@@ -88,6 +91,21 @@ def distinct(
         return None if blank and cells.code_key(value) not in keep else value
 
     return positions, [*map(meaning, values), None]
+
+
+def _as_single(key: str) -> str:
+    if (number := cells.readings(key)[0]) is None or abs(number) > 1e38:
+        return key
+    return cells.code_key(widen(pd.Series([number], dtype=np.float32))[0])
+
+
+def labels_are_numbers(table: RawTable, name: str) -> bool:
+    """Tell whether a column's codes stand for other numbers, as after Stata's `encode`."""
+    labels = table.labels.get(name)
+    if not labels or not (used := set(table[name].dropna().unique().tolist())) <= labels.keys():
+        return False
+    pairs = [(code, numbers.readings(labels[code])) for code in used]
+    return any(pair != (None, None) and code not in pair for code, pair in pairs)
 
 
 def _amounts(
@@ -132,12 +150,13 @@ def widen(column: pd.Series) -> Float[np.ndarray, " row"]:
 
 def as_numbers(table: RawTable, name: str) -> Float[np.ndarray, " row"]:
     """Return a column as floats, NaN where missing, or name the cells that are not numbers."""
-    native = table[name].dtype.kind in "iufb"
+    encoded = labels_are_numbers(table, name)
+    native = table[name].dtype.kind in "iufb" and not encoded
     if native and not is_edited(table, name):
         return widen(table[name])
     if table[name].dtype.kind == "M" and table[name].dropna().dt.is_year_start.all():
         return table[name].dt.year.to_numpy(dtype=float, na_value=np.nan)  # Stata's yearly dates.
-    positions, values = distinct(table, name, labelled=False)
+    positions, values = distinct(table, name, labelled=encoded)
     pairs = [numbers.readings(value) for value in values]
     side = numbers.choose_reading(
         table, name, values, pairs, lambda at: table.row(np.argmax(positions == at))
@@ -175,9 +194,9 @@ def _note_mixed_percentages(
         )
 
 
-def as_texts(table: RawTable, name: str) -> Shaped[np.ndarray, " row"]:
+def as_texts(table: RawTable, name: str, keep: Any = ()) -> Shaped[np.ndarray, " row"]:
     """Return a column as an array of strings, None where missing."""
-    positions, values = distinct(table, name)
+    positions, values = distinct(table, name, keep=keep)
     texts = [None if value is None else cells.as_text(cells.spell(value)) for value in values]
     return np.array(texts, dtype=object)[positions]
 
@@ -239,8 +258,10 @@ def as_declared(table: RawTable, column: Column) -> Shaped[np.ndarray, " row"]:
         if bound is not None:
             remedy = f"If they are codes for a gap, pass missing={{{name!r}: [...]}}."
             reject(table, name, outside(values, bound), f"must be {words} {bound}", remedy)
-    if column.kind in ("number", "integer") and name in table.labels:
-        note_labelled_numbers(table, name, values)
+    if column.kind in ("number", "integer"):
+        doubts.note_codes(table, name, values)
+        if name in table.labels:
+            note_labelled_numbers(table, name, values)
     return values
 
 
@@ -250,12 +271,14 @@ def reject_blanks(table: RawTable, name: str, blank: Bool[np.ndarray, " row"]) -
 
 
 def note_labelled_numbers(table: RawTable, name: str, values: Shaped[np.ndarray, " row"]) -> None:
-    """Note the numbers that have Stata labels, such as 99 for "refused"."""
+    """Note the numbers that have labels, such as 99 for "refused"."""
     labels = table.labels[name]
+    if labels_are_numbers(table, name):
+        return
     used = [c for c in labels if not cells.is_number(labels[c]) and (values == c).any()]
     if used:
         table.notes.append(
-            f"Column {name!r} was read as numbers, although Stata labels "
+            f"Column {name!r} was read as numbers, although the file labels "
             f"{cells.listing(f'{code} as {labels[code]!r}' for code in used)}. If those are "
             f"gaps, pass missing={{{name!r}: {used[:5]}}}; value_labels=False confirms it."
         )

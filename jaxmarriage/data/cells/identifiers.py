@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Int
 
-from jaxmarriage.data.cells import cells, numbers
+from jaxmarriage.data.cells import cells, doubts, numbers
 from jaxmarriage.data.cells.columns import distinct, is_edited
 from jaxmarriage.data.cells.raw import RawTable
 
@@ -18,6 +18,7 @@ _PLAIN_NUMBER = r"0|[1-9][0-9]*"
 def as_ids(table: RawTable, name: str) -> tuple[Int[np.ndarray, " row"], pd.Index]:
     """Return each row's position among the identifiers (-1 if blank), and those."""
     column = table[name]
+    doubts.note_rounded_ids(table, name)
     if column.dtype.kind in "iuf" and not is_edited(table, name):
         positions, ids = _factorize_runs(column)
         found = ids.to_numpy()

@@ -23,7 +23,7 @@ class RawTable:
         options: What the user said about the file.
         notes: What was skipped or deserves a look. They end in one `DataWarning`.
         separator: The separator of a text file.
-        labels: Stata's value labels, by column.
+        labels: Value labels, by column.
         former: The file's names for the columns that were renamed.
         decimal_marks: The decimal marks that the table's numbers prove, once looked for.
     """

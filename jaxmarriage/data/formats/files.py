@@ -1,8 +1,10 @@
-"""From a path to bytes and text: size limits, gzip, the format and the encoding."""
+"""From a path to bytes and text: size limits, compression, the format and the encoding."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import re
 import zlib
 from pathlib import Path
@@ -19,24 +21,35 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SIGNATURES = ((b"PK\x03\x04", "xlsx"), (b"PAR1\x15", "parquet"), (b"<stata_dta>", "stata"))
+_SIGNATURES = {
+    rb"PK\x03\x04": "xlsx",
+    rb"PAR1\x15": "parquet",
+    rb"<stata_dta>": "stata",
+    rb"\xd0\xcf\x11\xe0": "xls",
+    rb"\$FL[23]": "spss",
+    rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}LIB": "sas",
+    rb"RD[XA][23]\n|X\n\0\0": "r",
+}
 _SUFFIXES = {
     **{".dta": "stata", ".xlsx": "xlsx", ".xlsm": "xlsx", ".parquet": "parquet"},
+    **{".sav": "spss", ".zsav": "spss", ".sas7bdat": "sas", ".xpt": "sas"},
+    **dict.fromkeys((".rds", ".rda", ".rdata"), "r"),
     **dict.fromkeys((".json", ".jsonl", ".ndjson"), "json"),
 }
+_PACKED = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 _FOREIGN = (
-    (rb"\xd0\xcf\x11\xe0", "an old or password-protected Excel file"),
     (rb"%PDF", "a PDF"),
-    (rb"\$FL[23]", "an SPSS file"),
-    (rb"RD[XA][23]\n|X\n\0\0", "an R data file"),
-    (rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|\x1f\x8b", "compressed, not by one gzip"),
+    (
+        rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|\x1f\x8b",
+        "compressed twice, or in a way that is not read",
+    ),
     (rb"(?i)\s*<(!doctype|html|\?xml)", "a web page or XML"),
     (rb"version https://git-lfs", "a Git LFS pointer to the data"),
 )
 
 
 def read_bytes(path: Path, limits: Limits) -> bytes:
-    """Return a file's contents, decompressed if they are gzip."""
+    """Return a file's contents, decompressed if they are gzip, bzip2 or xz."""
     try:
         size = path.stat().st_size
         limits.check("file_bytes", size)
@@ -52,11 +65,14 @@ def read_bytes(path: Path, limits: Limits) -> bytes:
         declared = int.from_bytes(data[-4:], "little")
         if declared <= 1032 * len(data):  # Beyond deflate's best ratio, it is just damage.
             limits.check("decompressed_bytes", declared)
+    for packer in [packer for mark, packer in _PACKED.items() if re.match(mark, data[:8])]:
         try:
-            with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+            with packer.open(io.BytesIO(data)) as stream:
                 data = _read_stream(stream, limits, "decompressed_bytes")
-        except (OSError, EOFError, zlib.error) as error:
-            raise DataError(f"its gzip data are damaged ({error}). Copy it again.") from error
+        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            raise DataError(
+                f"its {packer.__name__} data are damaged ({error}). Copy it again."
+            ) from error
     if not data:
         raise DataError("it is empty. Export it again.")
     return data
@@ -111,15 +127,20 @@ def on_disk(path: Path, options: ReadOptions, least: int) -> OnDisk | None:
 
 def detect_format(path: Path, data: bytes) -> str:
     """Name a file's format from its first bytes, and failing that its suffix."""
-    for signature, name in _SIGNATURES:
-        if data.startswith(signature):
+    for signature, name in _SIGNATURES.items():
+        if re.match(signature, data[:200]):
             return name
     for pattern, kind in _FOREIGN:
         if re.match(pattern, data[:200]):
             raise DataError(f"it is {kind}. Save the table as CSV, .xlsx, .dta or Parquet.")
-    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    suffix = unpacked_name(path).suffix.lower()
     looks_like_json = re.match(rb'\s*(\[\s*)?\{\s*"', data[:200])
     return _SUFFIXES.get(suffix, "json" if looks_like_json else "csv")
+
+
+def unpacked_name(path: Path) -> Path:
+    """A path without the suffix of its compression."""
+    return path.with_suffix("") if path.suffix.lower() in (".gz", ".bz2", ".xz") else path
 
 
 def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:

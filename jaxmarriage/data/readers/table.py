@@ -13,7 +13,15 @@ import pandas as pd
 from jaxmarriage.core import DataError, InputError
 from jaxmarriage.data.cells import cells, inferred
 from jaxmarriage.data.cells.raw import RawTable
-from jaxmarriage.data.formats import binary, files, json_tables, large_text
+from jaxmarriage.data.formats import (
+    binary,
+    excel,
+    files,
+    ipums,
+    json_tables,
+    large_text,
+    statistical,
+)
 from jaxmarriage.data.options import DataWarning, ReadOptions
 
 Source = str | os.PathLike[str] | pd.DataFrame
@@ -25,8 +33,22 @@ _READERS = {
     "csv": large_text.read_delimited,
     "json": json_tables.read_json,
     "parquet": binary.read_parquet,
-    "stata": binary.read_stata,
-    "xlsx": binary.read_xlsx,
+    "stata": statistical.read_stata,
+    "spss": statistical.read_spss,
+    "sas": statistical.read_sas,
+    "r": statistical.read_r,
+    "xlsx": excel.read_xlsx,
+    "xls": excel.read_xls,
+}
+_ONLY_FOR = {
+    "separator": {"csv"},
+    "header_row": {"csv", "xlsx", "xls"},
+    "names": {"csv", "xlsx", "xls"},
+    "sheet": {"xlsx", "xls", "r"},
+    "encoding": {"csv", "json", "stata", "spss", "sas", "r", "xls", "ipums"},
+    "value_labels": {"stata", "spss", "r", "ipums"},
+    "codebook": {"ipums"},
+    "record": {"ipums"},
 }
 
 
@@ -34,8 +56,8 @@ def read_table(source: Source, **options: Any) -> pd.DataFrame:
     """Read any table, inferring its layout and the type of each column.
 
     Args:
-        source: The path of a CSV, TSV, space-aligned, Stata, Excel, Parquet or JSON file, gzipped
-            or not; or a DataFrame.
+        source: The path of a CSV, TSV, space-aligned, Excel, Stata, SPSS, SAS, R, Parquet or JSON
+            file or of an IPUMS extract, compressed or not; or a DataFrame.
         **options: Fields of `ReadOptions`, such as `decimal=","` or `columns={"year": "yr"}`.
 
     Returns:
@@ -75,10 +97,11 @@ def opened(
         raise InputError(f"source is a {type(source).__name__}. Give a path or a DataFrame.")
     settings = ReadOptions.of(options)
     try:
-        table = _load(
+        table, kind = _load(
             source, settings, {*map(cells.header_key, [*expected, *settings.columns.values()])}
         )
         _name_columns(table)
+        _note_idle_options(table, kind)
         yield table
         _check_named_columns(table)
     except DataError as error:
@@ -87,21 +110,33 @@ def opened(
         warnings.warn(f"{source_name(source)}: {' '.join(table.notes)}", DataWarning, stacklevel=4)
 
 
-def _load(source: Source, options: ReadOptions, expected: set[str]) -> RawTable:
+def _load(source: Source, options: ReadOptions, expected: set[str]) -> tuple[RawTable, str]:
+    """The table, and the name of its format."""
     if isinstance(source, pd.DataFrame):
-        return binary.from_frame(source, options)
+        return binary.from_frame(source, options), "DataFrame"
     if "://" in str(source):
         raise DataError("only local files are read. Download it first.")
     path = Path(os.path.expanduser(source))
-    if stored := files.on_disk(path, options, large_text.LARGE_BYTES):
-        return large_text.read_delimited(stored, options, expected)
-    data = files.read_bytes(path, options.limits)
+    if options.format in (None, "ipums") and (codebook := ipums.codebook_of(path, options)):
+        return ipums.read_ipums(files.read_bytes(path, options.limits), codebook, options), "ipums"
+    stored = files.on_disk(path, options, large_text.LARGE_BYTES)
+    data = stored[:4096] if stored else files.read_bytes(path, options.limits)
+    ipums.refuse_without_codebook(path, data, options)
+    if stored:
+        return large_text.read_delimited(stored, options, expected), "csv"
     kind, notes = options.format or files.detect_format(path, data), []
     if kind in ("csv", "json"):
         data = files.to_utf8(data, options.encoding, notes)
     table = _READERS[kind](data, options, expected)
     table.notes += notes
-    return table
+    return table, kind
+
+
+def _note_idle_options(table: RawTable, kind: str) -> None:
+    usual = ReadOptions()
+    for name, kinds in _ONLY_FOR.items():
+        if kind not in kinds and getattr(table.options, name) != getattr(usual, name):
+            table.notes.append(f"{name}= has no effect on the format {kind}. Leave it out.")
 
 
 def _name_columns(table: RawTable) -> None:

@@ -1,5 +1,6 @@
 """Covariances of estimates, with care for what the data do not identify."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -25,20 +26,31 @@ REACH = 0.1
 
 
 class ChiSquared(NamedTuple):
-    """A test statistic with its degrees of freedom and p-value."""
+    """A test statistic with its degrees of freedom and p-value.
+
+    Where the covariance has few degrees of freedom, the p-value is from F, and not from χ².
+    """
 
     statistic: float
     degrees_of_freedom: int
     p_value: float
 
 
-def chi_squared(gap: Vector, covariance: Matrix) -> ChiSquared:
+def chi_squared(gap: Vector, covariance: Matrix, freedom: float = math.inf) -> ChiSquared:
     """Test that a normal vector has mean zero. A singular covariance counts by its rank."""
+    scaled = root(covariance, inverse=True) @ gap
+    return _tested(float(scaled @ scaled), len(scaled), freedom)
+
+
+def _tested(statistic: float, count: int, freedom: float) -> ChiSquared:
+    """By χ², or by Hotelling's T² if the covariance was estimated with `freedom` degrees."""
     import scipy.special
 
-    scaled = root(covariance, inverse=True) @ gap
-    statistic = float(scaled @ scaled)
-    return ChiSquared(statistic, len(scaled), float(scipy.special.chdtrc(len(scaled), statistic)))
+    if freedom == math.inf:
+        return ChiSquared(statistic, count, float(scipy.special.chdtrc(count, statistic)))
+    left = freedom - count + 1
+    p_value = scipy.special.fdtrc(count, left, statistic * left / (freedom * count))
+    return ChiSquared(statistic, count, float(p_value))
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,15 +156,24 @@ def has_no_valley(
 
 
 def overidentification(
-    gaps: Vector, jacobian: Matrix, covariance: Matrix, basis: Matrix
+    gaps: Vector,
+    jacobian: Matrix,
+    covariance: Matrix,
+    geometry: Geometry,
+    weight_root: Matrix,
+    freedom: float = math.inf,
 ) -> ChiSquared | None:
     """The J test, valid under any weights; None if no moment is to spare.
 
     It is the least optimally weighted distance that a linearised change of the parameters can
-    reach, so under optimal weights it is the objective itself.
+    reach. To that is added what such a change promises under the fit's own weights. That is zero at
+    a true minimum, and elsewhere the search has shown that it cannot be had. So under optimal
+    weights J is the objective itself.
     """
-    whitener = root(covariance, inverse=True)
+    whitener, basis = root(covariance, inverse=True), geometry.basis
     if len(whitener) <= basis.shape[1]:
         return None
     spare = np.linalg.qr(whitener @ jacobian @ basis, mode="complete")[0][:, basis.shape[1] :]
-    return chi_squared(spare.T @ whitener @ gaps, np.eye(spare.shape[1]))
+    unreached = whitener @ jacobian @ (geometry.response(weight_root, jacobian) @ gaps)
+    distance = np.sum((spare.T @ whitener @ gaps) ** 2) + unreached @ unreached
+    return _tested(float(distance), spare.shape[1], freedom)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxmarriage.core import EstimationError, InputError
+from jaxmarriage.core import InputError, listing
 from jaxmarriage.core.model.parameters import assign, members
 from jaxmarriage.core.transforms.sharding import compiled_on_devices
 from jaxmarriage.estimation.criteria import criterion
@@ -20,6 +20,7 @@ from jaxmarriage.estimation.matrices import Matrix, Vector, checked_symmetric, n
 from jaxmarriage.parallel.batching import batched_map
 
 _REDRAWS = 200
+_AGREEMENT, _MOST_DOUBLINGS = 0.08, 20
 
 
 class FirstStage(NamedTuple):
@@ -43,8 +44,18 @@ def moment_covariance(
         size = problem.targets.sample_size
         if size is None or model.beside:
             draws = compiled_on_devices(_redrawn, problem.outputs, prefix[:-1], x)
-            covariance = covariance + np.atleast_2d(np.cov(np.asarray(draws), rowvar=False))
-            notes.append(f"Standard errors include simulation noise, from {_REDRAWS} redraws.")
+            finite = np.isfinite(draws := np.asarray(draws))
+            draws = draws[finite.all(axis=1)]
+            if len(draws) < _REDRAWS:
+                notes.append(
+                    f"{_REDRAWS - len(draws)} of {_REDRAWS} redraws of the simulation have no value "
+                    f"for {listing(np.array(problem.targets.names)[~finite.all(axis=0)])}, as when "
+                    "a cell is empty. Simulate more lives, or pool cells."
+                )
+            if len(draws) < _REDRAWS / 4:
+                return None, None, [*notes, "Too few are left for standard errors."]
+            covariance = covariance + np.atleast_2d(np.cov(draws, rowvar=False))
+            notes.append(f"Standard errors include simulation noise, from {len(draws)} redraws.")
         else:
             covariance = covariance * (1 + size / model.n)
             notes.append(
@@ -60,8 +71,10 @@ def moment_covariance(
             "independent of the targets."
         )
     if not np.isfinite(covariance).all():
-        raise EstimationError(
-            "The simulation noise or first-stage error is not finite at the estimate."
+        return (
+            None,
+            None,
+            ["The first stage's effect is not finite, so there are no standard errors."],
         )
     return covariance, stage, notes
 
@@ -96,23 +109,49 @@ def calibrated_jacobian(
     model, chosen = free_parameters(problem.model_at(x), names, normalised=True)
     outputs = assign(problem.outputs, {"model": model, "slots": chosen.slots})
     if not smooth:
-        return chosen, secant_jacobian(outputs, chosen, chosen.start)
+        return chosen, secant_jacobian(outputs, chosen, chosen.start, problem.loss.weight_root)[0]
     return chosen, np.asarray(
         compiled_on_devices(criterion.jacobian, outputs, chosen.start, None, MEMORY_BUDGET)
     )
 
 
-def secant_jacobian(outputs: Outputs, free: Free, x: Vector, step: float = 0.05) -> Matrix:
-    """Central differences wide enough to span the steps of indicator moments."""
-    columns = []
-    for move in np.diag(step * free.scale(x)):
+def secant_jacobian(
+    outputs: Outputs, free: Free, x: Vector, weight_root: Matrix
+) -> tuple[Matrix, Matrix, Vector]:
+    """Central differences wide enough to span the steps of indicator moments.
+
+    A step starts at 5% of the parameter's size. Near zero that flips too few events, so it is
+    doubled until the slope agrees with those over half and twice the step.
+
+    Returns:
+        The Jacobian, that over half the steps, and the steps.
+    """
+
+    def slope(move: Vector) -> Vector:
         ends = [np.clip(x + side * move, free.lower, free.upper) for side in (1, -1)]
         high, low = (
             np.asarray(compiled_on_devices(criterion.evaluate, outputs, end, outputs.start())[0])
             for end in ends
         )
-        columns.append((high - low) / np.sum(ends[0] - ends[1]))
-    return np.column_stack(columns)
+        return (high - low) / np.sum(ends[0] - ends[1])
+
+    found = []
+    for move, width in zip(np.diag(0.05 * free.scale(x)), free.upper - free.lower, strict=True):
+        slopes, gaps = [slope(move / 2), slope(move)], []
+        while len(gaps) < _MOST_DOUBLINGS and min(gaps, default=1) > _AGREEMENT:
+            slopes.append(slope(move * 2 ** (len(gaps) + 1)))
+            narrow, middle, wide = (weight_root @ s for s in slopes[-3:])
+            size, apart = (
+                np.linalg.norm(middle),
+                np.linalg.norm([narrow - middle, wide - middle], axis=1),
+            )
+            gaps.append(apart.max() / size if size > 0 and np.isfinite(apart).all() else np.inf)
+            if not np.isfinite(wide).all() or move.sum() * 2 ** len(gaps) > width:
+                break
+        best = int(np.argmin(gaps))
+        found.append((slopes[best + 1], slopes[best], move.sum() * 2**best))
+    columns, halves, steps = map(np.array, zip(*found, strict=True))
+    return columns.T, halves.T, steps
 
 
 def _redrawn(outputs: Outputs, name: str, x: Array) -> Array:

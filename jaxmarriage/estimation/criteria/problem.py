@@ -64,7 +64,8 @@ class Problem(Criterion):
         free: Names of the parameters to estimate, or a dict of names to (lower, upper). A tuple
             of names ties them to one value.
         weights: "identity", "diagonal", "optimal", "relative" (percentage deviations) or a
-            matrix. By default "optimal" if the targets have a covariance, else "identity".
+            matrix. By default "optimal" if the targets have a covariance, else "identity"; but
+            "diagonal" if that covariance has under four degrees of freedom for each moment.
         group_weights: Multiplies the weight of the named moments or cells.
     """
 

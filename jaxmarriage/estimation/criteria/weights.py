@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxmarriage.core import InputError, listing, suggest
+from jaxmarriage.estimation.criteria.small_samples import is_crowded
 from jaxmarriage.estimation.criteria.targets import Targets
 from jaxmarriage.estimation.matrices import Matrix, checked_symmetric, named_matrix, root
 
@@ -17,7 +18,8 @@ def weight_root(
 ) -> tuple[Matrix, str]:
     """`R` with `W = RᵀR`, which turns moment gaps into residuals, and the weights' name."""
     if weights is None:
-        weights = "optimal" if targets.has_covariance else "identity"
+        usual = "diagonal" if is_crowded(targets) else "optimal"
+        weights = usual if targets.has_covariance else "identity"
     if isinstance(weights, str):
         factor, kind = _named(weights, targets), weights
     else:

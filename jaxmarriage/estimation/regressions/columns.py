@@ -103,6 +103,12 @@ class Columns:
 
 
 def _as_array(column: Any) -> Any:
+    if (
+        hasattr(column, "dt")
+        and column.dtype.kind == "M"
+        and column.dropna().dt.is_year_start.all()
+    ):
+        column = column.dt.year  # Stata's yearly dates.
     traced = isinstance(column, jax.Array | list | tuple) and is_traced(column)
     return jnp.asarray(column) if traced else np.asarray(column)
 

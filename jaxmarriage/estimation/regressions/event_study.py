@@ -55,6 +55,7 @@ def event_study_arrays(
     trend: int = 0,
     errors: str = "clustered",
     clusters: Int[ArrayLike, " state"] | None = None,
+    count_nested: bool = False,
 ) -> LeastSquares:
     """Estimate the response to a reform. Every array may be traced.
 
@@ -73,6 +74,7 @@ def event_study_arrays(
         trend: Degree of each state's own polynomial in time.
         errors: "clustered", "robust" or "classical".
         clusters: Each state's cluster, from 0 to below the number of states. The default is itself.
+        count_nested: Count the states' effects among the coefficients of a clustered error.
 
     Raises:
         InputError: If the shapes disagree, or `bins`, `trend` or `errors` is wrong.
@@ -105,10 +107,11 @@ def event_study_arrays(
         bins=checked_bins(bins),
         trend=int(trend),
         errors=errors,
+        count_nested=bool(count_nested),
     )
 
 
-@functools.partial(jax.jit, static_argnames=("bins", "trend", "errors"))
+@functools.partial(jax.jit, static_argnames=("bins", "trend", "errors", "count_nested"))
 def _event_study(
     outcome: Float[Array, "state year *outcome"],
     reform_year: Float[Array, " state"],
@@ -119,20 +122,35 @@ def _event_study(
     bins: tuple[int, ...],
     trend: int,
     errors: str,
+    count_nested: bool,
 ) -> LeastSquares:
-    states, periods = outcome.shape[:2]
+    weights = jnp.where(observed, jnp.reshape(weights, (len(outcome), -1)), 0.0)
+    design, blocks = regressors(reform_year, years, bins, trend)
+    return least_squares(
+        design,
+        outcome.reshape(len(design), *outcome.shape[2:]),
+        weights.ravel(),
+        errors=errors,
+        clusters=jnp.repeat(clusters, len(years)),
+        reported=len(bins),
+        block_effects=blocks,
+        nested=0 if count_nested else (weights > 0).any(axis=1).sum() - 1,
+    )
+
+
+def regressors(
+    reform_year: Float[Array, " state"],
+    years: Float[Array, " year"],
+    bins: Sequence[int],
+    trend: int,
+) -> tuple[Float[Array, "row column"], Float[Array, "year effect"]]:
+    """The bins and years for each state and year in turn, and each state's own terms."""
+    states, periods = len(reform_year), len(years)
     since = (years - reform_year[:, None] + 1)[..., None]
     reached = since >= np.array(bins)
     indicators = reached & ~jnp.pad(reached[..., 1:], ((0, 0), (0, 0), (0, 1)))
     indicators = jnp.where(jnp.isnan(since), jnp.nan, indicators)
     year_effects = jnp.broadcast_to(jnp.eye(periods), (states, periods, periods))
     time = (years - years.mean()) / jnp.maximum(jnp.ptp(years), 1.0)
-    return least_squares(
-        jnp.concatenate([indicators, year_effects], axis=-1).reshape(states * periods, -1),
-        outcome.reshape(states * periods, *outcome.shape[2:]),
-        jnp.where(observed, jnp.reshape(weights, (states, -1)), 0.0).ravel(),
-        errors=errors,
-        clusters=jnp.repeat(clusters, periods),
-        reported=len(bins),
-        block_effects=jnp.stack([time**power for power in range(trend + 1)], axis=-1),
-    )
+    design = jnp.concatenate([indicators, year_effects], axis=-1).reshape(states * periods, -1)
+    return design, jnp.stack([time**power for power in range(trend + 1)], axis=-1)

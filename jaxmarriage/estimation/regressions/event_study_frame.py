@@ -1,19 +1,37 @@
 """The event study on a user's table, with one row for each state and year."""
 
+import functools
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, Int
 
 from jaxmarriage.core import DataError, InputError, ModelWarning, listing
+from jaxmarriage.estimation.regressions import resampling
+from jaxmarriage.estimation.regressions.clusters import (
+    cluster_notes,
+    nested_levels,
+    singletons,
+    singletons_note,
+    two_way,
+)
 from jaxmarriage.estimation.regressions.columns import Columns
-from jaxmarriage.estimation.regressions.event_study import BINS, bin_labels, event_study_arrays
+from jaxmarriage.estimation.regressions.event_study import (
+    BINS,
+    bin_labels,
+    event_study_arrays,
+    regressors,
+)
 from jaxmarriage.estimation.regressions.regression import Regression
+from jaxmarriage.estimation.regressions.resampling import Rows
+from jaxmarriage.estimation.surveys.columns import Names, as_list
 
 _FARTHEST_REFORM = 300
 """A reform more than this many years before the sample is taken for a code or a typing error."""
+_USUAL_CODES = (0, -1, -8, -9, -88, -98, -99)
 
 
 def event_study(
@@ -28,7 +46,11 @@ def event_study(
     bins: Sequence[int] = BINS,
     trend: int = 0,
     errors: str = "clustered",
-    clusters: str | None = None,
+    clusters: Names | None = None,
+    count_nested: bool = False,
+    test: str | None = None,
+    draws: int = 999,
+    seed: int = 0,
 ) -> Regression:
     """Regress an outcome on years since a reform, with state and year effects.
 
@@ -46,7 +68,14 @@ def event_study(
             The last bin is open. Earlier years, and states that never reform, are the comparison.
         trend: Degree of each state's own polynomial in time.
         errors: "clustered", "robust" or "classical".
-        clusters: A column that groups the states. By default each state is a cluster.
+        clusters: A column that groups the states. By default each state is a cluster. A second
+            column, such as the year, makes the clusters two-way.
+        count_nested: Count the states' effects among the coefficients of a clustered error, and
+            keep rows that are alone in their state or year, as statsmodels does.
+        test: Take the p-values from a "wild" cluster bootstrap, or from "randomisation" of the
+            reform years among the states, which is the one to use if only one or two reform.
+        draws: The test's number of draws.
+        seed: Seeds them.
 
     Returns:
         Coefficients named by bin. An empty or collinear bin is NaN, with a warning.
@@ -56,7 +85,14 @@ def event_study(
         DataError: For a repeated state-year, a state with two reform years, or an unusable cell.
     """
     labels = bin_labels(bins)
-    optional = [name for name in (reform_year, weights, clusters) if isinstance(name, str)]
+    resampling.check_test(test, draws, ("wild", "randomisation"))
+    ways = sorted(as_list(clusters), key=lambda name: name == year)
+    if len(ways) > 2 or (test and len(ways) > (test == "wild")):
+        raise InputError(
+            f"clusters = {clusters!r} names too many columns. Errors take two, test='wild' one, and "
+            "test='randomisation' none."
+        )
+    optional = [name for name in (reform_year, weights, *ways) if isinstance(name, str)]
     table = Columns(data, [outcome, state, year, *optional])
     row, dates = table.codes(state), table.numbers(year)
     table.reject(state, row < 0, "is blank. Name the state, or drop the row")
@@ -73,18 +109,33 @@ def event_study(
     if not (observed & (weight > 0)).any():
         raise DataError(f"No row has both {outcome!r} and a positive weight. Check the columns.")
     reform = _reform_years(table, reform_year, never, row, states, years[0])
-    groups = None
-    if clusters is not None:
-        codes = table.codes(clusters)
-        table.reject(clusters, codes < 0, "is blank. Give every state a cluster")
-        groups = _by_state(clusters, codes, row, states)
+    codes = [table.codes(name) for name in ways]
+    for name, each in zip(ways, codes, strict=True):
+        table.reject(name, each < 0, "is blank. Give every state a cluster")
+    groups = _by_state(ways[0], codes[0], row, states) if ways else np.arange(len(states))
 
-    cells = np.zeros((2, len(states), len(years)))
-    cells[:, row[observed], column[observed]] = values[observed], weight[observed]
-    fit = event_study_arrays(
-        cells[0], reform, years, weights=cells[1], bins=bins, trend=trend, errors=errors,
-        clusters=groups,
-    )  # fmt: skip
+    used = observed & (weight > 0)
+    alone = singletons([row, column], used) & (not count_nested)
+    used, cells = used & ~alone, np.zeros((3, len(states), len(years)))
+    cells[:, row[used], column[used]] = values[used], weight[used], (codes or [row])[-1][used]
+    study = functools.partial(
+        event_study_arrays, cells[0], years=years, weights=cells[1], bins=bins, trend=trend
+    )
+    fit, p_values = study(reform, errors=errors, clusters=groups, count_nested=count_nested), None
+    if test == "randomisation":
+        p_values = resampling.randomised_p_values(
+            lambda x: study(x).coefficients, reform, draws, seed
+        )
+    elif test or (len(ways) > 1 and errors == "clustered"):
+        design, blocks = regressors(jnp.asarray(reform), jnp.asarray(years), bins, trend)
+        rows = Rows(design, *jnp.reshape(cells[:2], (2, -1)), blocks)
+        both = [np.repeat(groups, len(years)), cells[2].ravel().astype(int)]
+        if test:
+            p_values = resampling.wild_p_values(fit, rows, both[0], draws, seed)
+        else:
+            effects = np.indices(cells.shape[1:]).reshape(2, -1)
+            nested = sum(nested_levels(x, both, rows.weights > 0) for x in effects)
+            fit, errors = two_way(fit, rows, both, nested * (not count_nested)), "two-way clustered"
 
     notes = [f"{(~observed).sum():,} rows with a blank outcome are left out."] * (
         not observed.all()
@@ -98,7 +149,16 @@ def event_study(
         )
         if years[-1] - late[0] + 1 >= bins[0]:  # Only then does the reading change a regressor.
             cautions.append(notes[-1])
-    result = Regression(fit, labels, str(outcome), errors, tuple(notes))
+    if (codes := np.intersect1d(reform[reform <= years[0]], _USUAL_CODES)).size:
+        notes.append(
+            f"The reform year {codes[0]:g} is taken as a date, so those states count as reformed "
+            f"throughout. If it is a code for no reform, pass never={codes[0]:g}."
+        )
+        cautions.append(notes[-1])
+    notes += singletons_note(alone) + cluster_notes(
+        fit, labels, 'test="randomisation"' * (not test)
+    )
+    result = Regression(fit, labels, str(outcome), errors, tuple(notes), test, p_values)
     cautions += [f"Bin {name} is {why}, so it is NaN." for name, why in result.undefined.items()]
     if cautions:
         warnings.warn(" ".join(cautions), ModelWarning, stacklevel=2)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jaxmarriage.core import InputError, spoil, suggest
 
@@ -32,6 +32,9 @@ class LeastSquares(eqx.Module):
         rank: Independent regressors, fixed effects included.
         degrees_of_freedom: For t tests: clusters less one, or else observations less rank.
         r_squared: Share of the weighted variance about the mean that the fit explains.
+        effective_clusters: With clustered errors, how many equal clusters each coefficient rests
+            on, as in Carter, Schnepel and Steigerwald. Its error is NaN if two clusters carry
+            over three quarters of it, since their residuals then hide their own noise.
     """
 
     coefficients: Float[Array, " coefficient *outcome"]
@@ -42,6 +45,9 @@ class LeastSquares(eqx.Module):
     rank: Int[Array, ""]
     degrees_of_freedom: Int[Array, ""]
     r_squared: Float[Array, "*outcome"]
+    effective_clusters: Float[Array, " coefficient"] | None = eqx.field(
+        default=None, metadata={"formerly": None}
+    )
 
     @property
     def standard_errors(self) -> Float[Array, " coefficient *outcome"]:
@@ -118,6 +124,33 @@ def _absorb(
     return residuals.reshape(columns.shape), ranks.sum()
 
 
+def factorise(
+    design: Float[Array, "row column"],
+    y: Float[Array, "row outcome"],
+    weights: Float[Array, " row"],
+    reported: int,
+    block_effects: Float[Array, "period effect"] | None,
+) -> tuple[_Projection, Float[Array, "row reported"], Float[Array, "row outcome"], Int[Array, ""]]:
+    """The projection, each row's weight in each coefficient, `y` less block effects, and the rank."""
+    lengths, absorbed = _lengths(design, weights), 0
+    if block_effects is not None:
+        within, absorbed = _absorb(jnp.hstack([design, y]), weights, block_effects)
+        design, y = jnp.split(within, [design.shape[1]], axis=1)
+    projection = _project(design, weights, lengths)
+    influence = projection.scores @ projection.recover[:reported].T
+    return projection, influence, y, projection.rank + absorbed
+
+
+def spread_over(
+    clusters: Int[Array, " row"], influence: Float[Array, "row coefficient"], weights: Array
+) -> tuple[Float[Array, " coefficient"], Bool[Array, " coefficient"]]:
+    """Each coefficient's effective clusters, and whether it rests on more than two."""
+    leverage = jax.lax.stop_gradient(influence**2 / jnp.where(weights > 0, weights, 1.0)[:, None])
+    sums = jax.ops.segment_sum(leverage, clusters, max(len(weights), 2))
+    shares = (sums / jnp.maximum(sums.sum(0), 1e-300)).T
+    return 1 / (shares**2).sum(1), jax.lax.top_k(shares, 2)[0].sum(1) <= 0.75
+
+
 def check_errors(errors: str) -> None:
     """Raise `InputError` unless `errors` names a kind of covariance."""
     if errors not in ERRORS:
@@ -133,6 +166,7 @@ def least_squares(
     clusters: Int[Array, " row"] | None = None,
     reported: int | None = None,
     block_effects: Float[Array, "period effect"] | None = None,
+    nested: ArrayLike = 0,
 ) -> LeastSquares:
     """Minimise `weights @ (outcome - design @ coefficients)**2`.
 
@@ -143,11 +177,12 @@ def least_squares(
             A negative weight, or a value that is not finite in any other row, gives NaN.
         errors: "classical" is s²(X'WX)⁻¹. "robust" is the sandwich times n/(n − k), and
             "clustered" the sandwich of cluster sums times G/(G − 1) · (n − 1)/(n − k), where k
-            counts every fixed effect.
+            counts every coefficient but the `nested`.
         clusters: Each row's cluster, from 0 to below the number of rows.
         reported: Keep only this many leading coefficients.
         block_effects: Regressors with their own coefficients in each consecutive block of
             `period` rows, such as each state's level and trend. They are partialled out.
+        nested: How many coefficients are fixed effects nested in the clusters.
     """
     check_errors(errors)
     inputs, outcome_shape = (design, outcome, weights), outcome.shape[1:]
@@ -162,17 +197,18 @@ def least_squares(
     design, y = (jnp.where(used[:, None] & jnp.isfinite(x), x, 0.0) for x in (design, y))
 
     centred = y - weights @ y / jnp.where(used.any(), weights.sum(), 1.0)
-    lengths, absorbed = _lengths(design, weights), 0
-    if block_effects is not None:
-        within, absorbed = _absorb(jnp.hstack([design, y]), weights, block_effects)
-        design, y = jnp.split(within, [design.shape[1]], axis=1)
-    projection = _project(design, weights, lengths)
-    influence = projection.scores @ projection.recover[:reported].T
-    residuals = projection.residuals(y)
-    rank = projection.rank + absorbed
-    covariance, freedom = _covariance(influence, residuals, weights, rank, errors, clusters)
+    projection, influence, y, rank = factorise(design, y, weights, reported, block_effects)
+    residuals, identified = projection.residuals(y), projection.identified[:reported]
+    counted = jnp.maximum(rank - nested, jnp.minimum(rank, identified.sum() + 1))
+    covariance, freedom = _covariance(
+        influence, residuals, weights, (rank, counted), errors, clusters
+    )
+    effective = None
+    if errors == "clustered" and clusters is not None:
+        effective, sound = spread_over(clusters, influence, weights)
+        sound = jnp.repeat(sound, y.shape[1])
+        covariance = jnp.where(jnp.outer(sound, sound), covariance, jnp.nan)
 
-    identified = projection.identified[:reported]
     defined = (identified[:, None] & usable).ravel()
     coefficients = jax.vmap(spoil, (0, 0, None))((influence.T @ y).ravel(), defined, inputs)
     covariance = jnp.where(jnp.outer(defined, defined) & (freedom > 0), covariance, jnp.nan)
@@ -183,11 +219,12 @@ def least_squares(
         coefficients=coefficients.reshape(shape),
         covariance=covariance.reshape(shape * 2),
         identified=identified,
-        empty=lengths[:reported] == 0,
+        empty=_lengths(design, weights)[:reported] == 0,
         observations=used.sum(),
         rank=rank,
         degrees_of_freedom=freedom,
         r_squared=jnp.where(usable & (total > 0), r_squared, jnp.nan).reshape(outcome_shape),
+        effective_clusters=effective,
     )
 
 
@@ -195,12 +232,12 @@ def _covariance(
     influence: Float[Array, "row coefficient"],
     residuals: Float[Array, "row outcome"],
     weights: Float[Array, " row"],
-    rank: Int[Array, ""],
+    ranks: tuple[Int[Array, ""], Int[Array, ""]],
     errors: str,
     clusters: Int[Array, " row"] | None,
 ) -> tuple[Float[Array, "cell cell"], Int[Array, ""]]:
     """Covariance of the flattened `influence.T @ y`, and its degrees of freedom."""
-    used = weights > 0
+    used, (rank, counted) = weights > 0, ranks
     rows, observations = len(weights), used.sum()
     freedom = observations - rank
     spare = jnp.maximum(freedom, 1)
@@ -214,5 +251,10 @@ def _covariance(
         raise InputError("errors = 'clustered' needs clusters=. Pass them, or use 'robust'.")
     sums = jax.ops.segment_sum(shares, clusters, rows)
     groups = (jax.ops.segment_sum(weights, clusters, rows) > 0).sum()
-    correction = groups / jnp.maximum(groups - 1, 1) * (observations - 1) / spare
+    correction = (
+        groups
+        / jnp.maximum(groups - 1, 1)
+        * (observations - 1)
+        / jnp.maximum(observations - counted, 1)
+    )
     return correction * sums.T @ sums, jnp.where(freedom > 0, groups - 1, 0)

@@ -6,19 +6,28 @@ from typing import Any
 import numpy as np
 
 from jaxmarriage.core import listing
+from jaxmarriage.core.model.parameters import members
+from jaxmarriage.core.model.status import UNSTABLE
+from jaxmarriage.core.transforms.edits import is_own
 from jaxmarriage.estimation.criteria import inference, noise
 from jaxmarriage.estimation.criteria.inference import Geometry
 from jaxmarriage.estimation.criteria.likelihood import Likelihood
 from jaxmarriage.estimation.criteria.problem import Problem
+from jaxmarriage.estimation.criteria.small_samples import SmallSample, is_crowded
 from jaxmarriage.estimation.matrices import Matrix, Vector
 from jaxmarriage.estimation.results.fit import Fit
-from jaxmarriage.estimation.search import stationarity
+from jaxmarriage.estimation.search import false_ends, stationarity
 from jaxmarriage.estimation.search.optimiser import Outcome
 from jaxmarriage.estimation.search.search import Search
 
 
 def conclude(
-    search: Search, outcome: Outcome, optimiser: str, smooth: bool, first_stage: Any
+    search: Search,
+    outcome: Outcome,
+    optimiser: str,
+    smooth: bool,
+    first_stage: Any,
+    polished: bool = False,
 ) -> Fit:
     """Judge and describe the end of a search. `smooth` says that derivatives can be trusted."""
     problem, x, notes = search.problem, outcome.x, []
@@ -32,9 +41,12 @@ def conclude(
             "followed; see fit.check()"
         )
     if isinstance(problem, Problem):
+        weight_root, halves, steps = problem.loss.weight_root, None, np.zeros(len(x))
         if not smooth:
-            jacobian = noise.secant_jacobian(problem.outputs, problem.free, x)
-            notes.append("The moments are not smooth, so their Jacobian is from differences of 5%.")
+            jacobian, halves, steps = noise.secant_jacobian(
+                problem.outputs, problem.free, x, weight_root
+            )
+            notes.append("The moments are not smooth, so their Jacobian is from wide differences.")
         elif jacobian is None:
             jacobian = search.differentiate(x)
         if not np.isfinite(jacobian).all():
@@ -44,7 +56,21 @@ def conclude(
             jacobian = np.zeros_like(jacobian)
             if outcome.tolerance:
                 failure = failure or "the Jacobian is not finite where it stopped"
-        parts = _by_moments(search, problem, x, outputs, jacobian, smooth, first_stage, notes)
+        local = x, problem.loss.residuals(outputs), weight_root @ jacobian
+        if not (failure or smooth) and false_ends.is_on_a_plateau(search, *local, steps):
+            failure = "it stopped on a plateau of the moments, with better points beyond it"
+        if (
+            not failure
+            and smooth
+            and outcome.tolerance < 1e-6
+            and false_ends.dwarfed(problem, *local).any()
+        ):
+            if not polished:
+                outcome = dataclasses.replace(outcome, x=false_ends.polish(search, problem, *local))
+                return conclude(search, outcome, optimiser, smooth, first_stage, polished=True)
+            hidden = listing(np.array(problem.names)[false_ends.dwarfed(problem, *local)])
+            failure = f'moments on a larger scale hide the fit of {hidden}; use weights="relative"'
+        parts = _by_moments(search, problem, x, outputs, jacobian, halves, first_stage, notes)
     else:
         assert isinstance(problem, Likelihood)
         parts = _by_likelihood(search, problem, x, notes)
@@ -56,10 +82,21 @@ def conclude(
             failure = "its time budget ran out before a slope could be told from a kink"
         elif search.rejected:
             failure += f", after {search.rejected} trial points with no valid solution"
+    objective = float(problem.loss(outputs))
+    if np.isfinite(objective) and not (outcome.failure or late):
+        lost = false_ends.runaways(
+            search, x, objective, parts["information_root"], parts["geometry"]
+        )
+        if lost.any():
+            ends = listing(f"{problem.names[i]} to {x[i]:.3g}" for i in np.flatnonzero(lost))
+            failure = (
+                f"it ran away, with {ends}, and the fit is no worse further on. Fix or bound what "
+                "ran, or add a moment that holds it"
+            )
     fit = Fit(
         problem=problem,
         x=x,
-        objective=float(problem.loss(outputs)),
+        objective=objective,
         converged=not failure,
         message=failure,
         optimiser=optimiser,
@@ -107,7 +144,7 @@ def _by_moments(
     x: Vector,
     moments: Vector,
     jacobian: Matrix,
-    smooth: bool,
+    halves: Matrix | None,
     first_stage: Any,
     notes: list[str],
 ) -> dict[str, Any]:
@@ -115,10 +152,10 @@ def _by_moments(
         problem.loss.weight_root,
         np.nan_to_num(problem.loss.residuals(moments)),
     )
-    factor = weight_root @ jacobian
+    factor, smooth = weight_root @ jacobian, halves is None
     limits = {"level": float(np.linalg.norm(weight_root @ np.nan_to_num(moments)))}
-    if not smooth:
-        limits["tolerance"] = _secant_noise(problem, x, factor)
+    if halves is not None:
+        limits["tolerance"] = _secant_noise(factor, weight_root @ halves)
         notes.append(
             f"Their noise hides any direction weaker than {limits['tolerance']:.2g} of a "
             "parameter's own effect; more simulated lives would lower that."
@@ -128,6 +165,18 @@ def _by_moments(
     response = parts["geometry"].response(weight_root, jacobian)
     notes += remarks + _target_notes(problem)
     variance = None if covariance is None else response @ covariance @ response.T
+    geometry = parts["geometry"]
+    small = SmallSample.of(problem.targets, weight_root, problem.weights, geometry.seen.shape[1])
+    if small is not None and covariance is not None and variance is not None:
+        gaps = np.nan_to_num(moments) - problem.targets.values
+        test = inference.overidentification(gaps, jacobian, covariance, geometry, weight_root)
+        usable = small.testable or not small.inverted
+        variance = (
+            variance * small.inflation(problem.weights, test.statistic if test else 0.0)
+            if usable
+            else None
+        )
+        notes += _small_sample_notes(problem, small)
     return parts | {
         "moments": moments,
         "jacobian": jacobian,
@@ -165,11 +214,8 @@ def _geometry(
     return {"information_root": factor, "geometry": geometry, "stationary": stationary}
 
 
-def _secant_noise(problem: Problem, x: Vector, factor: Matrix) -> float:
+def _secant_noise(factor: Matrix, other: Matrix) -> float:
     """The smallest singular value that differences can tell from zero, judged at a second step."""
-    other = problem.loss.weight_root @ noise.secant_jacobian(
-        problem.outputs, problem.free, x, 0.025
-    )
     lengths = np.linalg.norm(factor, axis=0)
     gaps = np.nan_to_num(other - factor) / np.where(lengths > 0, lengths, 1.0)
     return max(inference.RANK_TOLERANCE, 2 * float(np.linalg.norm(gaps, 2)))
@@ -182,6 +228,12 @@ def _target_notes(problem: Problem) -> list[str]:
         lacking = np.isnan(targets.standard_errors)
         which = "The targets have" if lacking.all() else f"{listing(names[lacking])} has"
         notes.append(f"{which} no covariance, so there are no standard errors and no J test.")
+    sizes = np.abs(targets.values[targets.values != 0])
+    if problem.weights == "identity" and sizes.size and sizes.max() > 1e3 * max(sizes.min(), 1):
+        notes.append(
+            f"The moments' scales run from {sizes.min():.3g} to {sizes.max():.3g}, so under identity "
+            'weights the largest decide the fit. Give standard errors, or use weights="relative".'
+        )
     if rank < len(targets):
         unused = (
             np.abs(problem.loss.weight_root).max(axis=0)
@@ -192,8 +244,30 @@ def _target_notes(problem: Problem) -> list[str]:
     return notes
 
 
+def _small_sample_notes(problem: Problem, small: SmallSample) -> list[str]:
+    count, least = len(problem.targets), 1 / small.noise.max()
+    if least >= 200 and not is_crowded(problem.targets):
+        return []
+    note = (
+        f"The covariance of the {count} moments comes from few clusters or rows, and has as few as "
+        f"{least:.0f} degrees of freedom. Intervals and tests allow for that."
+    )
+    if problem.weights.startswith("diagonal") and is_crowded(problem.targets):
+        note += " It is too noisy to invert for the default weights, so these are diagonal."
+    if not small.testable:
+        note += " They are too few for its inverse, so there is no J test."
+        note += ' Nor are there standard errors; use weights="diagonal".' * small.inverted
+    return [note]
+
+
 def _cautions(fit: Fit) -> list[str]:
     notes = []
+    # Built-in models do not report stability, so they are spared a further solve.
+    own = [
+        x for _, x in members(fit.problem.model) if is_own(type(x)) and "_solve" in vars(type(x))
+    ]
+    if own and np.any(fit.model._attempt().status.unstable):
+        notes.append(UNSTABLE)
     if fit.unidentified:
         notes.append(
             f"Not identified: {listing(fit.unidentified)}. Other values "

@@ -12,6 +12,7 @@ from jaxmarriage.estimation.criteria.criterion import Criterion
 from jaxmarriage.estimation.criteria.inference import ChiSquared, Geometry
 from jaxmarriage.estimation.criteria.noise import FirstStage
 from jaxmarriage.estimation.criteria.problem import Problem
+from jaxmarriage.estimation.criteria.small_samples import SmallSample
 from jaxmarriage.estimation.criteria.targets import Targets
 from jaxmarriage.estimation.matrices import Matrix, Vector
 from jaxmarriage.estimation.results import tables
@@ -97,14 +98,23 @@ class Estimate:
 
     @property
     def j_test(self) -> ChiSquared | None:
-        """The test of the over-identifying restrictions; None without a covariance or any."""
-        if self.moment_covariance is None:
+        """The test of the over-identifying restrictions.
+
+        It is None unless the search converged, with moments to spare and a covariance that has
+        enough degrees of freedom to be inverted.
+        """
+        small = small_sample(self)
+        if self.moment_covariance is None or not self.converged or (small and not small.testable):
             return None
         problem, moments, jacobian = moment_parts(self)
-        gaps = moments - problem.targets.values
-        return inference.overidentification(
-            gaps, jacobian, self.moment_covariance, self.geometry.basis
-        )
+        given = jacobian, self.moment_covariance, self.geometry, problem.loss.weight_root
+        freedom = small.freedom if small else np.inf
+        return inference.overidentification(moments - problem.targets.values, *given, freedom)
+
+    @property
+    def degrees_of_freedom(self) -> "pd.Series":
+        """Of the t distribution behind each interval; infinite if the covariance counts as known."""
+        return tables.series(freedom_of(self), self.names, "degrees_of_freedom")
 
     @property
     def sensitivity(self) -> "pd.DataFrame":
@@ -135,11 +145,18 @@ class Estimate:
                 f"{listing(lacking)} has no standard error to test with. {' '.join(self.notes)}"
             )
         gaps = self.x[rows] - np.array([value for _, value in values.items()], dtype=float)
-        return inference.chi_squared(gaps, self.variance[np.ix_(rows, rows)])
+        freedom = freedom_of(self)[rows].min()
+        if freedom < len(rows):
+            raise EstimationError(
+                f"{len(rows)} restrictions cannot be tested with {freedom:.3g} degrees of freedom. Test fewer."
+            )
+        return inference.chi_squared(gaps, self.variance[np.ix_(rows, rows)], freedom)
 
     def to_frame(self, level: float = 0.95) -> "pd.DataFrame":
         """The columns `estimate`, `standard_error`, `lower` and `upper`, by parameter."""
-        return tables.intervals(self.names, self.x, errors_of(self), level, "parameter")
+        return tables.intervals(
+            self.names, self.x, errors_of(self), freedom_of(self), level, "parameter"
+        )
 
     def moment_frame(self) -> "pd.DataFrame":
         """Each target's `data`, `standard_error`, `model`, `gap`, and `z`: the gap in errors."""
@@ -160,6 +177,27 @@ def errors_of(fit: Estimate, gradients: Matrix | None = None) -> Vector:
     loose = np.append(~fit.geometry.held, np.ones(slopes.shape[1] - count, bool))
     errors[slopes.any(axis=1) & ~slopes[:, loose].any(axis=1)] = np.nan
     return errors
+
+
+def small_sample(fit: Estimate) -> SmallSample | None:
+    """What the noise in the targets' covariance does to the fit, if it has any."""
+    problem = fit.problem
+    if not isinstance(problem, Problem):
+        return None
+    rank = fit.geometry.seen.shape[1]
+    return SmallSample.of(problem.targets, problem.loss.weight_root, problem.weights, rank)
+
+
+def freedom_of(fit: Estimate, gradients: Matrix | None = None) -> Vector:
+    """The degrees of freedom of the errors that `errors_of` gives."""
+    slopes = np.eye(len(fit.x)) if gradients is None else gradients[:, : len(fit.x)]
+    if small := small_sample(fit):
+        problem, _, jacobian = moment_parts(fit)
+        assert problem.targets.covariance is not None
+        response = fit.geometry.response(problem.loss.weight_root, jacobian)
+        return small.freedom_of(np.nan_to_num(slopes) @ response, problem.targets.covariance)
+    clustered = getattr(fit.problem, "errors", None) == "clustered"
+    return np.full(len(slopes), vars(fit.problem)["clusters"].max() if clustered else np.inf, float)
 
 
 def joint_variance(fit: Estimate) -> Matrix | None:

@@ -9,7 +9,7 @@ from jaxmarriage.core import Model, registry
 from jaxmarriage.core.devices.choice import Devices
 from jaxmarriage.core.model.result import Result
 from jaxmarriage.core.transforms.sharding import using
-from jaxmarriage.estimation.results import prediction, summary, tables, verification
+from jaxmarriage.estimation.results import paper, prediction, summary, tables, verification
 from jaxmarriage.estimation.results.estimate import Estimate
 from jaxmarriage.estimation.search.tempering import Chains
 
@@ -152,8 +152,8 @@ class Fit(Estimate, Result):
         return write_csv(self.to_frame(), path)
 
     def to_latex(self, path: str | PathLike[str] | None = None, **options: Any) -> str:
-        """The estimates and standard errors as a LaTeX table, also written to any `path`."""
-        return summary.latex(self, path, **options)
+        """The estimates as a LaTeX table, also written to any `path`. See `jm.latex_table`."""
+        return paper.latex_table(self, path, **options)
 
     def plot(self, **options: Any) -> "Figure":
         """Draw the fit: `kind="moments"`, `"gaps"` or `"estimates"`, for any `moments=[...]`."""

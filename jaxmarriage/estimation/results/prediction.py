@@ -27,7 +27,7 @@ from jaxmarriage.estimation import differentiation
 from jaxmarriage.estimation.criteria.free import place
 from jaxmarriage.estimation.matrices import Matrix, Vector, named_matrix, root
 from jaxmarriage.estimation.results import curvature, tables
-from jaxmarriage.estimation.results.estimate import Estimate, errors_of, joint_variance
+from jaxmarriage.estimation.results.estimate import Estimate, errors_of, freedom_of, joint_variance
 from jaxmarriage.parallel import Sweep, batching
 
 if TYPE_CHECKING:
@@ -61,8 +61,9 @@ def predict(
         return jnp.concatenate([jnp.ravel(jnp.asarray(a, dtype=float)) for a in arrays.values()])
 
     if points is None:
-        errors = np.where(np.isnan(values), np.nan, _delta_errors(fit, flat, memory_budget))
-        return tables.intervals(names, values, errors, level, "name")
+        errors, freedom = _delta_errors(fit, flat, memory_budget)
+        errors = np.where(np.isnan(values), np.nan, errors)
+        return tables.intervals(names, values, errors, freedom, level, "name")
     if batched:
         budget = batching.MEMORY_BUDGET if memory_budget is None else memory_budget
         each = functools.partial(batching.batched_map, flat, memory_budget=budget)
@@ -91,10 +92,11 @@ def _delta_errors(
         raise EstimationError('This fit\'s moments are not smooth. Use method="draws".')
     if fit.variance is None:
         _warn(f"The prediction has no interval. {' '.join(fit.notes)}", depth=5)
-        return np.nan
+        return np.nan, np.inf
     budget = differentiation.MEMORY_BUDGET if memory_budget is None else memory_budget
     slopes = functools.partial(differentiation.jacobian, flat, memory_budget=budget)
-    return errors_of(fit, np.asarray(compiled_on_devices(slopes, _joint(fit)[0], once=True)))
+    gradients = np.asarray(compiled_on_devices(slopes, _joint(fit)[0], once=True))
+    return errors_of(fit, gradients), freedom_of(fit, gradients)
 
 
 def _or_nan(flat: Callable[[Array], Array], x: Vector, size: int) -> Vector:
@@ -175,7 +177,10 @@ def draw(
     correlated = root(variance) * (errors > 0) / np.where(errors > 0, errors, 1.0)
     _, values, rows = np.linalg.svd(correlated, full_matrices=False)
     factor = rows.T @ (values[:, None] * rows) * errors
-    shocks = np.random.default_rng(seed).standard_normal((draws, len(factor)))
+    random, freedom = np.random.default_rng(seed), freedom_of(fit).min()
+    shocks = random.standard_normal((draws, len(factor)))
+    if freedom < 200:  # Student's t, which beyond that is the normal.
+        shocks /= np.sqrt(random.chisquare(freedom, (draws, 1)) / freedom)
     return np.clip(centre + shocks @ factor, lower, upper)
 
 

@@ -1,11 +1,9 @@
-"""An estimate in words, and as a LaTeX table."""
+"""An estimate in words."""
 
-from os import PathLike
 from typing import Any
 
 import numpy as np
 
-from jaxmarriage.core import atomic_write
 from jaxmarriage.estimation.criteria.problem import Problem
 from jaxmarriage.estimation.results.estimate import Estimate
 from jaxmarriage.estimation.results.tables import paragraph, text
@@ -50,19 +48,6 @@ def remarks(fit: Estimate) -> list[str]:
         f"of freedom, p = {test.p_value:.3g}"
     )
     return [f"J test: {figures}.{verdict}", *fit.notes]
-
-
-def latex(fit: Estimate, path: str | PathLike[str] | None, **options: Any) -> str:
-    from jaxmarriage.data.writing import to_latex
-
-    table = fit.to_frame().iloc[:, :2].set_axis(["Estimate", "Standard error"], axis=1)
-    source = to_latex(
-        table.rename_axis("Parameter" if fit.converged else "Parameter (not converged)"), **options
-    )
-    if path is not None:
-        with atomic_write(path) as file:
-            file.write(source.encode())
-    return source
 
 
 def _moments(fit: Estimate) -> str:

@@ -1,6 +1,5 @@
 """Arrays as labelled tables, and those as text."""
 
-import statistics
 import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -28,17 +27,24 @@ def frame(
     return pd.DataFrame(np.array(values), pd.Index(list(rows), name=index), pd.Index(list(columns)))
 
 
-def critical_value(level: float) -> float:
-    """The normal quantile for a two-sided interval."""
+def critical_value(level: float, freedom: Any = np.inf) -> Any:
+    """Student's quantile for a two-sided interval, which is by default the normal one."""
+    import scipy.special
+
     if not 0 < level < 1:
         raise InputError(f"level = {level!r} must lie between 0 and 1, such as 0.95.")
-    return statistics.NormalDist().inv_cdf((1 + level) / 2)
+    share = (1 + level) / 2
+    return np.where(
+        freedom < 1e9,
+        scipy.special.stdtrit(np.minimum(freedom, 1e9), share),
+        scipy.special.ndtri(share),
+    )
 
 
 def intervals(
-    names: Sequence[str], values: Vector, errors: Vector, level: float, index: str
+    names: Sequence[str], values: Vector, errors: Vector, freedom: Any, level: float, index: str
 ) -> "pd.DataFrame":
-    reach = critical_value(level) * errors
+    reach = critical_value(level, freedom) * errors
     table = np.column_stack([values, errors, values - reach, values + reach])
     return frame(table, names, ("estimate", "standard_error", "lower", "upper"), index)
 

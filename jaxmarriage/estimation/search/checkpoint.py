@@ -92,6 +92,16 @@ def opened(
         yield Checkpoint(Path(path), identity)
 
 
+def holds(path: str | PathLike[str] | None, name: str, part: Any) -> bool:
+    """Whether there is a checkpoint at `path`, with this part in its problem."""
+
+    def look() -> bool:
+        file = Path(path or "") / "problem"
+        return file.is_file() and load(file).get(name) in digests(part)
+
+    return path is not None and from_leader(look)
+
+
 def _lock(folder: Path, until: contextlib.ExitStack) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -35,6 +35,10 @@ class OutOfTime(OutOfBudget):
     """The time allowed has run out."""
 
 
+class Diverged(Exception):
+    """The optimiser asked for another point than the checkpoint holds, as on another processor."""
+
+
 def limits(time_budget: float | None, max_evaluations: int | None) -> dict[str, Any]:
     """A user's limits, checked, as arguments of `Search`. The clock starts now."""
     for name, limit in (("time_budget", time_budget), ("max_evaluations", max_evaluations)):
@@ -53,7 +57,7 @@ class Search:
         evaluations: How many values and derivatives were asked for, replayed ones included.
         rejected: How many trial points had no valid solution.
         history: The time and objective of each improvement.
-        longest: The seconds that the longest evaluation took.
+        longest: The seconds that the longest evaluation took, compilation aside.
     """
 
     def __init__(
@@ -71,7 +75,8 @@ class Search:
         self.memory_budget = memory_budget
         self.evaluations = self.rejected = 0
         self.guess: Any = None
-        self.longest = self._latest = 0.0
+        self.longest = self._latest = self._compiling = 0.0
+        self._began = time.monotonic()
         self.turn_to(problem)
 
     def turn_to(self, problem: Criterion) -> None:
@@ -160,9 +165,7 @@ class Search:
             step = self._replay(stored, kind, x, compute)
         else:
             self._check_budget()
-            began = time.monotonic()
-            step = Step(kind, x, jax.tree.map(np.asarray, compute()))
-            self._latest = time.monotonic() - began
+            step = Step(kind, x, self._timed(compute))
             self.longest = max(self.longest, self._latest)
             if stored is not None:
                 stored.append(step, self.guess)
@@ -217,14 +220,82 @@ class Search:
     ) -> Step:
         step = stored.steps[self.evaluations]
         if step.kind != kind or step.x.shape != x.shape or not np.allclose(step.x, x, 1e-8, 1e-12):
-            raise stored.refusal("took another path: the optimiser or its library has changed")
+            if self.evaluations == 0:
+                raise stored.refusal("began at another point")
+            raise Diverged
         if self.evaluations == 0:
-            self._require_same(stored, compute(), step.result)
+            self._require_same(stored, self._timed(compute), step.result, 1e-9)
             self.guess = stored.guess(like=self.guess)
+            self._recheck(stored)
         return step
 
-    def _require_same(self, stored: Checkpoint, now: Vector, then: Vector) -> None:
-        if np.allclose(now, then, 1e-9, 1e-12, equal_nan=True):
+    def _recheck(self, stored: Checkpoint) -> None:
+        """Solve again at the best and the last stored point, since an edit may not show at the first."""
+        values, guess = self._stored_values(), self.guess
+        tolerances = [getattr(part, "tolerance", 0.0) for _, part in members(self.problem.model)]
+        slack = max([1e-6, *(100 * x for x in tolerances if isinstance(x, float))])
+        best = min(values, key=lambda step: float(self.problem.loss(step.result)), default=None)
+        for step in {
+            id(x): x for x in (best, *values[-1:]) if x and x is not stored.steps[0]
+        }.values():
+            now = self.solve(step.x)
+            if not np.allclose(now, step.result, slack, slack * 1e-3):
+                now = self.solve(step.x, cold=True)
+            self._require_same(stored, now, step.result, slack)
+            self.guess = guess
+
+    def _stored_values(self) -> list[Step]:
+        steps = self.checkpoint.steps if self.checkpoint else []
+        return [step for step in steps if step.kind == "value" and np.isfinite(step.result).all()]
+
+    def resumed_start(self) -> Vector:
+        """Where the search starts: where the problem does, or the checkpoint's last restart."""
+        steps = self.checkpoint.steps if self.checkpoint else []
+        marks = [
+            i for i, step in enumerate(steps) if step.kind == "restart" and i >= self.evaluations
+        ]
+        if not marks:
+            return self.problem.start
+        self._skip_to(marks[-1] + 1)
+        return steps[marks[-1]].x
+
+    def restart(self) -> Vector:
+        """After `Diverged`, pass over the rest of the checkpoint, and note its best point there."""
+        assert self.checkpoint is not None
+        self._skip_to(len(self.checkpoint.steps))
+        self.checkpoint.append(Step("restart", self.best, ()), self.guess)
+        self.evaluations += 1
+        return self.best
+
+    def _skip_to(self, count: int) -> None:
+        assert self.checkpoint is not None
+        for step in self.checkpoint.steps[:count]:
+            if step.kind == "value":
+                self.offer(step.x, float(self.problem.loss(step.result)))
+        self.evaluations, self._recent, self._best_step = count, {}, None
+
+    def _timed(self, compute: Callable[[], Any]) -> Any:
+        """Run `compute`, and note its time apart from that of compiling."""
+        spent = {"trace": 0.0, "other": 0.0}
+
+        def note(event: str, seconds: float, **_: Any) -> None:
+            if event.endswith("jaxpr_trace_duration"):
+                spent["trace"] = max(spent["trace"], seconds)  # The outermost holds the others.
+            elif event.endswith(("mlir_module_duration", "backend_compile_duration")):
+                spent["other"] += seconds
+
+        began = time.monotonic()
+        jax.monitoring.register_event_duration_secs_listener(note)
+        try:
+            result = jax.tree.map(np.asarray, compute())
+        finally:
+            jax.monitoring.unregister_event_duration_listener(note)
+        self._compiling += sum(spent.values())
+        self._latest = max(time.monotonic() - began - sum(spent.values()), 0.0)
+        return result
+
+    def _require_same(self, stored: Checkpoint, now: Vector, then: Vector, share: float) -> None:
+        if np.allclose(now, then, share, share * 1e-3, equal_nan=True):
             return
         slack = max(getattr(part, "_leeway", 0.0) for _, part in members(self.problem.model))
         if not np.allclose(now, then, slack, slack, equal_nan=True):
@@ -245,4 +316,10 @@ class Search:
         if self.evaluations >= self.max_evaluations:
             raise OutOfBudget(f"it reached max_evaluations = {self.max_evaluations}")
         if self.is_out_of_time():
-            raise OutOfTime("its time budget ran out")
+            elapsed, reason = time.monotonic() - self._began, "its time budget ran out"
+            if self._compiling > elapsed / 3:
+                reason += (
+                    f", with {self._compiling:.1f} of {elapsed:.1f} seconds spent on compiling; allow "
+                    "more, or keep compiled programs with jm.use_cache()"
+                )
+            raise OutOfTime(reason)

@@ -123,7 +123,11 @@ def solve_paper(
         return market.gap + quality + discount * (moves @ gain - draws @ gain)
 
     surplus, status = fixed_point(
-        bellman, quality - start, tolerance=tolerance, max_steps=max_steps
+        bellman,
+        quality - start,
+        tolerance=tolerance,
+        max_steps=max_steps,
+        stability="ignore",
     )
     above = jnp.clip(jnp.sum(surplus <= 0), 1, quality.size - 1)
     weight = surplus[above - 1] / (surplus[above - 1] - surplus[above])

@@ -99,7 +99,7 @@ class Economy(Model):
         return self.nodes or self._default_nodes[self.scheme]
 
     @property
-    def wage(self) -> Float[Array, ""]:
+    def wage(self) -> Float[Array, "..."]:
         """The wage w in `year`."""
         return self.initial_wage * jnp.exp(self.wage_growth * (self.year - BASE_YEAR))
 

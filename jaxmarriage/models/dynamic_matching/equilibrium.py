@@ -48,6 +48,7 @@ def find_equilibrium(
         # From far away the correction travels along the periods, with the residual level meanwhile.
         patience=50 + 4 * len(primitives.single_flow),
         linear_solver=Iterative(max(tolerance, 1e-11), max(max_steps, 500)),
+        stability="ignore",
     )
     return path, status
 

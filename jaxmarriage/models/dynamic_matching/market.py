@@ -33,8 +33,8 @@ def logit_choices(
 
 
 def choices_given_shares(
-    surplus: Float[Array, "man woman"], share: Float[Array, "man woman"]
-) -> tuple[Float[Array, " people"], Choices]:
+    surplus: Float[Array, "*period man woman"], share: Float[Array, "*period man woman"]
+) -> tuple[Float[Array, "*period people"], Choices]:
     """Mode `shares`: husbands get γZ and wives the rest, and θ is unknown at the wedding."""
     return logit_choices(share * surplus, (1 - share) * surplus)
 

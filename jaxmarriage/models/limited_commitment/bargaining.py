@@ -17,7 +17,7 @@ from jaxmarriage.numerics.grids.interpolation import (
     cell_indices,
     locate_fixed,
     materialise,
-    read,
+    read_finite,
     take,
 )
 from jaxmarriage.numerics.special.elementary import log
@@ -69,12 +69,14 @@ class Surplus:
     @functools.cached_property
     def power_low(self) -> Float[Array, "1 ..."]:
         """Her indifference point: 0 if she is content at any power, and 1 if at none."""
-        return _crossing(self.woman, _first(self.woman >= 0)).at(self.grid)
+        return _crossing(self.woman, _first(self.woman >= 0)).at_finite(self.grid)
 
     @functools.cached_property
     def power_high(self) -> Float[Array, "1 ..."]:
         """His indifference point: 1 if he is content at any power, and 0 if at none."""
-        return _crossing(self.man, len(self.grid) - _first(self.man[::-1] >= 0)).at(self.grid)
+        return _crossing(self.man, len(self.grid) - _first(self.man[::-1] >= 0)).at_finite(
+            self.grid
+        )
 
     @functools.cached_property
     def equal_gains(self) -> Agreement:
@@ -85,7 +87,7 @@ class Surplus:
         after = jnp.concatenate([_first(gap >= -_TIE), _first(gap >= _TIE)])
         cross = materialise(_crossing(gap, after))
         crossed = (_along_power(self.woman, cross), _along_power(self.man, cross))
-        hers, his, power = ((x[:1] + x[1:]) / 2 for x in (*crossed, cross.at(self.grid)))
+        hers, his, power = ((x[:1] + x[1:]) / 2 for x in (*crossed, cross.at_finite(self.grid)))
         # If a surplus is not monotone, a node may do better than the crossing.
         peak, node = _largest(smaller)
         on_node = peak > jnp.minimum(hers, his) + _TIE
@@ -155,12 +157,12 @@ def nash(surplus: Surplus, weight: Float[ArrayLike, ""]) -> Agreement:
     best, cell = materialise(_largest(materialise(product)))
     share = best_share(*(_along_power(x, cell) for x in cells))
     brink = surplus.equal_gains
-    power = jnp.where(best > -jnp.inf, Bracket(cell, share).at(surplus.grid), brink.power)
+    power = jnp.where(best > -jnp.inf, Bracket(cell, share).at_finite(surplus.grid), brink.power)
     return materialise(brink._replace(power=power))
 
 
 def _along_power(values: Float[Array, "power ..."], place: Bracket | Int[Array, "..."]) -> Array:
-    return read(values, place, *cell_indices(values.shape)[1:])
+    return read_finite(values, place, *cell_indices(values.shape)[1:])
 
 
 def _first(holds: Bool[Array, "power ..."]) -> Int[Array, "1 ..."]:

@@ -102,7 +102,7 @@ def _save(
         below = np.minimum(np.searchsorted(assets, nodes, side="right") - 1, len(assets) - 2)
         weight = (nodes - assets[below]) / np.diff(assets)[below]
         fixed = Bracket(jnp.asarray(below, jnp.int32), jnp.asarray(weight))
-        return values if same_nodes else fixed.at(values)
+        return values if same_nodes else fixed.at_finite(values)
 
     tables = [_weighted(table, x).reshape(-1, x.shape[-1]) for x in (table.utility, table.slope)]
     row = jnp.arange(len(tables[0])).reshape(*joint.shape[:3], 1, 1)
@@ -115,9 +115,9 @@ def _save(
     else:
         choice = grid_search(nodes, on_nodes(joint), cash, utility, (row,))
     position = choice.position if same_nodes else materialise(locate_fixed(assets, choice.savings))
-    implied = table.inverse(jnp.maximum(position.at(slope), 1e-30))
+    implied = table.inverse(jnp.maximum(position.at_finite(slope), 1e-30))
     error = jax.lax.stop_gradient(abs(implied / choice.consumption - 1)).astype(jnp.float32)
-    return position.at(future), choice.savings, error, choice.folded.mean(dtype=float)
+    return position.at_finite(future), choice.savings, error, choice.folded.mean(dtype=float)
 
 
 def _choose(

@@ -19,7 +19,7 @@ from jaxmarriage.models.limited_commitment.policy import (
     renegotiate,
     single_spending,
 )
-from jaxmarriage.numerics.grids.interpolation import locate_fixed, read
+from jaxmarriage.numerics.grids.interpolation import locate_fixed, read_finite
 
 
 def couple_at(
@@ -127,7 +127,9 @@ def _single(solution: Solution, sex: Sex, period: Array, state: Array, assets: A
     plan = single_spending(solution, sex, period, state, assets)
     place = locate_fixed(asset_grid(solution.model), assets)
     return {
-        "value": read(unpack(solution, "single_value"), period, SEXES.index(sex), state, place),
+        "value": read_finite(
+            unpack(solution, "single_value"), period, SEXES.index(sex), state, place
+        ),
         "private": plan.probability @ plan.private[0],
         "public": plan.probability @ (plan.spending - plan.private[0]),
         "spending": plan.probability @ plan.spending,

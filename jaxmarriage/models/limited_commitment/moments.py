@@ -56,7 +56,7 @@ def totals(
     """Sum one period's outcomes."""
     spending = by_household(model, given.cash)[..., None, :] - plan.savings
     level = locate_spending(table.spending, spending).clamped()
-    his, hers = (level.at(share[..., None, :]) * spending for share in table.private_share)
+    his, hers = (level.at_finite(share[..., None, :]) * spending for share in table.private_share)
     saving = jax.lax.stop_gradient(jnp.where(plan.savings > 0, mass, 0.0))
 
     def summed(*arrays: Array) -> Array:

@@ -12,7 +12,7 @@ from jaxmarriage.models.limited_commitment.arrays import unpack
 from jaxmarriage.models.limited_commitment.bargaining import Surplus
 from jaxmarriage.models.limited_commitment.environment import situation_at
 from jaxmarriage.models.limited_commitment.grids import asset_grid, locate_love, power_grid
-from jaxmarriage.numerics.grids.interpolation import cell_indices, locate_fixed, read
+from jaxmarriage.numerics.grids.interpolation import cell_indices, locate_fixed, read_finite
 
 if TYPE_CHECKING:
     from jaxmarriage.models.limited_commitment.model import LimitedCommitment
@@ -53,8 +53,10 @@ def surplus_at(
     """The gains from sharing `assets` over paying `cost` to live on `own_assets`; that value."""
     nodes, (sex, power) = asset_grid(model), cell_indices((2, model.power_nodes))
     place = (locate_love(model, love), locate_fixed(nodes, assets))
-    threat = read(single_value, period, sex[:, 0], state, locate_fixed(nodes, own_assets)) - cost
-    his, hers = read(stay_value, period, sex, power, state, *place) - threat[:, None]
+    threat = (
+        read_finite(single_value, period, sex[:, 0], state, locate_fixed(nodes, own_assets)) - cost
+    )
+    his, hers = read_finite(stay_value, period, sex, power, state, *place) - threat[:, None]
     return Surplus(power_grid(model), hers, his), threat
 
 
@@ -126,8 +128,10 @@ def _spend(
     """Read the named probabilities and savings at `place`, and the private shares in `row`."""
     probability = jnp.ones(1)
     if len(cash) > 1:
-        probability = jnp.maximum(read(unpack(solution, names[0]), *place), 0.0)
-    savings = jnp.clip(read(unpack(solution, names[1]), *place), 0.0, _LARGEST_SAVING_RATE * cash)
+        probability = jnp.maximum(read_finite(unpack(solution, names[0]), *place), 0.0)
+    savings = jnp.clip(
+        read_finite(unpack(solution, names[1]), *place), 0.0, _LARGEST_SAVING_RATE * cash
+    )
     level = locate_spending(solution.spending_levels, cash - savings).clamped()
-    private = read(unpack(solution, names[2]), *row, level) * (cash - savings)
+    private = read_finite(unpack(solution, names[2]), *row, level) * (cash - savings)
     return Spending(probability / probability.sum(), savings, cash - savings, private)

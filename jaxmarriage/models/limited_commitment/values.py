@@ -11,7 +11,12 @@ from jaxmarriage.models.limited_commitment.bargaining import Agreement, Surplus
 from jaxmarriage.models.limited_commitment.environment import Environment, state_count
 from jaxmarriage.models.limited_commitment.grids import Love, asset_grid, power_grid
 from jaxmarriage.models.limited_commitment.household import Plan, plan
-from jaxmarriage.numerics.grids.interpolation import cell_indices, locate_fixed, materialise, read
+from jaxmarriage.numerics.grids.interpolation import (
+    cell_indices,
+    locate_fixed,
+    materialise,
+    read_finite,
+)
 
 if TYPE_CHECKING:
     from jaxmarriage.models.limited_commitment.model import LimitedCommitment
@@ -75,7 +80,9 @@ def solve_values(
         values = materialise(values)
         stay = values[:, :-2] + love.nodes[:, None]
         alone = jnp.stack([values[0, -2, :, 0], values[1, -1, :, 0]])
-        outside = materialise(locate_fixed(assets, given.divided).at(alone) - model.divorce_cost)
+        outside = materialise(
+            locate_fixed(assets, given.divided).at_finite(alone) - model.divorce_cost
+        )
 
         threat = outside[:, None, :, None]
         surplus = Surplus(power, stay[1] - threat[1], stay[0] - threat[0])
@@ -118,7 +125,7 @@ def _settle(
     margin = agreement.margin
     share = materialise(_share_above_zero(margin, love.cell_width))
     sex, _, *cell = cell_indices(married.shape)
-    agreed = read(
+    agreed = read_finite(
         married, sex, materialise(locate_fixed(power_grid(model), agreement.power)), *cell
     )
     windfall = jnp.where(sex == 1, agreement.woman_windfall, agreement.man_windfall)
@@ -150,9 +157,9 @@ def _gain_from_meeting(
     """A single's expected gain from meeting someone, and the outcome of women's meetings."""
     assets, (states, seekers, *_) = asset_grid(model), given.pooled.shape
     pooled = materialise(locate_fixed(assets, given.pooled.reshape(states, 1, -1)))
-    threat = locate_fixed(assets, given.brought.reshape(2, states, -1)).at(alone)
+    threat = locate_fixed(assets, given.brought.reshape(2, states, -1)).at_finite(alone)
     threat = materialise(threat)[:, None, :, None]
-    gains = materialise(read(stay, *cell_indices(stay.shape)[:-1], pooled) - threat)
+    gains = materialise(read_finite(stay, *cell_indices(stay.shape)[:-1], pooled) - threat)
     agreement = model.wed(Surplus(power_grid(model), gains[1], gains[0]))
     gain, union = _settle(model, love, gains, jnp.zeros_like(threat), agreement)
 

@@ -120,6 +120,7 @@ def find_equilibrium(
         patience=_PATIENCE,
         linear_solver="shared",
         has_aux=True,
+        stability="ignore",
     )
     return description, stop_gradient(root), status
 

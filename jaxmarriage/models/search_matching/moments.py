@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxmarriage.models.search_matching.market import ByCouple, ByType
+from jaxmarriage.models.search_matching.market import ByCouple, ByOtherType, ByType
 from jaxmarriage.numerics.special.elementary import ratio
 
 
@@ -23,8 +23,8 @@ def by_education(couples: ByCouple, levels: int) -> Float[Array, "education educ
 
 
 def moments(
-    singles: tuple[ByType, ByType],
-    populations: tuple[ByType, ByType],
+    singles: tuple[ByType, ByOtherType],
+    populations: tuple[ByType, ByOtherType],
     couples: ByCouple,
     intact: ByCouple,
     divorces: ByCouple,

@@ -116,9 +116,10 @@ def clear_market(
         step,
         start,
         tolerance=economy.tolerance,
-        linear_solver=Iterative(10 * economy.tolerance, **options),
+        linear_solver=Iterative(10 * economy.tolerance, stability="ignore", **options),
         has_aux=True,
         carry=(inner, start),
+        stability="ignore",
         **options,
     )
     return price, results, inner, status, residual

@@ -94,7 +94,7 @@ class SteadyState(Model):
         law = (jnp.int32(entry), jnp.where(self.unilateral > 0.5, 0.0, jnp.inf))
         tastes = make_tastes(economy)
 
-        def solve_tree(given: tuple[Array, Array]) -> tuple[lanes.Record, _Inner]:
+        def solve_tree(given: tuple[Array, Array]) -> tuple[lanes.Record, tuple]:
             lane = lanes.Lane(
                 economy, tastes, forces, given[0], *law, jnp.int32(0), nobody(economy)
             )

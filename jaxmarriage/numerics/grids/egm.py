@@ -23,8 +23,9 @@ from jaxmarriage.numerics.grids.interpolation import (
 )
 from jaxmarriage.numerics.special.elementary import log
 
-# Marginal values are floored here, which turns "never save this much" into a huge, finite cash.
-_SMALLEST_MARGINAL = 1e-30
+# Marginal values are kept within these, which turns "never save this much" into a huge, finite
+# cash, and a value of −∞ into a consumption of almost nothing.
+_MARGINALS = 1e-30, 1e30
 _LARGEST_LOG_CONSUMPTION = 100.0
 
 
@@ -73,7 +74,9 @@ class InverseMarginalUtility(NamedTuple):
         """Return the consumption at which marginal utility equals `marginal`."""
         position = materialise((log(marginal) - self.start) * self.density)
         bracket = locate_even(position, self.log_consumption.shape[-1])
-        return jnp.exp(jnp.minimum(bracket.at(self.log_consumption), _LARGEST_LOG_CONSUMPTION))
+        return jnp.exp(
+            jnp.minimum(bracket.at_finite(self.log_consumption), _LARGEST_LOG_CONSUMPTION)
+        )
 
 
 def egm(
@@ -99,7 +102,7 @@ def egm(
         args: As in `upper_envelope`.
         ceiling: Whether the last node is a limit on saving.
     """
-    endogenous = jnp.add(savings, inverse_marginal(jnp.maximum(marginal_value, _SMALLEST_MARGINAL)))
+    endogenous = jnp.add(savings, inverse_marginal(jnp.clip(marginal_value, *_MARGINALS)))
     return upper_envelope(savings, endogenous, continuation, cash, utility, args, ceiling=ceiling)
 
 
@@ -114,7 +117,8 @@ def grid_search(
 
     A parabola through the best node and its neighbours then places the choice between nodes,
     so that it moves with the parameters. Time is proportional to nodes × queries, and memory
-    to queries. The last node is a limit on saving.
+    to queries. The last node is a limit on saving. A node worth −∞ is avoided where another can
+    be afforded, and one worth NaN makes the choice NaN wherever it can be afforded.
 
     Args:
         savings: Three or more strictly ascending nodes, shared by all rows.
@@ -124,29 +128,32 @@ def grid_search(
         args: Arrays that broadcast against `[..., 1]`.
     """
     savings, cash = jnp.asarray(savings), jnp.asarray(cash)
-    nodes = savings.shape[0]
+    nodes, spare = savings.shape[0], jnp.where(cash > savings[0], cash - savings[0], 1.0)
 
     def objective(node: Array) -> tuple[Array, Array]:
         left = cash - savings[node]
-        value = utility(jnp.where(left > 0, left, cash - savings[0]), *args)
+        value = utility(jnp.where(left > 0, left, spare), *args)
         return value + take(continuation, node), left > 0
 
     def try_node(node: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         value, affordable = lax.stop_gradient(objective(node[None]))
-        better = affordable & (value > state[0])
+        better = affordable & ((value > state[0]) | jnp.isnan(value))
         return jnp.where(better, value, state[0]), jnp.where(better, node, state[1])
 
     first = lax.stop_gradient(objective(jnp.zeros(1, jnp.int32))[0])
     start = (first, jnp.zeros_like(first, jnp.int32))
-    _, best = lax.fori_loop(jnp.int32(1), jnp.int32(nodes), try_node, start)
+    highest, best = lax.fori_loop(jnp.int32(1), jnp.int32(nodes), try_node, start)
 
     middle = jnp.clip(best, 1, nodes - 2)
     a, b, c = (savings[middle + shift] for shift in (-1, 0, 1))
     (at_a, _), (at_b, _), (at_c, affordable) = (objective(middle + s) for s in (-1, 0, 1))
+    finite = jnp.isfinite(at_a + at_b + at_c)
+    at_a, at_b, at_c = (jnp.where(finite, x, 0.0) for x in (at_a, at_b, at_c))
     slope = (at_b - at_a) / (b - a)
     curvature = ((at_c - at_b) / (c - b) - slope) / (c - a)
     peaked = affordable & (curvature < 0)
     vertex = (a + b) / 2 - slope / (2 * jnp.where(peaked, curvature, -1.0))
     chosen = jnp.where(peaked, jnp.clip(vertex, a, c), savings[best])
+    chosen = jnp.where(jnp.isnan(highest), jnp.nan, chosen)
     position = locate(savings, chosen)
     return SavingChoice(chosen, cash - chosen, position, jnp.zeros(chosen.shape[:-1], bool))

@@ -58,6 +58,7 @@ def upper_envelope(
     """Choose savings at each level of cash, among all solutions of the first-order condition.
 
     Leading axes are rows, and broadcast. Derivatives of any order hold the chosen branch fixed.
+    A NaN in a row makes all its choices NaN.
 
     Args:
         savings: Strictly ascending nodes. The first is the borrowing limit.
@@ -88,7 +89,7 @@ def upper_envelope(
         unless_shared(savings),
         as_rows(endogenous_cash),
         as_rows((right < left) & (right <= highest) & (left > lowest)),
-        unless_shared(continuation),
+        unless_shared(jnp.maximum(continuation, -1e300)),  # −∞ then ranks last, and is no NaN.
         unless_shared(cash),
         jax.tree.map(as_rows, args),
     )
@@ -98,9 +99,11 @@ def upper_envelope(
         cpu=lambda problem: _compare_folded_rows(problem, folded, utility, ceiling),
         default=lambda problem: _compare_runs(problem, utility, ceiling),
     )
-    position = materialise(_position(problem, segment, ceiling))
+    below, weight = _position(problem, segment, ceiling)
+    unknown = jnp.isnan(problem.endogenous + problem.continuation).any(-1, keepdims=True)
+    position = materialise(Bracket(below, jnp.where(unknown, jnp.nan, weight)))
     position = Bracket(*(x.reshape(*rows, -1) for x in position))
-    chosen = position.at(savings)
+    chosen = position.at_finite(savings)
     return SavingChoice(chosen, cash - chosen, position, folded.reshape(rows))
 
 
@@ -174,8 +177,8 @@ def _compare_runs(
         run = jnp.where(node < start, -jnp.inf, jnp.where(node > end, jnp.inf, endogenous))
         candidate = count_below(run, cash)
         position = materialise(_position(problem, candidate, ceiling))
-        consumption = cash - position.at(problem.savings)
-        value = utility(consumption, *problem.args) + position.at(problem.continuation)
+        consumption = cash - position.at_finite(problem.savings)
+        value = utility(consumption, *problem.args) + position.at_finite(problem.continuation)
         better = (candidate > start) & (candidate <= end) & ((value > best) | (segment < 0))
         return (
             first(~falls & (node > end)),

@@ -95,7 +95,18 @@ class Bracket(NamedTuple):
     weight: Float[Array, "... q"]
 
     def at(self, values: Float[ArrayLike, "... n"]) -> Float[Array, "... q"]:
-        """Interpolate a table that is given on the nodes."""
+        """Interpolate a table that is given on the nodes.
+
+        An infinite node, such as the value of no consumption, holds for the cells beside it, but
+        leaves its neighbouring nodes their own values.
+        """
+        ends = take(values, self.below), take(values, self.below + 1)
+        left, right = (jnp.where(jnp.isfinite(x), x, 0.0) for x in ends)
+        beyond = _unbounded(1 - self.weight, ends[0]) + _unbounded(self.weight, ends[1])
+        return left + self.weight * (right - left) + beyond
+
+    def at_finite(self, values: Float[ArrayLike, "... n"]) -> Float[Array, "... q"]:
+        """`at`, but faster, for a table that is known to be finite."""
         left = take(values, self.below)
         return left + self.weight * (take(values, self.below + 1) - left)
 
@@ -125,6 +136,11 @@ class Bracket(NamedTuple):
         return left + self.weight * chord + inside * (1 - inside) * bend
 
 
+def _unbounded(weight: ArrayLike, value: Array) -> Array:
+    """A value that is not finite and has any weight, or else zero."""
+    return jnp.where(jnp.isfinite(value) | (weight == 0), 0.0, jax.lax.stop_gradient(value))
+
+
 Coordinate = Bracket | Int[ArrayLike, "..."]
 """Places along one axis of a table: between nodes, or on them."""
 
@@ -147,7 +163,17 @@ def _corners(shape: Sequence[int], places: Sequence[Coordinate]) -> list[tuple[A
 
 
 def read(table: Float[Array, "..."], *places: Coordinate) -> Float[Array, "..."]:
-    """Interpolate a table multilinearly, with one coordinate for each axis. They broadcast."""
+    """Interpolate a table multilinearly, with one coordinate for each axis. They broadcast.
+
+    Infinite nodes count as they do in `Bracket.at`.
+    """
+    corners = ((w, take(table.ravel(), flat)) for flat, w in _corners(table.shape, places))
+    terms = [w * jnp.where(jnp.isfinite(x), x, 0.0) + _unbounded(w, x) for w, x in corners]
+    return jnp.asarray(sum(terms[1:], terms[0]))
+
+
+def read_finite(table: Float[Array, "..."], *places: Coordinate) -> Float[Array, "..."]:
+    """`read`, but faster, for a table that is known to be finite."""
     terms = [w * take(table.ravel(), flat) for flat, w in _corners(table.shape, places)]
     return jnp.asarray(sum(terms[1:], terms[0]))
 
@@ -210,13 +236,16 @@ def centred_slope(grid: Float[ArrayLike, " n"], values: Float[Array, "... n"]) -
     """Differentiate a table along its last axis, on three or more uneven nodes.
 
     The slope at a node is that of the parabola through it and its neighbours, or through the
-    three outermost nodes at an end. On an even grid this is the centred difference.
+    three outermost nodes at an end. On an even grid this is the centred difference. Beside
+    a node of −∞ it is the chord on the other side, and at that node it is infinite.
     """
     grid = jnp.asarray(grid)
     n = grid.shape[0]
     middle = jnp.clip(jnp.arange(n, dtype=jnp.int32), 1, n - 2)
     a, b, c = grid[middle - 1], grid[middle], grid[middle + 1]
     lean = (2 * grid - a - b) / (c - a)
-    centre = values[..., middle]
-    before = (centre - values[..., middle - 1]) * ((1 - lean) / (b - a))
-    return before + (values[..., middle + 1] - centre) * (lean / (c - b))
+    lost = values == -jnp.inf
+    low, centre, high = (jnp.where(lost, 0.0, values)[..., middle + k] for k in (-1, 0, 1))
+    lean = jnp.where(lost[..., middle - 1], 1.0, jnp.where(lost[..., middle + 1], 0.0, lean))
+    slope = (centre - low) * ((1 - lean) / (b - a)) + (high - centre) * (lean / (c - b))
+    return jnp.where(lost, jnp.inf, slope)

@@ -62,7 +62,9 @@ def ironed_saving(
 
     folded = unvmap_any(~jnp.all(level[:, 1:] >= level[:, :-1]))
     level = jax.lax.cond(folded, jax.checkpoint(iron), lambda: level)  # pyright: ignore[reportPrivateImportUsage]
-    saving = locate(level + limit * (nodes / STEEPEST), cash).clamped().at(jnp.asarray(nodes))
+    saving = (
+        locate(level + limit * (nodes / STEEPEST), cash).clamped().at_finite(jnp.asarray(nodes))
+    )
     return materialise(jnp.minimum(saving, 0.999 * cash / limit))
 
 

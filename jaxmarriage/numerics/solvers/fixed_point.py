@@ -1,19 +1,32 @@
 """Fixed points with implicit derivatives."""
 
+import contextlib
+import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.tree_util import Partial
 from jaxtyping import ArrayLike, PyTree
 
-from jaxmarriage.core import InputError, require_float64, stop_gradient
+from jaxmarriage.core import (
+    InputError,
+    ModelWarning,
+    Status,
+    require_float64,
+    stop_gradient,
+    suggest,
+)
 from jaxmarriage.core.internals.closures import Hoisted, hoist
+from jaxmarriage.core.model.status import UNSTABLE
 from jaxmarriage.numerics.solvers.anderson import anderson
 from jaxmarriage.numerics.solvers.implicit import implicit, trace_equations
 from jaxmarriage.numerics.solvers.linear import LinearSolver, choose_solver
+from jaxmarriage.numerics.solvers.stability import adjust, is_unstable
+
+_STABILITY = ("report", "require", "ignore")
 
 
 def fixed_point(
@@ -29,6 +42,7 @@ def fixed_point(
     acceptable: ArrayLike | None = None,
     has_aux: bool = False,
     carry: PyTree = None,
+    stability: str = "report",
 ) -> tuple[Any, ...]:
     """Solve `x = function(x)` by safeguarded Anderson acceleration.
 
@@ -56,6 +70,10 @@ def fixed_point(
         carry: A pytree that each step hands to the next, such as an inner solver's warm start. The
             call is then `function(x, carry)`, and returns the new carry last. It must not change
             the answer, and has no derivative. Any `aux` is then kept from the last step.
+        stability: Acceleration can find an equilibrium that adjustment, dx/dt = function(x) − x,
+            leads away from. "report" then sets `status.unstable`, and warns outside compiled code.
+            "require" first follows adjustment from the start, and counts an unstable answer as
+            not converged. "ignore" saves the check, which takes a derivative of the map.
 
     Returns:
         The best point found and its status, then any `aux`, then any last carry. Unless it
@@ -64,6 +82,8 @@ def fixed_point(
     require_float64()
     if isinstance(mixing, int | float) and not mixing > 0:
         raise InputError(f"mixing = {mixing!r} must be positive. Try a value in (0, 1].")
+    if stability not in _STABILITY:
+        raise InputError(f"stability = {stability!r} is unknown. {suggest(stability, _STABILITY)}")
     start = stop_gradient(jax.tree.map(lambda x: jnp.asarray(x, dtype=jnp.float64), start))
     options = stop_gradient(
         {"tolerance": tolerance, "max_steps": max_steps, "mixing": mixing, "memory": memory}
@@ -77,18 +97,40 @@ def fixed_point(
     looped = hoist(lambda *x: frozen(*x)[:kept], start, *carried, prune=True)
 
     def step(x: PyTree, last: tuple) -> tuple[PyTree, tuple]:
-        image, *rest = looped(x, *last[-1:])
-        return image, tuple(rest)
+        following, *rest = looped(x, *last[-1:])
+        return following, tuple(rest)
 
+    def image(x: PyTree) -> PyTree:
+        return looped(x, *carried)[0]
+
+    if stability == "require":
+        start = adjust(image, start, options["mixing"], options["max_steps"])
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(looped, start, *carried)[1:-1])
     point, status, rest = anderson(step, start, (*blank, *carried), patience=patience, **options)
     aux, carried = frozen(point)[1:] if has_aux and not carried else rest[:-1], rest[-1:]
     if acceptable is not None:
-        good = status.converged | (status.residual <= acceptable)
-        status = eqx.tree_at(lambda x: x.converged, status, good)
+        status = replace(status, converged=status.converged | (status.residual <= acceptable))
+    if stability != "ignore":
+        status = _judged(status, image, point, stability == "require")
     gap = Partial(_gap, traced, carried)
     point, *aux = implicit(gap, (point, *aux), status.converged, solver, bool(carried))
-    return point, status, *aux, *carried
+    return point, status.naming(function, start), *aux, *carried
+
+
+def _judged(status: Status, image: Callable[[PyTree], PyTree], x: PyTree, strict: bool) -> Status:
+    """The status with its verdict on stability."""
+    try:
+        unstable = status.converged & is_unstable(image, x)
+    except (ValueError, NotImplementedError, TypeError):
+        if strict:
+            raise
+        return status  # The map has no derivative, as when it calls other code.
+    if strict:
+        return replace(status, converged=status.converged & ~unstable, unstable=unstable)
+    with contextlib.suppress(jax.errors.ConcretizationTypeError):
+        if unstable:
+            warnings.warn(UNSTABLE, ModelWarning, stacklevel=3)
+    return replace(status, unstable=unstable)
 
 
 def _gap(function: Hoisted, carried: tuple, x: PyTree) -> tuple:

@@ -83,7 +83,7 @@ def find_root(
     root = unravel(jnp.atleast_1d(root))
     found = (root, frozen(root)[1]) if has_aux else (root,)
     root, *aux = implicit(traced, found, status.converged, solver)
-    return root, status, *aux
+    return root, status.naming(function, start), *aux
 
 
 def _towards(point: Array, proposal: Array, lower: Array, upper: Array) -> Array:

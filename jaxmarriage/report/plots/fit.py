@@ -71,6 +71,8 @@ def plot_fit(
 def _draw_series(axes: Axes, base: str, rows: pd.DataFrame, units: Mapping[str, str]) -> None:
     """Draw along the axis with most labels, with a colour for each cell of the other axes."""
     cells = [split_name(name)[1] for name in rows.index]
+    if len(set(map(len, cells))) > 1:  # Some label has a comma that reads as a separator.
+        cells = [[("cell", name[len(base) + 1 : -1])] for name in rows.index]
     names = [axis or "position" for axis, _ in cells[0]]
     labels = np.array([[text for _, text in cell] for cell in cells])
     counts = np.array([len(set(column)) for column in labels.T])

@@ -29,7 +29,7 @@ def test_only_calls_on_long_running_models_have_options_of_their_own(monkeypatch
 
     options = tracing.CPU_OPTIONS | {"quick": {"xla_cpu_unheard_of": True}}
     monkeypatch.setattr(tracing, "_compiler_options", options.get)
-    monkeypatch.setattr(tracing, "_outermost", tracing._outermost.__wrapped__)
+    monkeypatch.setattr(tracing, "_PROGRAMS", {})
     assert compiled(rate, {"model": Long()}) == 1
     with pytest.raises(RuntimeError, match="xla_cpu_unheard_of"):
         compiled(rate, {"model": Quick()})

@@ -4,7 +4,6 @@ import nsfg_survival
 import numpy as np
 import pandas as pd
 import pytest
-from statsmodels.duration.survfunc import SurvfuncRight
 
 from jaxmarriage.data.us import us_marriage
 
@@ -20,16 +19,6 @@ def test_each_target_has_its_own_variance():
     assert errors["prob_divorce[year=2000]"] == pytest.approx(0.002)
     assert errors["survival[year=1993,duration=10]"] == pytest.approx(0.0142, abs=1e-4)
     assert np.linalg.eigvalsh(us_marriage.covariance()).min() > 0
-
-
-def test_weighted_survival_matches_statsmodels():
-    generator = np.random.default_rng(0)
-    months, weights = generator.integers(0, 200, 500), generator.uniform(1, 9, 500)
-    ended = generator.random(500) < 0.4
-    peer = SurvfuncRight(months, ended, freq_weights=weights)
-    around = np.searchsorted(peer.surv_times, [[11, 12], [119, 120]], side="right") - 1
-    ours = nsfg_survival.kaplan_meier(months, ended, weights, (1, 10))
-    np.testing.assert_allclose(ours, peer.surv_prob[around].mean(axis=1), rtol=1e-12)
 
 
 def test_the_embedded_survival_is_what_the_script_computes(shared_data):

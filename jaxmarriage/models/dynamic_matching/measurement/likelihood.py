@@ -152,7 +152,7 @@ def _sex_table(
     stay_single: Float[Array, "period own"],
     marry: Float[Array, "period own partner"],
     outcomes: Float[Array, "2 span own partner"],
-    latent_shares: Float[Array, " latent"],
+    latent_shares: Float[Array, " _latent"],
 ) -> tuple[Array, Array]:
     """One sex's endings and marriages, as in `TableLayout.blocks`, with own latent type last.
 

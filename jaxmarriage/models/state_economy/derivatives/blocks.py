@@ -29,7 +29,7 @@ from jaxmarriage.numerics.grids.interpolation import Bracket, materialise
 from jaxmarriage.numerics.special.distributions import normal_density
 
 Points = Float[Array, "option shock asset couple"]
-Matrices = Float[Array, "type row column"]
+Matrices = Float[Array, "_type _row _column"]
 
 
 class Margins(NamedTuple):

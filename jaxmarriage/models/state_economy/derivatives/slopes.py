@@ -19,7 +19,7 @@ from jaxmarriage.models.state_economy.year import distribution, household, marke
 from jaxmarriage.models.state_economy.year.distribution import Homes, People
 from jaxmarriage.models.state_economy.year.household import Spouses, Values
 
-Pairs = Float[Array, "... meeting meeting education education child child"]
+Pairs = Float[Array, "... _meeting _meeting _education _education _child _child"]
 """Pairs who meet, by his node and hers, then his education and hers, then their children."""
 
 

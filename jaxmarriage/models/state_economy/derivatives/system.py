@@ -18,6 +18,8 @@ from jaxmarriage.models.state_economy.year.household import Values
 from jaxmarriage.models.state_economy.year.values import next_years, scan_ages
 from jaxmarriage.numerics.solvers.block_anderson import block_anderson, by_columns
 
+PoolChanges = Float[Array, "age meeting single column"]
+
 
 class Unknowns(NamedTuple):
     """Changes in a lane, or the right-hand sides of their equations.
@@ -97,7 +99,7 @@ def _solve(system: System, sides: Unknowns) -> Unknowns:
         following, sums = system.forward(item[0], people, item[1])
         return following, (people, _add(sums, item[3]))
 
-    def one_pass(pools: Pools, last: tuple) -> tuple[Pools, tuple]:
+    def one_pass(pools: PoolChanges, last: tuple) -> tuple[PoolChanges, tuple]:
         items = (system.slopes, pools, direct.values)
         start, (values, plans) = scan_ages(back, sides.final, items, first, True, last[0])
         items = (system.slopes, plans, direct.people, (direct.pools, direct.subtotals))
@@ -126,7 +128,7 @@ def _solve_transposed(system: System, sides: Unknowns) -> Unknowns:
         following, pool = jax.linear_transpose(step, values, item[3])((values, item[1]))
         return following, (values, pool + item[3])
 
-    def one_pass(pools: Pools, last: tuple) -> tuple[Pools, tuple]:
+    def one_pass(pools: PoolChanges, last: tuple) -> tuple[PoolChanges, tuple]:
         items = (system.slopes, (pools, given.subtotals), given.people)
         nobody = jax.tree.map(jnp.zeros_like, _first(given.people))
         start, (people, plans) = scan_ages(forward, nobody, items, first, True, last[0])
@@ -141,7 +143,9 @@ def _solve_transposed(system: System, sides: Unknowns) -> Unknowns:
     return Unknowns(_spoil(failed, course), _spoil(failed, _add(final, sides.final)), sides.guess)
 
 
-def _iterate(system: System, one_pass: Any, start: Pools, blank: tuple) -> tuple[Array, tuple]:
+def _iterate(
+    system: System, one_pass: Any, start: PoolChanges, blank: tuple
+) -> tuple[Array, tuple]:
     return block_anderson(one_pass, start, blank, system.tolerance, system.max_steps)
 
 

@@ -152,5 +152,6 @@ def settle(lane: Lane, guess: Pools) -> tuple[Outcome, Status, Float[Array, " ag
         memory=_MEMORY,
         has_aux=True,
         carry=jnp.zeros(economy.ages),
+        stability="ignore",
     )
     return outcome(lane, course), status, residual

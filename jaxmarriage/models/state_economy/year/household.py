@@ -128,7 +128,7 @@ def save(grids: Grids, tastes: Tastes, year: Year, outlook: Outlook) -> Tables:
     value = flow + _curved(grids.assets, continuation, place)
     couple_place = Bracket(*(part[SINGLE_TYPES:] for part in place))
     value, gap = materialise(
-        (value, tastes.discount_factor * couple_place.at(materialise(outlook.gap)))
+        (value, tastes.discount_factor * couple_place.at_finite(materialise(outlook.gap)))
     )
     return Tables(saving, flow, value, gap)
 
@@ -159,4 +159,4 @@ def _curved(assets: np.ndarray, values: Float[Array, "household asset"], place: 
     second = jnp.diff(jnp.diff(values) * (1 / widths)) * (1 / (widths[1:] + widths[:-1]))
     second = jnp.pad(second, ((0, 0), (1, 1)), mode="edge")
     bend = materialise((second[:, 1:] + second[:, :-1]) * (widths**2 / 2))
-    return place.at(values) - place.weight * (1 - place.weight) * take(bend, place.below)
+    return place.at_finite(values) - place.weight * (1 - place.weight) * take(bend, place.below)
