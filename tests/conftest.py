@@ -72,6 +72,15 @@ def pytest_runtest_setup(item):
 
 @pytest.hookimpl(trylast=True)
 def pytest_runtest_teardown(item, nextitem):
-    """Free a finished folder's programs, which would otherwise pile up in memory."""
-    if nextitem is not None and room(nextitem) != room(item):
+    """Free a finished folder's programs, which would otherwise pile up in memory.
+
+    Each kernel also takes memory maps, and Linux ends a process that has 65,530 of them.
+    """
+    maps = Path("/proc/self/maps")
+    crowded = (
+        item.get_closest_marker("optimised")
+        and maps.exists()
+        and maps.read_bytes().count(b"\n") > 40_000
+    )
+    if crowded or (nextitem is not None and room(nextitem) != room(item)):
         jax.clear_caches()

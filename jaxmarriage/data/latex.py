@@ -44,11 +44,11 @@ _TEXT = str.maketrans(
         "|": r"\textbar{}",
     }
 )
-_MOST_DECIMALS = 8
+_MOST_DECIMALS = 6
 
 
 def escape_latex(text: str, maths: bool = False) -> str:
-    """Make text safe to typeset. With `maths`, what stands between dollar signs is left as it is."""
+    """Make text safe to typeset. With `maths`, what stands between dollar signs is kept."""
     if not maths:
         return text.translate(_TEXT)
     parts = re.split(r"(?<!\\)(\$.+?(?<!\\)\$)", text)
@@ -83,8 +83,8 @@ def symbol(text: str) -> str:
 def numbers(values: Sequence[Any], digits: int, shown: int = 1) -> list[str]:
     """Typeset a column in one format.
 
-    It has `digits` decimals, or more if a number would show under `shown` digits. If that takes over
-    eight, or a number is over a billion, all have powers of ten.
+    It has `digits` decimals, or more if a number would show under `shown` digits. If that takes
+    over six, or a number is over a billion, all have powers of ten.
     """
     sizes = [abs(float(x)) for x in values if _is_number(x) and x and math.isfinite(x)]
     whole = all(isinstance(x, Integral) or x != x for x in values if _is_number(x))

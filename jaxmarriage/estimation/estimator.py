@@ -218,7 +218,7 @@ def choose_optimiser(choice: Any, problem: Criterion) -> Optimiser:
 
 
 def _is_smooth(search: Search, optimiser: Optimiser) -> bool:
-    mismatch = derivative_mismatch(search, search.problem.start)
+    mismatch = derivative_mismatch(search, search.problem.start, not optimiser.uses_derivatives)
     if mismatch and optimiser.uses_derivatives:
         raise EstimationError(
             f"At the start, {mismatch}. Moments that count simulated events, or that cut at a "

@@ -9,7 +9,7 @@ from jaxtyping import Shaped
 from jaxmarriage.data.cells import cells
 from jaxmarriage.data.cells.raw import RawTable
 
-_NINES = re.compile(r"9{2,}(\.9*[6-9])?|9{2,}[6-9]|98")
+_NINES = re.compile(r"9{2,12}(\.9{0,4}[6-9])?|9{2,11}[6-9]|98")
 _SINGLE_LIMIT = 2**24
 """Beyond this, single precision cannot hold every whole number."""
 
@@ -36,7 +36,8 @@ def note_codes(table: RawTable, name: str, values: Shaped[np.ndarray, " row"]) -
     lowest = np.fmin.reduce(values).item()
     if lowest < 0 and (lowest == -9 or _NINES.fullmatch(cells.spell(-lowest))):
         negative = np.unique(values[values < 0]).tolist()
-        found += negative if all(x == -9 or is_code(-x) for x in negative) else []
+        rare = np.mean(values < 0) < 0.4  # Otherwise it is rather a group's code.
+        found += negative if rare and all(x == -9 or is_code(-x) for x in negative) else []
     if found and not set(found) <= table.labels.get(name, {}).keys():
         codes = ", ".join(map(cells.spell, found))
         table.notes.append(

@@ -112,7 +112,7 @@ def _tell_labels_apart(table: RawTable, name: str, used: set[Any]) -> None:
         labels.update({code: f"{labels[code]} ({cells.spell(code)})" for code in shared})
         table.notes.append(
             f"In column {name!r} several codes share a label, so each has its code added, as in "
-            f"{labels[shared[0]]!r}. To pool them, pass codes={{{name!r}: {{{cells.spell(shared[0])}: {example!r}, ...}}}}."
+            f"{labels[shared[0]]!r}. To pool them, recode each to {example!r} with codes=."
         )
 
 

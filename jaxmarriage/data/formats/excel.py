@@ -200,9 +200,18 @@ def _choose_sheet(sheets: list[_Sheet], options: ReadOptions, expected: Collecti
         tabular = sum(len(row) > 1 for row in rows) > 1
         scores[sheet.title] = (any(rows), sheet.visible, tabular, known)
     best = [title for title in titles if scores[title] == max(scores.values())]
-    if len(best) > 1 and scores[best[0]][0]:
+    if len(best) > 1 and scores[best[0]][0] and not _agree([sheets[titles.index(x)] for x in best]):
         raise DataError(f"it has several sheets: {listed}. Choose one, as in sheet={best[0]!r}.")
     return sheets[titles.index(best[0])]
+
+
+def _agree(sheets: list[_Sheet]) -> bool:
+    """Whether sheets hold one table of numbers, as when an agency lays it out in two ways."""
+    tables = [
+        [row.filled for row in _rows(sheet.values(None)) if any(map(cells.is_number, row.filled))]
+        for sheet in sheets
+    ]
+    return len(tables[0]) > 5 and all(table == tables[0] for table in tables)
 
 
 def _check_formulas(values: Any, formulas: Any, stale: bool) -> None:

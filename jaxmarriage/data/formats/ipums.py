@@ -19,8 +19,8 @@ from jaxmarriage.data.options import ReadOptions
 _CODE = re.compile(r"(?m)(?:^|Codes)\s*(-?\d[\d,]*\.?\d*)\s*=\s*(\S.*)")
 _GAP = re.compile(r"(?i)\W*(N\.?I\.?U|N/A|missing|unknown|not in universe|not reported|refused)")
 _REMEDY = (
-    "Download the extract's DDI codebook from IPUMS, and put it beside the data under the same name "
-    "with .xml, or pass codebook=."
+    "Download the extract's DDI codebook from IPUMS, and put it beside the data under the same "
+    "name with .xml, or pass codebook=."
 )
 
 
@@ -52,7 +52,7 @@ def refuse_without_codebook(path: Path, data: bytes, options: ReadOptions) -> No
     if b"<codeBook" in data[:4096] and data.lstrip().startswith(b"<"):
         raise DataError("it is a codebook. Give the extract's .dat or .dat.gz file.")
     lines = data[:4096].splitlines()[:3]
-    bare = all(re.fullmatch(rb"[A-Z]?\d{8}[\w -]*", line) for line in lines)
+    bare = all(re.fullmatch(rb"[A-Z]?\d{2}[\d-]{6}[\w -]*", line) for line in lines)
     suffix = files.unpacked_name(path).suffix.lower()
     told = options.format or options.names or options.separator
     if options.format == "ipums" or (bare and suffix == ".dat" and not told):
@@ -99,14 +99,14 @@ def read_ipums(data: bytes, codebook: Path, options: ReadOptions) -> RawTable:
     table = labelled(pd.DataFrame(columns), labels, options)
     if blanked:
         table.notes.append(
-            f"Codes that the codebook gives for no value were made missing: {cells.listing(blanked)}. "
+            f"The codebook's codes for no value were made missing: {cells.listing(blanked)}. "
             "value_labels=False keeps all codes."
         )
     return table
 
 
 def _read_codebook(path: Path, options: ReadOptions) -> tuple[list[_Variable], str | None, str]:
-    """The variables, the one that marks each record's type if there are several, and the encoding."""
+    """The variables, any that marks each record's type, and the encoding."""
     try:
         root = ElementTree.fromstring(files.read_bytes(path, options.limits))
         variables = [_variable(element) for element in root.findall(".//{*}dataDscr/{*}var")]
@@ -200,6 +200,6 @@ def _check_lengths(
         )
         for at in np.flatnonzero(wrong)[:1]:
             raise DataError(
-                f"line {at + 1} has {lengths[at]} characters, which does not fit {codebook.name}. The "
-                "file is cut short, or that is another extract's codebook. Download both again."
+                f"line {at + 1} has {lengths[at]} characters, which does not fit {codebook.name}."
+                " The file is cut short, or the codebook is another's. Download both again."
             )

@@ -48,9 +48,9 @@ def moment_covariance(
             draws = draws[finite.all(axis=1)]
             if len(draws) < _REDRAWS:
                 notes.append(
-                    f"{_REDRAWS - len(draws)} of {_REDRAWS} redraws of the simulation have no value "
-                    f"for {listing(np.array(problem.targets.names)[~finite.all(axis=0)])}, as when "
-                    "a cell is empty. Simulate more lives, or pool cells."
+                    f"{_REDRAWS - len(draws)} of {_REDRAWS} redraws of the simulation have no "
+                    f"value for {listing(np.array(problem.targets.names)[~finite.all(axis=0)])}, "
+                    "as when a cell is empty. Simulate more lives, or pool cells."
                 )
             if len(draws) < _REDRAWS / 4:
                 return None, None, [*notes, "Too few are left for standard errors."]

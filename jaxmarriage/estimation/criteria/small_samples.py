@@ -2,8 +2,8 @@
 
 With ν degrees of freedom, q spare moments and optimal weights, Hwang, *Simple and Trustworthy
 Cluster-Robust GMM Inference*, shows that J (ν − q + 1)/(νq) is F(q, ν − q + 1), and that estimates
-are t(ν − q) once their variance is multiplied by (ν + J)/(ν − q). Where the targets come from several
-samples, ν is that of the Wishart distribution whose entries have the same total variance.
+are t(ν − q) once their variance is multiplied by (ν + J)/(ν − q). Where the targets come from
+several samples, ν is that of the Wishart distribution with the same total variance.
 """
 
 import math
@@ -69,7 +69,7 @@ class SmallSample(NamedTuple):
         return cls(noise, freedom, spare, inverted, bool(testable or not spare))
 
     def inflation(self, kind: str, distance: float) -> float:
-        """The factor on the estimates' variance, given J. Estimated weights add noise and hide it."""
+        """The factor on the estimates' variance, given J. Estimated weights add noise."""
         if self.inverted:
             return (self.freedom + distance) / (self.freedom - self.spare) if self.spare else 1.0
         count = len(self.noise)

@@ -56,7 +56,7 @@ def two_way(fit: LeastSquares, rows: Rows, ways: Sequence[Any], nested: ArrayLik
 
 
 def cluster_notes(fit: LeastSquares, names: Sequence[str], remedy: str) -> list[str]:
-    """Name coefficients that rest on few clusters. With a `remedy`, warn of any without an error."""
+    """Name coefficients that rest on few clusters. With a `remedy`, warn of the worst."""
     if fit.effective_clusters is None or is_traced(fit):
         return []
     counts, labels, notes = np.asarray(fit.effective_clusters), np.array(names), []
@@ -72,7 +72,7 @@ def cluster_notes(fit: LeastSquares, names: Sequence[str], remedy: str) -> list[
             warnings.warn(notes[0], ModelWarning, stacklevel=3)
     if (few := known & ~lost & (counts < min(10, int(fit.degrees_of_freedom) / 2))).any():
         notes.append(
-            f"In effect as few as {counts[few].min():.1f} clusters determine {listing(labels[few])}, "
-            f"so the error may be too small.{advice}"
+            f"In effect as few as {counts[few].min():.1f} clusters determine "
+            f"{listing(labels[few])}, so the error may be too small.{advice}"
         )
     return notes

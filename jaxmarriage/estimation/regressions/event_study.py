@@ -134,7 +134,8 @@ def _event_study(
         clusters=jnp.repeat(clusters, len(years)),
         reported=len(bins),
         block_effects=blocks,
-        nested=0 if count_nested else (weights > 0).any(axis=1).sum() - 1,
+        # `fixest` counts every state's trend, although the years span one of each degree.
+        nested=0 if count_nested else (weights > 0).any(axis=1).sum() - 1 - trend,
     )
 
 

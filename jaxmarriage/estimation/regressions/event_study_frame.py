@@ -89,8 +89,8 @@ def event_study(
     ways = sorted(as_list(clusters), key=lambda name: name == year)
     if len(ways) > 2 or (test and len(ways) > (test == "wild")):
         raise InputError(
-            f"clusters = {clusters!r} names too many columns. Errors take two, test='wild' one, and "
-            "test='randomisation' none."
+            f"clusters = {clusters!r} names too many columns. Errors take two, test='wild' one, "
+            "and test='randomisation' none."
         )
     optional = [name for name in (reform_year, weights, *ways) if isinstance(name, str)]
     table = Columns(data, [outcome, state, year, *optional])

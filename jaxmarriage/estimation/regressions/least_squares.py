@@ -131,7 +131,7 @@ def factorise(
     reported: int,
     block_effects: Float[Array, "period effect"] | None,
 ) -> tuple[_Projection, Float[Array, "row reported"], Float[Array, "row outcome"], Int[Array, ""]]:
-    """The projection, each row's weight in each coefficient, `y` less block effects, and the rank."""
+    """The projection, each row's influence, `y` less block effects, and the rank."""
     lengths, absorbed = _lengths(design, weights), 0
     if block_effects is not None:
         within, absorbed = _absorb(jnp.hstack([design, y]), weights, block_effects)

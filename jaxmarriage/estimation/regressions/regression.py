@@ -94,6 +94,8 @@ class Regression(eqx.Module):
     def targets(self, prefix: str = "") -> Targets:
         """The coefficients as targets, with their covariance and its degrees of freedom."""
         freedom, rows = int(self.fit.degrees_of_freedom), int(self.fit.observations)
+        if self.fit.effective_clusters is not None:
+            freedom = np.clip(np.asarray(self.fit.effective_clusters) - 1, 1, freedom)
         return Targets(
             self.moments(prefix),
             covariance=self.covariance,

@@ -39,7 +39,7 @@ def check_test(test: str | None, draws: int, known: tuple[str, ...]) -> None:
 
 @partial(jax.jit, static_argnames="reported")
 def _parts(rows: Rows, y: Array, reported: int) -> tuple[Array, Array, Array, Array]:
-    """Influence and residuals, then a basis of the regressors and the map from it to coefficients."""
+    """Influence and residuals, a basis of the regressors, and its map to coefficients."""
     design, y = (jnp.where(rows.weights[:, None] > 0, x, 0.0) for x in (rows.design, y))
     projection, influence, y, _ = factorise(design, y, rows.weights, reported, rows.block_effects)
     return influence, projection.residuals(y), projection.basis, projection.recover[:reported]
@@ -78,7 +78,7 @@ def under_design(
     return replace(
         fit,
         covariance=jnp.where(np.outer(sound, sound), factor * covariance, jnp.nan),
-        degrees_of_freedom=jnp.asarray(int(design.freedom(used, 0 * used, 1)[0])),
+        degrees_of_freedom=jnp.asarray(int(design.freedom(used, 0 * used, 1, effective=False)[0])),
         effective_clusters=effective,
     )
 

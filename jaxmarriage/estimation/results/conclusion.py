@@ -231,8 +231,8 @@ def _target_notes(problem: Problem) -> list[str]:
     sizes = np.abs(targets.values[targets.values != 0])
     if problem.weights == "identity" and sizes.size and sizes.max() > 1e3 * max(sizes.min(), 1):
         notes.append(
-            f"The moments' scales run from {sizes.min():.3g} to {sizes.max():.3g}, so under identity "
-            'weights the largest decide the fit. Give standard errors, or use weights="relative".'
+            f"The moments' scales run from {sizes.min():.3g} to {sizes.max():.3g}, so the largest "
+            'decide the fit. Give standard errors, or use weights="relative".'
         )
     if rank < len(targets):
         unused = (

@@ -113,7 +113,7 @@ class Estimate:
 
     @property
     def degrees_of_freedom(self) -> "pd.Series":
-        """Of the t distribution behind each interval; infinite if the covariance counts as known."""
+        """Of the t distribution behind each interval; infinite if the covariance is known."""
         return tables.series(freedom_of(self), self.names, "degrees_of_freedom")
 
     @property
@@ -148,7 +148,7 @@ class Estimate:
         freedom = freedom_of(self)[rows].min()
         if freedom < len(rows):
             raise EstimationError(
-                f"{len(rows)} restrictions cannot be tested with {freedom:.3g} degrees of freedom. Test fewer."
+                f"{len(rows)} restrictions exceed {freedom:.3g} degrees of freedom. Test fewer."
             )
         return inference.chi_squared(gaps, self.variance[np.ix_(rows, rows)], freedom)
 

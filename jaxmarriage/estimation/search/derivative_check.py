@@ -31,8 +31,11 @@ def check_start(search: Search) -> None:
     )
 
 
-def derivative_mismatch(search: Search, x: Vector) -> str:
-    """Compare one directional derivative with finite differences; say where they part, if so."""
+def derivative_mismatch(search: Search, x: Vector, suspect: bool = False) -> str:
+    """Compare one directional derivative with finite differences; say where they part, if so.
+
+    A simulated model is `suspect` of indicators, and so is any that a user searches without slopes.
+    """
     free, names = search.problem.free, _names(search)
     inside = free.inside(x, 1e-3)
     x = inside if search.objective(inside) < np.inf else x
@@ -67,7 +70,12 @@ def derivative_mismatch(search: Search, x: Vector) -> str:
         )
     simulated = any(isinstance(part, Simulated) for _, part in members(search.problem.outputs))
     missed = _missed_flips(search, x, direction, exact, size, floor) if simulated else ""
-    return missed or _hidden_steps(search, x, level, size == 0, direction)
+    missed = missed or _hidden_steps(search, x, level, size == 0, direction)
+    # Near zero, a share of a parameter's size flips no indicator.
+    wider = np.minimum(np.maximum(free.scale(x), 1.0), free.upper - free.lower) / free.scale(x)
+    if not missed and (simulated or suspect) and wider.max() > 5:
+        return _hidden_steps(search, x, level, size == 0, direction * wider)
+    return missed
 
 
 def _missed_flips(

@@ -230,7 +230,7 @@ class Search:
         return step
 
     def _recheck(self, stored: Checkpoint) -> None:
-        """Solve again at the best and the last stored point, since an edit may not show at the first."""
+        """Solve again at the best and the last point, since an edit may not show at the first."""
         values, guess = self._stored_values(), self.guess
         tolerances = [getattr(part, "tolerance", 0.0) for _, part in members(self.problem.model)]
         slack = max([1e-6, *(100 * x for x in tolerances if isinstance(x, float))])
@@ -319,7 +319,7 @@ class Search:
             elapsed, reason = time.monotonic() - self._began, "its time budget ran out"
             if self._compiling > elapsed / 3:
                 reason += (
-                    f", with {self._compiling:.1f} of {elapsed:.1f} seconds spent on compiling; allow "
-                    "more, or keep compiled programs with jm.use_cache()"
+                    f", with {self._compiling:.1f} of {elapsed:.1f} seconds spent on compiling; "
+                    "allow more, or keep compiled programs with jm.use_cache()"
                 )
             raise OutOfTime(reason)

@@ -110,22 +110,36 @@ class Design:
         covariance[undefined, undefined] = np.nan
         return covariance
 
-    def freedom(self, rows: Codes, moments: Codes, count: int) -> Vector:
-        """The degrees of freedom of each moment's variance, given the rows that it rests on."""
+    def freedom(self, rows: Codes, moments: Codes, count: int, effective: bool = True) -> Vector:
+        """The degrees of freedom of each moment's variance, given the rows that it rests on.
+
+        A few large clusters are worth fewer equal ones. The `effective` number is that of Carter,
+        Schnepel and Steigerwald, *Asymptotic Behavior of a t-Test Robust to Cluster Heterogeneity*,
+        for a variance that grows with size to the power 1.5: between rows that are independent and
+        rows that share one shock.
+        """
         import scipy.sparse
 
-        def members(codes: Codes) -> Any:
-            entries = (np.ones(len(rows)), (moments, codes[rows]))
-            return scipy.sparse.csr_array(entries, (count, codes.max() + 1)) > 0
+        def mass(codes: Codes) -> Any:
+            entries = (self.weights[rows] / self.weights.max(), (moments, codes[rows]))
+            return scipy.sparse.csr_array(entries, (count, codes.max() + 1))
 
-        found = np.min([members(way).sum(axis=1) - 1.0 for way in self.ways], axis=0)
+        def spare_clusters(codes: Codes) -> Vector:
+            table = mass(codes)
+            whole = (table > 0).sum(axis=1) - 1.0
+            even = table.power(1.5).sum(axis=1) ** 2 / np.maximum(
+                table.power(3).sum(axis=1), 1e-300
+            )
+            return np.minimum(whole, np.maximum(even.round(9) - 1, 1)) if effective else whole
+
+        found = np.min([spare_clusters(way) for way in self.ways], axis=0)
         if self.strata is not None:
             spare = np.maximum(np.bincount(self.strata) - 1, self.lonely == "centre")
-            found = np.minimum(found, members(self.strata[self.ways[0]]) @ spare)
+            found = np.minimum(found, (mass(self.strata[self.ways[0]]) > 0) @ spare)
         return found if self.replicates is None else np.minimum(found, len(self.replicates) - 1)
 
     def _over_ways(self, covariance: Callable[[Codes], Matrix]) -> Matrix:
-        """Two ways, as in Cameron, Gelbach and Miller, *Robust Inference with Multiway Clustering*."""
+        """As in Cameron, Gelbach and Miller, *Robust Inference with Multiway Clustering*."""
         if len(self.ways) == 1:
             return covariance(self.ways[0])
         first, second = map(covariance, self.ways)
@@ -208,8 +222,8 @@ def _stratified(
     blank = np.min(codes, axis=0) < 0
     for i in np.flatnonzero(blank != (own < 0))[:1]:
         raise DataError(
-            f"Row {frame.index[i]} has a blank in {listing([*layers, *ways])}. Fill it, or drop the "
-            "row. Only a row with neither a stratum nor a cluster is taken as sampled alone."
+            f"Row {frame.index[i]} has a blank in {listing([*layers, *ways])}. Fill it, or drop "
+            "the row. Only a row with neither a stratum nor a cluster is taken as sampled alone."
         )
     if blank.any():
         warnings.warn(

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Clock(NamedTuple):
-    """Its ticks in a year, the reading at the start of year 0, and how far into a tick events fall."""
+    """Its ticks in a year, its reading as year 0 starts, and how far into a tick events fall."""
 
     ticks: int
     zero: int
@@ -36,7 +36,7 @@ CLOCKS = {
 
 
 class _Spells(NamedTuple):
-    """The rows that have a spell, with its dates, whether it ended in the event, and their group."""
+    """The rows that have a spell, with its dates, whether it ended in the event, and a group."""
 
     rows: Codes
     start: Numbers
@@ -118,7 +118,7 @@ class Rates(_History):
             a: getattr(self, a) for a in ("age", "year", "duration") if getattr(self, a) is not None
         }
         ranges = [[(a, *pair) for pair in pairwise(_edges(a, x, 2))] for a, x in axes.items()]
-        end, cells, entries = spells.end + clock.middle, list(product(*ranges)), []
+        end, cells, entries = spells.end + clock.middle * spells.event, list(product(*ranges)), []
         for number, cell in enumerate(cells):
             low, high = spells.entry, np.inf
             for axis, first, last in cell:
@@ -208,7 +208,7 @@ class _Curve:
         return weights[self.rows, None] * total
 
     def _steps(self, weights: Numbers) -> tuple[Vector, Vector, Vector]:
-        """The hazard and the weight at risk at each time, and survival before each and at the end."""
+        """The hazard and the weight at risk at each time, and survival before and after them."""
         mass = weights[self.rows]
 
         def later(places: Codes) -> Vector:

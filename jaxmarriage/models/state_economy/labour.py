@@ -116,7 +116,7 @@ def clear_market(
         step,
         start,
         tolerance=economy.tolerance,
-        linear_solver=Iterative(10 * economy.tolerance, stability="ignore", **options),
+        linear_solver=Iterative(10 * economy.tolerance, **options),
         has_aux=True,
         carry=(inner, start),
         stability="ignore",

@@ -40,7 +40,9 @@ def test_the_lowering_check_catches_a_callback():
 
 def test_an_eager_failure_raises_with_residual_place_and_remedy():
     model = Market(entry=ROOTLESS)
-    with pytest.raises(jm.ConvergenceError, match=r"residual 1\.\d+.*unknown 0.*Try") as caught:
+    with pytest.raises(
+        jm.ConvergenceError, match=r"residual 1\.\d+.*largest at s\..*Try"
+    ) as caught:
         model.solve()
     assert not caught.value.solution.converged
     with pytest.raises(jm.ConvergenceError):

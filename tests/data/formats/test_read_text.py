@@ -135,7 +135,7 @@ def test_decimal_mark_settles_an_ambiguous_number(read):
         ("0.5,1\n0.25,2\n", {}, "names="),
         ("a,a\n1,2\n", {}, "several columns are named 'a'"),
         ("", {}, "empty"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", {}, "old or password-protected Excel"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", {}, "old Excel workbook without a password"),
         (gzip.compress(CLEAN.encode())[:-12], {}, "gzip data are damaged"),
         (CLEAN.encode() + "é,1,2,3".encode("cp1252"), {}, "UTF-8 until line 5"),
         (CLEAN, {"columns": {"n": "poeple"}}, "Did you mean 'people'"),

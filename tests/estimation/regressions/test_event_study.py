@@ -46,7 +46,14 @@ def test_an_unbalanced_shuffled_panel_matches_statsmodels(frame, trend, errors):
     }
     peer = statsmodels_fit(complete, trend, **options[errors])
     ours = jm.event_study(
-        frame, "y", weights="people", bins=BINS, trend=trend, errors=errors, clusters="region"
+        frame,
+        "y",
+        weights="people",
+        bins=BINS,
+        trend=trend,
+        errors=errors,
+        clusters="region",
+        count_nested=True,
     )
     expected = np.column_stack([peer.params, peer.bse, peer.pvalues, peer.conf_int()])[:4]
     np.testing.assert_allclose(ours.to_frame(), expected, rtol=1e-8)
@@ -63,7 +70,9 @@ def test_wolfers_table_2(column, shared_data, reference_folder):
 
 def test_padding_and_an_empty_bin_leave_values_and_gradients_alone(frame):
     def first_bin(outcome, weights, reforms):
-        fit = event_study_arrays(outcome, reforms, YEARS, weights=weights, bins=(*BINS, 99))
+        fit = event_study_arrays(
+            outcome, reforms, YEARS, weights=weights, bins=(*BINS, 99), count_nested=True
+        )
         return fit.coefficients[1, 0], fit
 
     stacked = np.stack([OUTCOME, 2 * OUTCOME, OUTCOME], axis=-1)

@@ -159,6 +159,7 @@ def test_a_solution_survives_saving(solved, tmp_path):
     assert_allclose(loaded.people.couples, solved.people.couples, rtol=0)
 
 
+@pytest.mark.slow
 def test_simulated_lives_match_the_mass(tiny):
     economy = tiny.replace(asset_split=0.7)
     solution, cohorts = economy.solve(), (1960, 1968)
