@@ -60,6 +60,7 @@ nav:
       - Replication: replication.md
   - Tasks:
       - Files: files.md
+      - From a survey to a table: surveys.md
       - Estimation: estimation.md
       - Diagnosis: diagnosis.md
       - Regressions: regressions.md

@@ -29,7 +29,7 @@ DURATIONS = (1, 2, 5, 10, 15)
 
 def summarise(women: pd.DataFrame, replications: int = 2000, seed: int = 0) -> dict[str, Any]:
     """Return survival, its covariance, and the mean calendar year of the time at risk."""
-    wives = women[women["marriage_outcome"].notna()]
+    wives = women.dropna(subset="marriage_outcome")
     months = np.asarray(wives["duration_months"], dtype=int)
     ended = np.isin(np.asarray(wives["marriage_outcome"]), ["divorced", "separated"])
     weights = np.asarray(wives["weight"], dtype=float)

@@ -19,7 +19,7 @@ from jaxmarriage.data.readers.table import read_table
 from jaxmarriage.data.readers.targets import read_covariance, read_targets
 from jaxmarriage.data.writing import to_latex, write_csv
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*which surveys use for no value")
 
 AWKWARD = ["=1+1", "<script>", "50%_a&b", "@SUM(A1)", "-2+3", "\t=1", "'=1", "NA", "007", ""]
 TEXTS = st.one_of(
@@ -60,7 +60,6 @@ def contents(frame):
 
 
 @EXAMPLES
-@pytest.mark.filterwarnings("ignore:.*which surveys use for no value")
 def test_any_table_reads_back_equal(tmp_path, examples):
     @seeded(examples)
     @given(tables())

@@ -25,6 +25,7 @@ def check(folder, *arguments):
     return child, table.read_text() if table.exists() else ""
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("gpu_check")
 def test_a_rehearsal_compares_and_times(tmp_path):
     child, table = check(tmp_path, "--platform", "cpu", "ContinuousTime")

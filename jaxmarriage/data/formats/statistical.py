@@ -16,7 +16,7 @@ from jaxmarriage.data.formats.binary import extra, from_frame, library
 from jaxmarriage.data.options import ReadOptions
 
 
-def labelled(frame: pd.DataFrame, labels: Mapping[str, Mapping], options: ReadOptions) -> RawTable:
+def labelled(frame: pd.DataFrame, labels: Mapping[Any, Mapping], options: ReadOptions) -> RawTable:
     """A table with the labels of its columns' codes, unless the user wants the codes."""
     table = from_frame(frame, options)
     for name, own in labels.items():

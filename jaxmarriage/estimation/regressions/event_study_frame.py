@@ -128,7 +128,7 @@ def event_study(
         )
     elif test or (len(ways) > 1 and errors == "clustered"):
         design, blocks = regressors(jnp.asarray(reform), jnp.asarray(years), bins, trend)
-        rows = Rows(design, *jnp.reshape(cells[:2], (2, -1)), blocks)
+        rows = Rows(design, jnp.ravel(cells[0]), jnp.ravel(cells[1]), blocks)
         both = [np.repeat(groups, len(years)), cells[2].ravel().astype(int)]
         if test:
             p_values = resampling.wild_p_values(fit, rows, both[0], draws, seed)

@@ -63,7 +63,10 @@ def under_design(
     sound, effective = np.asarray(fit.identified), None
     if design.replicates is None:
         covariance = design.linearised(Influence.of(influence * residuals), count)
-        spreads = [spread_over(way, influence, rows.weights) for way in design.ways]
+        spreads = [
+            spread_over(jnp.asarray(way), jnp.asarray(influence), rows.weights)
+            for way in design.ways
+        ]
         effective, wide = (np.min(x, axis=0) for x in zip(*spreads, strict=True))
         sound = sound & wide
     else:

@@ -39,7 +39,7 @@ def is_on_a_plateau(search: Search, x: Vector, gaps: Vector, factor: Matrix, ste
     """Whether slopes over wide `steps` lead to a much better point, beyond half those steps."""
     move = stationarity.far_forecast(search.problem.free, x, factor, gaps @ factor)[1]
     return bool(np.any(np.abs(move) > steps / 2)) and stationarity.gains_far_away(
-        search, x, move, 0.5 * gaps @ gaps
+        search, x, move, float(gaps @ gaps) / 2
     )
 
 

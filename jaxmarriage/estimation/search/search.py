@@ -278,11 +278,11 @@ class Search:
         """Run `compute`, and note its time apart from that of compiling."""
         spent = {"trace": 0.0, "other": 0.0}
 
-        def note(event: str, seconds: float, **_: Any) -> None:
+        def note(event: str, duration_secs: float, **_: Any) -> None:
             if event.endswith("jaxpr_trace_duration"):
-                spent["trace"] = max(spent["trace"], seconds)  # The outermost holds the others.
+                spent["trace"] = max(spent["trace"], duration_secs)  # The outermost holds all.
             elif event.endswith(("mlir_module_duration", "backend_compile_duration")):
-                spent["other"] += seconds
+                spent["other"] += duration_secs
 
         began = time.monotonic()
         jax.monitoring.register_event_duration_secs_listener(note)

@@ -37,9 +37,8 @@ def column(frame: "pd.DataFrame", name: Any) -> "pd.Series":
             raise DataError(f"An array has shape {np.shape(name)}. Give one value for each row.")
         return pd.Series(name, frame.index)
     if name not in frame.columns:
-        raise DataError(
-            f"The data have no column {name!r}. {suggest(name, map(str, frame.columns))}"
-        )
+        known = map(str, frame.columns)
+        raise DataError(f"The data have no column {name!r}. {suggest(str(name), known)}")
     return frame.loc[:, name]
 
 

@@ -38,7 +38,8 @@ class Influence(NamedTuple):
     @classmethod
     def of(cls, table: Matrix) -> "Influence":
         """From a table of rows by moments."""
-        return cls(*np.indices(table.shape).reshape(2, -1), table.ravel())
+        rows, moments = np.indices(table.shape).reshape(2, -1)
+        return cls(rows, moments, table.ravel())
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ class Design:
             sizes = np.bincount(self.strata)
             scale = np.where(sizes > 1, sizes / np.maximum(sizes - 1, 1), self.lonely == "centre")
             members = (self.strata, np.arange(len(self.strata)))
-            totals = scipy.sparse.csr_array((np.ones(len(self.strata)), members)) @ sums
+            totals: Any = scipy.sparse.csr_array((np.ones(len(self.strata)), members)) @ sums
             between = totals.T @ totals.multiply((scale / sizes * (sizes > 1))[:, None])
             return (sums.T @ sums.multiply(scale[self.strata, None]) - between).toarray()
 
@@ -265,7 +266,7 @@ def _replicated(frame: "pd.DataFrame", weights: Numbers, given: Names, method: A
     if isinstance(method, Real) and float(method) > 0:
         factor = float(method)
     elif method in _METHODS:
-        factor = _METHODS[method](len(names))
+        factor = _METHODS[str(method)](len(names))
     else:
         raise InputError(
             f"replicate_method = {method!r} must be {listing(map(repr, _METHODS))}, or the number "

@@ -86,7 +86,7 @@ def test_coverage_and_size_over_500_samples(count, unequal):
         [test is not None and test.p_value < 0.05 for test in (x.j_test for x in fits)]
     )
     print(count, unequal, covered, rejected)
-    assert 0.92 <= covered <= (0.99 if unequal else 0.98)
+    assert 0.92 <= covered <= 0.98
     assert rejected <= 0.1
 
 

@@ -78,6 +78,7 @@ def assert_slopes_match(economy, changes, label=""):
         assert_matches_differences(exact, national, economy, change, label)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [{}, {"divorce_taste_sd": 0.5, "divorce_cost": 2.0, "single_terminal_divisor": 0.1}],
