@@ -26,7 +26,7 @@ import numpy as np
 _EDITION = jax.make_user_context(0)
 _INSIDE = contextvars.ContextVar("inside", default=False)
 _LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
-_MOST_ITEMS, _MOST_LEVELS, _MOST_CELLS = 1000, 5, 2**17
+_MOST_ITEMS, _MOST_LEVELS, _MOST_CELLS = 1001, 6, 2**17
 """Larger containers and arrays are compared only in part."""
 
 _numbers = itertools.count(1)
@@ -97,7 +97,7 @@ def _survey(roots: Iterable[Any], edited: bool) -> int:
         if memory.reads is not None and reads != memory.reads:
             changed = {name for name in reads if reads[name] != memory.reads.get(name, reads)}
             if not edited:
-                memory.scratch |= changed  # Such as a count of calls.
+                memory.scratch |= changed & memory.reads.keys()  # Such as a count of calls.
             elif changed - memory.scratch:
                 memory.edition = next(_numbers)
         memory.reads = reads
@@ -107,7 +107,9 @@ def _survey(roots: Iterable[Any], edited: bool) -> int:
 def _reads(code: type | FunctionType) -> Iterator[tuple[str, Any]]:
     if isinstance(code, type):
         yield "__bases__", code.__bases__
-        yield from ((n, x) for n, x in vars(code).items() if n[:2] != "__" or n == "__call__")
+        yield from (
+            (n, x) for n, x in vars(code).items() if n[:2] != "__" or isinstance(x, FunctionType)
+        )
         return
     yield "__code__", code.__code__
     yield "__defaults__", (code.__defaults__, code.__kwdefaults__)
@@ -117,7 +119,10 @@ def _reads(code: type | FunctionType) -> Iterator[tuple[str, Any]]:
         with contextlib.suppress(ValueError):  # It is not yet assigned.
             found[name] = cell.cell_contents
     for name, value in found.items():
-        yield name, value
+        if isinstance(value, dict):  # By entry, since tracing may add some and a user edit others.
+            entries = itertools.islice(value.items(), _MOST_ITEMS)
+            yield from ((f"{name}[{key!r}]", x) for key, x in entries)
+        yield name, len(value) if isinstance(value, dict) else value
         if isinstance(value, ModuleType) and _is_own_module(value.__name__):
             yield from ((f"{name}.{a}", vars(value)[a]) for a in attributes if a in vars(value))
 
@@ -165,7 +170,7 @@ def _parts(x: Any) -> Iterable[Any] | None:
     if isinstance(x, tuple | list | set | frozenset):
         return itertools.chain([len(x)], x)
     if isinstance(x, dict):
-        return itertools.chain([len(x)], itertools.chain.from_iterable(x.items()))
+        return itertools.chain([len(x)], x.items())
     if isinstance(x, functools.partial):
         return x.func, x.args, x.keywords
     if isinstance(x, property | functools.cached_property):
@@ -174,9 +179,8 @@ def _parts(x: Any) -> Iterable[Any] | None:
         return [x.__func__]
     if isinstance(x, MethodType):
         return x.__func__, x.__self__
-    if type(x).__module__.startswith("pandas") and hasattr(x, "to_numpy"):
-        columns = [x] if x.ndim == 1 else (column for _, column in x.items())
-        return (np.asarray(c) if c.dtype.kind in "biuf" else len(c) for c in columns)
+    if type(x).__module__.startswith("pandas"):
+        return _pandas_parts(x)
     if callable(wrapped := getattr(x, "__wrapped__", None) if callable(x) else None):
         return [wrapped]
     if (
@@ -184,8 +188,24 @@ def _parts(x: Any) -> Iterable[Any] | None:
         or is_own(type(x))
         or hasattr(type(x), "__dataclass_fields__")
     ):
-        return [type(x), *getattr(x, "__dict__", {}).values()]
+        slots = (name for kind in type(x).__mro__ for name in vars(kind).get("__slots__", ()))
+        held = (getattr(x, name, None) for name in slots if name[:2] != "__")
+        return [type(x), *getattr(x, "__dict__", {}).values(), *held]
     return None
+
+
+def _pandas_parts(x: Any) -> list[Any]:
+    import pandas as pd
+
+    if not isinstance(x, pd.Series | pd.DataFrame | pd.Index):
+        return [repr(x)]
+    names = list(getattr(x, "columns", ()))
+    try:
+        rows = x.take(np.arange(0, len(x), 1 + x.size // _MOST_CELLS))
+        cells = np.asarray(pd.util.hash_pandas_object(rows))  # pyright: ignore[reportAttributeAccessIssue]
+    except TypeError:  # Some cells hold lists.
+        cells = None
+    return [x.shape, names, cells, id(x) * (cells is None or x.size > _MOST_CELLS)]
 
 
 @dataclass(eq=False)

@@ -101,8 +101,10 @@ def _as_single(key: str) -> str:
 
 def labels_are_numbers(table: RawTable, name: str) -> bool:
     """Tell whether a column's codes stand for other numbers, as after Stata's `encode`."""
-    labels = table.labels.get(name)
-    if not labels or not (used := set(table[name].dropna().unique().tolist())) <= labels.keys():
+    if not (labels := table.labels.get(name)):
+        return False
+    absent, found = _own_missing(table, name), table[name].dropna().unique().tolist()
+    if not (used := {x for x in found if cells.code_key(x) not in absent}) <= labels.keys():
         return False
     pairs = [(code, numbers.readings(labels[code])) for code in used]
     return any(pair != (None, None) and code not in pair for code, pair in pairs)
@@ -275,7 +277,7 @@ def note_labelled_numbers(table: RawTable, name: str, values: Shaped[np.ndarray,
     labels = table.labels[name]
     if labels_are_numbers(table, name):
         return
-    used = [c for c in labels if not cells.is_number(labels[c]) and (values == c).any()]
+    used = [c for c in labels if c not in cells.readings(labels[c]) and (values == c).any()]
     if used:
         table.notes.append(
             f"Column {name!r} was read as numbers, although the file labels "

@@ -83,7 +83,8 @@ def _as_labelled(table: RawTable, name: str) -> Any:
     labels, used = table.labels[name], set(table[name].dropna().unique().tolist())
     texts = [cells.trim(labels.get(code, "")) for code in used]
     amounts = all(
-        cells.is_missing(x) or (cells.is_number(x) and not numbers.is_code(x)) for x in texts
+        cells.is_missing(x) or (cells.is_number(x) and not numbers.is_code(x) and "," not in x)
+        for x in texts
     )
     if table[name].dtype.kind == "O" or (
         used <= labels.keys() and not (amounts and labels_are_numbers(table, name))

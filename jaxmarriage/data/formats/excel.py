@@ -129,13 +129,19 @@ def _to_table(
 ) -> RawTable:
     """Cut out the table, and give each merged cell in its body the value that it shows."""
     table = layout.to_table(_rows(values), options, expected)
-    frame = table.frame
+    frame, across = table.frame, []
     for left, top, right, low in merged:
         if top in frame.index and left <= frame.shape[1]:
             first, last = frame.index.searchsorted([top, low + 1])
             shown = str(frame.iloc[first, left - 1])
             heading = left == 1 and not cells.is_number(shown)  # as of a panel of the table
             frame.iloc[first:last, left - 1 : left if heading else right] = shown
+            across += [top] * (right > left and cells.is_number(shown))
+    if across:
+        table.notes.append(
+            f"A number that is merged across columns, in row {cells.listing(sorted(across))}, was "
+            "given to each. If it is their total, split it."
+        )
     marked = [n for n, row in enumerate(values, 1) if any(isinstance(x, _Marked) for x in row)]
     if marked := [n for n in marked if n in frame.index]:
         table.notes.append(

@@ -63,7 +63,7 @@ def read_ipums(data: bytes, codebook: Path, options: ReadOptions) -> RawTable:
     """Read an extract. In a hierarchical one, each person gets their household's variables."""
     variables, marker, encoding = _read_codebook(codebook, options)
     options.limits.check("columns", len(variables))
-    lines = data.rstrip(b"\r\n\x1a").splitlines()
+    lines = [line.rstrip() for line in data.rstrip(b"\r\n\x1a ").splitlines()]
     width = max(variable.end for variable in variables)
     options.limits.check("decompressed_bytes", len(lines) * max(width, 8 * len(variables)))
     grid = np.array(lines, dtype=f"S{width}").view(np.uint8).reshape(len(lines), width)
@@ -193,11 +193,13 @@ def _check_lengths(
     """Refuse a codebook that belongs to another extract, or a file that is cut short."""
     for kind in np.unique(kinds):
         own = [x for x in variables if not kind or kind in x.records]
-        # Trailing blanks of text may have been trimmed, and short records padded to the longest.
-        least = max((x.end for x in own if not x.is_text), default=0)
+        # Blank fields at the end of a line are trimmed, so it may stop between two fields.
+        inside = [n for x in own if not x.is_text for n in range(x.start + 1, x.end)]
         wrong = (kinds == kind) & (
-            (lengths < least) | (lengths > max(x.end for x in variables)) | (not own)
+            np.isin(lengths, [0, *inside]) | (lengths > max(x.end for x in variables)) | (not own)
         )
+        if own and not own[-1].is_text and lengths[kinds == kind].max() < max(x.end for x in own):
+            wrong = kinds == kind
         for at in np.flatnonzero(wrong)[:1]:
             raise DataError(
                 f"line {at + 1} has {lengths[at]} characters, which does not fit {codebook.name}."

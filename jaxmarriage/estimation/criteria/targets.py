@@ -275,10 +275,10 @@ class Targets:
         Args:
             frame: One row for each person, or for each spell.
             moments: A `jm.Rates` or a `jm.Survival` for each moment's name.
-            clock: What the dates count. "years" are exact, as 1990.5 is. "whole years", "months"
-                and "century months" (1 is January 1900) are whole numbers: a spell is then at risk
-                from the beginning of its first year or month to that of its last, or to the middle
-                of its last if it ends in the event.
+            clock: What the dates count. "years" are exact, as 1990.5 is. "months" and "century
+                months" (1 is January 1900) are whole numbers: a spell is then at risk from the
+                beginning of its first month to that of its last, and half of that if it ends in
+                the event.
             draws: Take the covariance from this many bootstrap samples, and not in closed form.
             seed: Seeds them.
         """

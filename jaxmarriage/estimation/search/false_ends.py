@@ -17,14 +17,22 @@ def runaways(
     """Parameters that have run far towards an open end, and could run on at no cost.
 
     One may do so alone, as a logit's index does when a share is one. Several may do so together,
-    along a valley: then half as far again would change the objective by under a hundredth.
+    along a valley: then as far again would change the objective by under a hundredth, and
+    by under one.
     """
     free = search.problem.free
     move, size = x - free.start, np.where(np.abs(free.start) > 1e-9, np.abs(free.start), 1.0)
     far = np.where(np.isinf(np.where(move > 0, free.upper, free.lower)), np.abs(move) / size, 0.0)
     strength = np.maximum(np.linalg.norm(factor @ geometry.basis, axis=0), 1e-300)
-    reach = np.linalg.norm(geometry.basis / strength, axis=1) * np.sqrt(abs(objective) / 100)
-    found = (far > 100) & (reach > np.abs(x) / 2) & isinstance(search.problem, Problem)
+    reach = np.linalg.norm(geometry.basis / strength, axis=1) * np.sqrt(
+        min(abs(objective) / 100, 1)
+    )
+    found = (
+        (far > 100)
+        & (np.abs(move) > 100)
+        & (reach > np.abs(x))
+        & isinstance(search.problem, Problem)
+    )
     for i in np.flatnonzero((far > 5) & ~found):
         # Only one that hardly matters here is worth two more solves.
         if np.sum((factor[:, i] * move[i]) ** 2) < 1e-2 * max(abs(objective), 1e-6):

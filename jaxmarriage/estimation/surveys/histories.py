@@ -29,7 +29,6 @@ class Clock(NamedTuple):
 
 CLOCKS = {
     "years": Clock(1, 0, 0.0),
-    "whole years": Clock(1, 0, 0.5),
     "months": Clock(12, 0, 0.5),
     "century months": Clock(12, 1 - 12 * 1900, 0.5),
 }
@@ -127,7 +126,9 @@ class Rates(_History):
             years = np.maximum(np.minimum(end, high) - low, 0) / clock.ticks
             event = spells.event & (low <= end) & (end < high)
             exposure = np.bincount(spells.group, years, len(labels))[spells.group]
-            inside = ((years > 0) | event) & (exposure >= self.least_exposure)
+            # In the month of censoring only events are seen, which alone make no rate.
+            seen = np.bincount(spells.group, years > clock.middle / clock.ticks, len(labels)) > 0
+            inside = ((years > 0) | event) & (exposure >= self.least_exposure) & seen[spells.group]
             place = spells.group * len(cells) + number
             entries.append([x[inside] for x in (spells.rows, place, 1.0 * event, years)])
         names = [
@@ -140,9 +141,9 @@ class Rates(_History):
 class Survival(_History):
     """Kaplan and Meier's share of spells that last, as in `survival[duration=5]`.
 
-    The first four attributes are those of `Rates`. On a clock of whole months or years, half of the
-    events in an anniversary's own month or year are taken to come before it. A duration that no
-    spell is seen to reach is left out.
+    The first four attributes are those of `Rates`. On a clock of months, half of the events in
+    an anniversary's own month are taken to come before it. A spell is at risk after its `entry`,
+    up to its end. A duration is left out unless some spell is observed at every time before it.
 
     Attributes:
         duration: The years since the start at which to read the curve.
@@ -158,6 +159,11 @@ class Survival(_History):
             self._spells(name, frame, group, clock),
             _edges("duration", self.duration, 1),
         )
+        if np.all(spells.entry > spells.start):
+            raise DataError(
+                f"No spell of {name} is observed from its start, so early survival is unknown. For "
+                "survival from some later point, give that point as the start."
+            )
         parts = [_Spells(*(x[spells.group == g] for x in spells)) for g in range(len(labels))]
         curves = [_Curve(part, _rounded(years * clock.ticks), clock.middle) for part in parts]
         rows = np.concatenate([np.repeat(part.rows, len(years)) for part in parts])
@@ -184,16 +190,23 @@ class _Curve:
     def __init__(self, spells: _Spells, at: Vector, before: float) -> None:
         length, wait = (_rounded(x - spells.start) for x in (spells.end, spells.entry))
         times = np.unique(length)
-        self.rows, self.event, self.count = spells.rows, spells.event, len(times)
-        self.first, self.last = np.searchsorted(times, wait), np.searchsorted(times, length)
+        self.first = np.where(wait > 0, np.searchsorted(times, wait, "right"), 0)
+        self.rows, self.last, self.count = spells.rows, np.searchsorted(times, length), len(times)
+        self.event = spells.event & (self.last >= self.first)
+        order = np.argsort(wait)
+        watched = np.maximum.accumulate(np.append(0.0, length[order]))
+        horizon = watched[np.argmax(np.append(wait[order], np.inf) > watched)]
         sides = (("left", before), ("right", 1 - before))
         self.readings = [(np.searchsorted(times, at, side), share) for side, share in sides]  # pyright: ignore
-        self.reached = length[:, None] >= at
+        self.reached = (length[:, None] >= at) & (at <= horizon)
+        self.whole = horizon == watched[-1]
 
     def values(self, weights: Numbers) -> Vector:
         curve = self._steps(weights)[2]
         found = sum(share * curve[passed] for passed, share in self.readings)
-        return np.where((weights[self.rows] @ self.reached > 0) | (curve[-1] == 0), found, np.nan)
+        return np.where(
+            (weights[self.rows] @ self.reached > 0) | (self.whole and curve[-1] == 0), found, np.nan
+        )
 
     def influence(self, weights: Numbers) -> np.ndarray:
         """By spell and duration: S times the change in the sum of log(1 − hazard)."""

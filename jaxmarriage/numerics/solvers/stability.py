@@ -13,6 +13,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, ArrayLike, Bool, Float, PyTree
 
 _DENSE_LIMIT = 128
+_DIRECTIONS = 48
 _MARGIN = 1e-4
 """A rate of growth under this may be a unit root, as of a total that the map conserves."""
 
@@ -20,7 +21,7 @@ Map = Callable[[Float[Array, " n"]], Float[Array, " n"]]
 
 
 def is_unstable(function: Callable[[PyTree], PyTree], point: PyTree) -> Bool[Array, ""]:
-    """Exact for up to 128 unknowns. Beyond that, only a real and dominant eigenvalue is seen."""
+    """Exact for up to 128 unknowns. Beyond that, an eigenvalue among close others may be missed."""
     flat, unravel = ravel_pytree(point)
 
     def slope(change: Array) -> Array:
@@ -29,7 +30,7 @@ def is_unstable(function: Callable[[PyTree], PyTree], point: PyTree) -> Bool[Arr
     if flat.size == 1:
         return slope(jnp.ones(1))[0] > 1 + _MARGIN
     if flat.size > _DENSE_LIMIT:
-        return _dominant(slope, flat.size) > 1 + _MARGIN
+        return _projected_growth(slope, flat.size) > _MARGIN
     unit = jnp.eye(flat.size)
     return _growth(jax.vmap(slope)(unit) - unit) > _MARGIN
 
@@ -47,23 +48,31 @@ def _growth(matrix: Float[Array, "n n"]) -> Float[Array, ""]:
     return jax.lax.fori_loop(0, 60, square, start)[1] / length
 
 
-def _dominant(slope: Map, size: int) -> Float[Array, ""]:
-    """The eigenvalue that powers of I + J settle on, or zero if they do not settle."""
+def _projected_growth(slope: Map, size: int) -> Float[Array, ""]:
+    """`_growth` within a Krylov space, or zero unless a smaller such space gives the same."""
 
-    def step(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        vector = state[0] / jnp.linalg.norm(state[0])
-        image = slope(vector)
-        value = vector @ image
-        settled = jnp.linalg.norm(image - value * vector) < 0.01 * (value - 1)
-        return vector + image, jnp.where(settled, value, 0.0)
+    def extend(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        basis, matrix = state
+        image = slope(basis[k])
+        for _ in range(2):
+            overlap = basis @ image
+            image, matrix = image - overlap @ basis, matrix.at[:, k].add(overlap)
+        length = jnp.linalg.norm(image)
+        length = jnp.where(length > 1e-10, length, jnp.inf)  # The space is complete.
+        matrix = matrix.at[k + 1, k].set(jnp.nan_to_num(length, posinf=0.0))
+        return basis.at[k + 1].set(image / length), matrix
 
-    return jax.lax.fori_loop(0, 60, step, (jnp.asarray(_uneven(size)), jnp.zeros(())))[1]
+    first = _uneven(size) / np.linalg.norm(_uneven(size))
+    start = jnp.zeros((_DIRECTIONS + 1, size)).at[0].set(first), jnp.zeros((_DIRECTIONS + 1,) * 2)
+    matrix = jax.lax.fori_loop(0, _DIRECTIONS, extend, start)[1]
+    rough, fine = (_growth(matrix[:k, :k] - jnp.eye(k)) for k in (_DIRECTIONS - 12, _DIRECTIONS))
+    return jnp.where(jnp.abs(fine - rough) < 3e-4 * fine, fine, 0.0)
 
 
 def adjust(
     function: Callable[[PyTree], PyTree], start: PyTree, mixing: ArrayLike, max_steps: int
 ) -> PyTree:
-    """Follow adjustment until it has nearly come to rest, halving any step that overshoots.
+    """Follow adjustment until it has nearly come to rest, halving any step that goes too far.
 
     The start is nudged first, in case it is itself an unstable fixed point.
     """
@@ -71,17 +80,20 @@ def adjust(
 
     def step(state: tuple) -> tuple:
         x, last, length, largest, steps = state
-        gap = ravel_pytree(function(unravel(x)))[0] - x
-        length = jnp.where(gap @ last < 0, length / 2, length)
+        trial = x + length * last
+        gap = ravel_pytree(function(unravel(trial)))[0] - trial
+        defined, first = jnp.isfinite(gap).all(), steps == 0
+        length = jnp.where(first | (defined & (gap @ last >= 0)), length, length / 2)
+        gap = jnp.where(defined, gap, jnp.where(first, -last, last))
         largest = jnp.maximum(largest, jnp.abs(gap).max())
-        return x + length * gap, gap, length, largest, steps + 1
+        return jnp.where(defined, trial, x), gap, length, largest, steps + 1
 
     def going(state: tuple) -> Bool[Array, ""]:
         _, last, _, largest, steps = state
         return (jnp.abs(last).max() >= 1e-6 * largest) & (steps < max_steps)
 
-    nudged = flat + 1e-6 * _uneven(flat.size) * (jnp.abs(flat) + 1e-3)
-    first = nudged, 0 * flat, jnp.asarray(mixing, float), jnp.zeros(()), 0
+    nudge = 1e-6 * _uneven(flat.size) * (jnp.abs(flat) + 1e-3)
+    first = flat, nudge, jnp.asarray(mixing, float), jnp.zeros(()), 0
     return unravel(jax.lax.while_loop(going, step, first)[0])
 
 

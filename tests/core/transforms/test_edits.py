@@ -12,7 +12,16 @@ FIRST_CELL = """
 import types, jax, jax.numpy as jnp, numpy as np, jaxmarriage as jm
 RATE, TABLE, SETTINGS, traces = 1.0, np.ones(2), {"tax": 1.0}, []
 helpers = types.ModuleType("helpers_of_mine"); helpers.factor = 1.0
-def utility(c): return c
+import dataclasses, pandas as pd
+WAGES, REFORM, CACHE, ONE = pd.Series({"CA": 1.0, "TX": 2.0}), pd.Timestamp("1970"), {}, 1.0
+@dataclasses.dataclass(slots=True)
+class Held:
+    x: float
+class Made:
+    def __init__(self): self.x = ONE
+HELD = Held(1.0)
+def utility(c):
+    return c * WAGES["CA"] * REFORM.month * CACHE.setdefault("k", 1.0) * HELD.x * Made().x
 def step(total, _): return total * RATE, None
 @jax.jit
 def jitted(c): return c * SETTINGS["tax"]
@@ -31,6 +40,10 @@ class Mine(jm.Model):
     [
         "def utility(c): return 2 * c",
         "RATE = 2.0",
+        "WAGES.index = ['TX', 'CA']",
+        "CACHE['k'] = 2.0",
+        "HELD.x = 2.0",
+        "ONE = 2.0",
         "TABLE[1] = 2",
         "SETTINGS['tax'] = 2.0",
         "helpers.factor = 2.0",

@@ -45,6 +45,13 @@ def test_labels_that_are_numbers_are_the_values(stata):
     )
 
 
+def test_a_code_without_a_label_among_those_with_numbers(stata):
+    path = stata({"year": np.int8([1, 2, 9])}, value_labels={"year": {1: "1990", 2: "2000"}})
+    np.testing.assert_array_equal(jm.read_table(path, missing=[9]).year, [1990, 2000, np.nan])
+    with pytest.warns(jm.DataWarning, match="labels 1 as '1990'"):
+        jm.read_table(path)
+
+
 def test_codes_that_share_a_label_stay_apart(stata):
     path = stata(
         {"county": np.int8([1, 2, 3])}, value_labels={"county": {1: "Union", 2: "Union", 3: "Lake"}}
@@ -108,7 +115,8 @@ def test_namibia(tmp_path):
 
 def test_merged_cells_hold_for_each_row_and_column(tmp_path):
     rows = [["home", "his", "hers"], ["a", 100, 1], [None, None, 2], ["b", 7, None]]
-    table = jm.read_table(workbook(tmp_path, rows, ["A2:A3", "B2:B3", "B4:C4"]))
+    with pytest.warns(jm.DataWarning, match="merged across columns, in row 4"):
+        table = jm.read_table(workbook(tmp_path, rows, ["A2:A3", "B2:B3", "B4:C4"]))
     assert table.to_numpy().tolist() == [["a", 100, 1], ["a", 100, 2], ["b", 7, 7]]
 
 

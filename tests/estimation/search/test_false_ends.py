@@ -53,6 +53,16 @@ def test_a_parameter_that_runs_away_has_not_converged():
     assert (fit.converged, fit.j_test) == (False, None)
 
 
+@pytest.mark.parametrize(("start", "target"), [(0.001, 0.2), (0.0, 5000.0)])
+def test_a_distant_minimum_beside_a_poor_fit_is_no_runaway(start, target):
+    class Lines(Probit):
+        def moments(self):
+            return {"x": self.a, "y": self.a, "z": self.b}
+
+    targets = jm.Targets({"x": 1.0, "y": 2.0, "z": target}, [0.02, 0.02, target / 2])
+    assert jm.estimate(Lines(b=start), targets, ["a", "b"]).converged
+
+
 def test_a_search_that_was_cut_short_has_no_j_test():
     with pytest.warns(jm.ModelWarning):
         fit = jm.estimate(

@@ -8,12 +8,6 @@ import jaxmarriage as jm
 from tests.estimation.surveys.sample import survey
 
 DATA = survey()
-MOMENTS = {
-    "survival": jm.Survival(0, "time", "ended", duration=(5, 20), entry=DATA.year // 4),
-    "rate": jm.Rates(
-        1990, 1990 + DATA.time, "ended", duration=(0, 10, 30), year=(1990, 2005, 2030)
-    ),
-}
 
 
 @pytest.mark.parametrize(("clock", "unit", "before"), [("years", 1, [0]), ("months", 12, [1, 0])])
@@ -25,6 +19,19 @@ def test_weighted_survival_matches_statsmodels(clock, unit, before):
     assert_allclose(ours.values, peer.surv_prob[at].mean(axis=1), rtol=1e-12)
 
 
+def test_splitting_spells_changes_nothing():
+    whole = pd.DataFrame(
+        {"id": range(6), "entry": 0, "end": [1, 2, 3, 6, 7, 8], "event": [1, 1, 0, 1, 0, 0]}
+    )
+    early = whole.assign(end=whole.end.clip(upper=2), event=whole.event * (whole.end <= 2))
+    split = pd.concat([early, whole[whole.end > 2].assign(entry=2)], ignore_index=True)
+    spell = {"start": 0, "end": "end", "event": "event", "entry": "entry"}
+    moments = {"s": jm.Survival(**spell, duration=[2.5, 6.5]), "r": jm.Rates(**spell)}
+    one, two = (jm.Targets.from_histories(x, moments, cluster="id") for x in (whole, split))
+    assert_allclose(two.values, [4 / 6, 4 / 9, 3 / 27])
+    assert_allclose(two.covariance, one.covariance)
+
+
 def test_rates_by_hand():
     spells = pd.DataFrame(
         {"born": 1970, "wed": [1994, 1994, 1998.5], "end": [1996, 2002, 1999.5], "split": [1, 0, 1]}
@@ -34,11 +41,25 @@ def test_rates_by_hand():
     assert found.to_dict() == {"divorce[age=20-24]": 0, "divorce[age=25-29]": pytest.approx(2 / 7)}
 
 
-@pytest.mark.parametrize("clock", ["years", "whole years"])
+@pytest.mark.parametrize("clock", ["years", "months"])
 def test_the_joint_covariance_is_that_of_small_changes_in_each_clusters_weight(clock):
+    unit = 12 if clock == "months" else 1
+    moments = {
+        "survival": jm.Survival(
+            0, "time", "ended", duration=(5 / unit, 20 / unit), entry=DATA.year // 4
+        ),
+        "rate": jm.Rates(
+            1990 * unit,
+            1990 * unit + DATA.time,
+            "ended",
+            duration=(0, 1.5, 30),
+            year=(1990, 2005, 2030),
+        ),
+    }
+
     def targets(weights):
         given = {"clock": clock, "by": "group", "weight": "weight", "cluster": "state"}
-        return jm.Targets.from_histories(DATA.assign(weight=weights), MOMENTS, **given)
+        return jm.Targets.from_histories(DATA.assign(weight=weights), moments, **given)
 
     nudged = [
         [targets(DATA.weight * (1 + x * (DATA.state == g))).values for x in (1e-5, -1e-5)]
@@ -55,6 +76,7 @@ def test_the_joint_covariance_is_that_of_small_changes_in_each_clusters_weight(c
         (jm.Rates(0, DATA.time.where(DATA.ended), "ended"), "has no end"),
         (jm.Rates(0, "time", "state"), "neither true nor false"),
         (jm.Rates(0, "time", "ended", age=[20, 30]), "give birth="),
+        (jm.Survival(0, "time", "ended", duration=[5], entry=3), "observed from its start"),
         (jm.Survival(0, "time", "ended", duration=[5, 1]), "rising numbers"),
     ],
 )

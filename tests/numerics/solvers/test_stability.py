@@ -50,7 +50,9 @@ def test_the_stable_one_is_where_iteration_leads(start):
         ([[1.01, -5], [5, 1.01]], True),
         ([[-9.0, 0], [0, 1.1]], True),
         (np.diag(np.linspace(0, 0.5, 200)), False),
-        (np.diag([1.5, *np.linspace(0, 0.5, 199)]), True),
+        (np.diag([1.05, *np.linspace(-3, 0.5, 199)]), True),
+        (np.diag([1.05, *[0.95] * 199]), True),
+        (1.5 * np.eye(200, k=1), False),
     ],
 )
 def test_the_verdict_follows_the_eigenvalues(matrix, unstable):
@@ -58,6 +60,14 @@ def test_the_verdict_follows_the_eigenvalues(matrix, unstable):
     status = jax.jit(lambda x: jm.fixed_point(lambda y: matrix @ y, x)[1])(jnp.zeros(len(matrix)))
     assert status.converged
     assert status.unstable == unstable
+
+
+@pytest.mark.parametrize(
+    ("function", "start"),
+    [(lambda x: jnp.sqrt(x * (1 - x)) / 2 + 0.2, 1.0), (lambda x: 3 - 2 * x + 0 * jnp.log(x), 2.0)],
+)
+def test_adjustment_stays_where_the_map_is_defined(function, start):
+    assert jm.fixed_point(function, start, stability="require")[1].converged
 
 
 def test_with_no_stable_equilibrium_a_required_one_fails():
