@@ -10,6 +10,7 @@ import contextlib
 import contextvars
 import dis
 import functools
+import inspect
 import itertools
 import sys
 import sysconfig
@@ -188,7 +189,9 @@ def _parts(x: Any) -> Iterable[Any] | None:
         or is_own(type(x))
         or hasattr(type(x), "__dataclass_fields__")
     ):
-        slots = (name for kind in type(x).__mro__ for name in vars(kind).get("__slots__", ()))
+        slots = (
+            name for kind in inspect.getmro(type(x)) for name in vars(kind).get("__slots__", ())
+        )
         held = (getattr(x, name, None) for name in slots if name[:2] != "__")
         return [type(x), *getattr(x, "__dict__", {}).values(), *held]
     return None

@@ -33,7 +33,7 @@ def logit_choices(
 
 
 def choices_given_shares(
-    surplus: Float[Array, "*period man woman"], share: Float[Array, "*period man woman"]
+    surplus: Float[Array, "*period man woman"], share: Float[Array, "*#period man woman"]
 ) -> tuple[Float[Array, "*period people"], Choices]:
     """Mode `shares`: husbands get γZ and wives the rest, and θ is unknown at the wedding."""
     return logit_choices(share * surplus, (1 - share) * surplus)
