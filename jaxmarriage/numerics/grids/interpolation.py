@@ -60,7 +60,7 @@ def take(values: Shaped[ArrayLike, "... n"], index: Int[Array, "..."]) -> Shaped
     )
 
 
-def count_below(grid: Float[Array, "... n"], x: Float[Array, "... q"]) -> Int[Array, "... q"]:
+def count_below(grid: Float[Array, "... n"], x: Float[Array, "..."]) -> Int[Array, "..."]:
     """Count the nodes of each ascending row that are at or below `x`."""
     grid, x = jax.lax.stop_gradient((jnp.asarray(grid), jnp.asarray(x)))
     n = grid.shape[-1]
@@ -72,7 +72,7 @@ def count_below(grid: Float[Array, "... n"], x: Float[Array, "... q"]) -> Int[Ar
     return jax.lax.platform_dependent(grid, x, cpu=_bisect, default=partial(_bisect, unroll=True))
 
 
-def _bisect(grid: Array, x: Array, unroll: bool = False) -> Int[Array, "... q"]:
+def _bisect(grid: Array, x: Array, unroll: bool = False) -> Int[Array, "..."]:
     n = grid.shape[-1]
 
     def halve(step: Array, count: Array) -> Array:
@@ -191,7 +191,7 @@ def deposit(
     return total.reshape(table.shape)
 
 
-def locate(grid: Float[ArrayLike, "... n"], x: Float[ArrayLike, "... q"]) -> Bracket:
+def locate(grid: Float[ArrayLike, "... n"], x: Float[ArrayLike, "..."]) -> Bracket:
     """Find `x` on strictly ascending grids of two or more nodes, extrapolating past the ends."""
     grid, x = jnp.asarray(grid), jnp.asarray(x)
     below = count_below(grid[..., 1:-1], x)

@@ -101,7 +101,7 @@ def history_log_likelihood(
     histories: Histories,
     choices: Choices,
     standard_staying_gain: Float[Array, "period duration man woman"],
-    latent_shares: tuple[Float[Array, " latent"], Float[Array, " latent"]],
+    latent_shares: tuple[Float[Array, " his_latent"], Float[Array, " her_latent"]],
 ) -> Float[Array, " history"]:
     """ln Σ q(u) Pr(history | u), given education and marriage order at entry.
 
