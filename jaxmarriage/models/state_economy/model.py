@@ -15,7 +15,7 @@ from jaxmarriage.models.state_economy.inputs.forces import PARTS
 from jaxmarriage.models.state_economy.inputs.primitives import Primitives
 from jaxmarriage.models.state_economy.lanes.schedule import entry_years, path_years, span
 from jaxmarriage.models.state_economy.presets import PRESETS
-from jaxmarriage.models.state_economy.results import counterfactual, moments
+from jaxmarriage.models.state_economy.results import counterfactual, life_cycle, moments
 from jaxmarriage.models.state_economy.results.simulation import simulate
 from jaxmarriage.models.state_economy.steady_state import SteadyState
 
@@ -134,6 +134,7 @@ class StateEconomy(Primitives):
             "cohort": entry_years(self)[1:].tolist(),
             "age": range(self.first_age, self.last_age + 1),
             "age_group": moments.age_groups(self),
+            **life_cycle.labels(self),
             "birth_age": BIRTH_AGES,
             "bin": bin_labels(self.event_bins),
             "sex": moments.SEXES,
@@ -151,6 +152,7 @@ class StateEconomy(Primitives):
             **{f"{name}_by_state": ("state", "year") for name in moments.YEARLY},
             **{f"assets_{name}_by_age": ("age_group",) for name in moments.HOUSEHOLDS},
             **{f"event_{name}": ("bin",) for name in moments.EVENT_OUTCOMES},
+            **life_cycle.transition_axes(),
             **dict.fromkeys(_PATHS, ("path_year",)),
             **{f"age_{name}": ("path_year", "age") for name in _PROFILES},
             "labour_supply": ("path_year", "education"),

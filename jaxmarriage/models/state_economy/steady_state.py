@@ -17,7 +17,7 @@ from jaxmarriage.models.state_economy.inputs.primitives import Primitives, Scala
 from jaxmarriage.models.state_economy.lanes import lane as lanes
 from jaxmarriage.models.state_economy.lanes.schedule import tree_count
 from jaxmarriage.models.state_economy.lanes.tree import entrants_assets, nobody
-from jaxmarriage.models.state_economy.results import moments
+from jaxmarriage.models.state_economy.results import life_cycle, moments
 from jaxmarriage.models.state_economy.results.solution import EconomySolution
 
 _Inner = tuple[Float[Array, "tree age meeting single"], Status, Float[Array, "tree age"]]
@@ -45,12 +45,13 @@ class SteadyState(Model):
         return "given" if self.skill_demand is None else "cleared"
 
     def labels(self) -> dict[str, Sequence[Any]]:
-        return {name: self.economy.labels()[name] for name in ("age", "age_group", "education")}
+        names = ("age", "age_group", "sex", "education", "child")
+        return {name: self.economy.labels()[name] for name in names}
 
     def axes(self) -> dict[str, tuple[str, ...]]:
         axes = {name: ("age",) for name in self.economy.axes() if name.startswith("age_")}
         by_group = {f"assets_{name}_by_age": ("age_group",) for name in moments.HOUSEHOLDS}
-        return {**axes, **by_group, "labour_supply": ("education",)}
+        return {**axes, **by_group, **life_cycle.axes(), "labour_supply": ("education",)}
 
     def constraints(self) -> dict[str, Constraint]:
         return {"one law or the other": Constraint(self.unilateral % 1 == 0, "Give 0 or 1.")}
@@ -126,7 +127,9 @@ class SteadyState(Model):
         forces, tally = self._forces(price), record.tally
         supply = labour.labour_supply(economy, forces, tally)
         demand = labour.implied_demand(economy, forces.skill_premium, supply)
-        yearly = moments.series(economy, forces, tally, record.college_gain)
+        yearly = moments.series(economy, forces, tally, record.college_gain) | life_cycle.by_age(
+            tally
+        )
         arrays = {
             **forces._asdict(),
             "skill_demand": demand,

@@ -90,9 +90,13 @@ def _other_stages(
         environment.make_tastes(economy),
         environment.make_year(economy, now),
     )
-    rates = market.meeting_rates(tastes, pool)
-    values, _, parting = bargain(grids, tastes, year, stages.single, stages.married, pool, rates)
-    matches = distribution.match(grids, tastes, stages.threshold, stages.parting, stages.people)
+    rates = market.meeting_rates(tastes, year.search, pool)
+    values, threshold, parting = bargain(
+        grids, tastes, year, stages.single, stages.married, pool, rates
+    )
+    matches = distribution.match(
+        grids, tastes, year.search, threshold, stages.parting, stages.people
+    )
     return Pushes(
         spouses=household.expected_values(year, stages.following.married),
         married=year.quality[:, None],

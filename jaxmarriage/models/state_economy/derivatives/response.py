@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxmarriage.models.state_economy.derivatives.slopes import Meetings, Pairs, Slopes
-from jaxmarriage.models.state_economy.inputs.grids import GROUPS, SINGLE_TYPES, Grids, total
+from jaxmarriage.models.state_economy.inputs.grids import FAMILIES, SINGLE_TYPES, Grids, total
 from jaxmarriage.models.state_economy.year.distribution import People
 from jaxmarriage.models.state_economy.year.household import Values
 from jaxmarriage.models.state_economy.year.tally import Subtotals
@@ -143,7 +143,7 @@ def step_forward(
     couples, totals = jnp.split(couples + pushes.couple_masses, [nodes], axis=1)
     following = People(singles, _mix(given.transition, couples) + pushes.couples)
 
-    groups = np.repeat(np.eye(GROUPS), len(wed) // GROUPS, axis=1)
+    groups = np.repeat(np.eye(FAMILIES), grids.sizes.match, axis=1)
     events = jnp.stack([_sum(_apply(groups, x), 1) for x in (wed, ended)])
     sums, totals = sums.reshape(-1, *sums.shape[2:]), _apply(groups, totals)
     return following, (pool, Subtotals(sums.swapaxes(0, 1), totals.swapaxes(0, 1), events))

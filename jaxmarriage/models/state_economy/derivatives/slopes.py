@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 
 from jaxmarriage.models.state_economy.derivatives import blocks
 from jaxmarriage.models.state_economy.derivatives.blocks import Matrices
-from jaxmarriage.models.state_economy.inputs.environment import Tastes, Year
+from jaxmarriage.models.state_economy.inputs.environment import Search, Tastes, Year
 from jaxmarriage.models.state_economy.inputs.grids import GROUPS, Grids, total
 from jaxmarriage.models.state_economy.year import distribution, household, market
 from jaxmarriage.models.state_economy.year.distribution import Homes, People
@@ -93,7 +93,6 @@ class Stages(NamedTuple):
     spouses: Spouses
     single: Float[Array, "origin asset single"]
     married: Float[Array, "sex asset couple"]
-    threshold: Float[Array, " pair"]
     parting: Float[Array, "asset couple"]
     people: People
     homes: Homes
@@ -120,27 +119,27 @@ def year_slopes(
     tables, rises = blocks.save_with_rises(grids, tastes, year, outlook)
     single, married, choices = household.decide(grids, tastes, year, tables)
     gains = market.marriage_gains(grids, single[0], married)
-    threshold, pull = jax.vjp(market.lowest_quality, gains)
+    threshold, pull = jax.vjp(lambda x: market.lowest_quality(tastes, x), gains)
     parting, divorce = _divorce(grids, tastes, year, single[1], married)
-    matches = distribution.match(grids, tastes, threshold, parting, people)
+    matches = distribution.match(grids, tastes, year.search, threshold, parting, people)
     homes, hazard = matches.homes, matches.hazard
     spent = distribution.spend(grids, year, choices, homes)
     margins = blocks.margins(grids, tastes, year, tables, choices.home)
     given = grids, tastes, year, tables, rises, margins
     masses = blocks.mass_blocks(*given, homes.couple, spent.spending)
 
-    one, meetings = jnp.ones_like(threshold), _meetings(tastes, pool)
+    one, meetings = jnp.ones_like(threshold), _meetings(tastes, year.search, pool)
     shares = jax.jvp(lambda x: market.wedding_shares(tastes, x), (threshold,), (one,))
     proposals = _proposals(grids, gains, jnp.stack(pull(one)[0], axis=1), *shares)
     backward = Backward(*blocks.value_blocks(*given), *proposals, divorce, year.transition)
     flows = (*_weddings(grids, meetings, *shares), hazard.T, parting.T, people_by_type(people))
     forward = Forward(*masses, *flows, year.transition.swapaxes(1, 2))
-    stages = (following, spouses, single, married, threshold, parting, people, homes, spent.couple)
+    stages = (following, spouses, single, married, parting, people, homes, spent.couple)
     return Slopes(backward, forward, meetings), Stages(*stages)
 
 
-def _meetings(tastes: Tastes, pool: market.Pool) -> Meetings:
-    rates, linear = jax.linearize(lambda pool: market.meeting_rates(tastes, pool), pool)
+def _meetings(tastes: Tastes, search: Search, pool: market.Pool) -> Meetings:
+    rates, linear = jax.linearize(lambda pool: market.meeting_rates(tastes, search, pool), pool)
     # The rates see the pool only through its mass by sex and education.
     groups = np.repeat(np.eye(GROUPS), 2, axis=1)
     units = groups[:, None] * jnp.full_like(pool, GROUPS / pool.size)
@@ -187,7 +186,7 @@ def _divorce(
     """The chance of divorce, and `Backward.divorce`."""
 
     def outcome(married: Array) -> Array:
-        values, parting = market.divorce(grids, tastes, year.unilateral, divorced, married)
+        values, parting = market.divorce(grids, tastes, year, divorced, married)
         return jnp.concatenate([values - married, parting[None]])
 
     found, linear = jax.linearize(outcome, married)

@@ -57,12 +57,11 @@ class Tastes(NamedTuple):
     single_work_cost: Float[Array, " single"]
     wife_work_cost: Float[Array, " couple"]
     work_spread: Scalar
-    divorce_cost: Float[Array, "sex couple"]
     divorce_spread: Scalar
     settlement: Float[Array, " sex"]
     match_density: Float[Array, " match"]
+    misjudged: Scalar
     odds_ratio: Scalar
-    meeting_intercept: Scalar
     meeting_slope: Scalar
     college_cost_mean: Float[Array, " sex"]
     college_cost_sd: Float[Array, " sex"]
@@ -70,11 +69,25 @@ class Tastes(NamedTuple):
     married_terminal: Float[Array, " asset"]
 
 
+class Search(NamedTuple):
+    """How readily singles of one age meet.
+
+    Attributes:
+        intercept: The log odds of a meeting in an empty pool.
+        presence: The share of their meetings that those of each education attend.
+    """
+
+    intercept: Scalar
+    presence: Float[Array, " education"]
+
+
 class Year(NamedTuple):
     """One year of a cohort's life; a whole life has a leading axis of ages.
 
     Attributes:
         unilateral: Whether one spouse can end a marriage.
+        search: How readily singles meet.
+        divorce_cost: Each spouse's, by couple type.
         quality: Match quality θ by couple type.
         transition: For each pair of educations, the chances of next year's child and match node.
         ceiling: The most that a single can hold; a couple can hold twice as much.
@@ -84,6 +97,8 @@ class Year(NamedTuple):
     """
 
     unilateral: Bool[Array, ""]
+    search: Search
+    divorce_cost: Float[Array, "sex couple"]
     quality: Float[Array, " couple"]
     transition: Float[Array, "group state state"]
     ceiling: Scalar
@@ -165,7 +180,6 @@ def make_tastes(economy: Primitives) -> Tastes:
     """Lay the parameters out by type. Terminal values are those of section 3.5."""
     e, child = economy, np.arange(2.0)
     final = ceiling(e, e.ages) * e.grids.assets + e.terminal_shift
-    cost = e.divorce_cost * (1 + e.college_divorce_cost * np.arange(2.0))
     bell = jnp.exp(-(match_nodes(e) ** 2) / 2)
     return Tastes(
         discount_factor=e.discount_factor,
@@ -179,14 +193,11 @@ def make_tastes(economy: Primitives) -> Tastes:
             e, (1 - e.husband_weight) * e.work_cost + e.child_work_cost * child[:, None]
         ),
         work_spread=math.sqrt(2) * e.work_taste_sd,
-        divorce_cost=jnp.stack(
-            [by_couple(e, cost[:, None, None, None]), by_couple(e, cost[:, None, None])]
-        ),
         divorce_spread=math.sqrt(2) * e.divorce_taste_sd,
         settlement=_settlement(e),
         match_density=bell / jnp.trapezoid(bell),
         odds_ratio=(e.homogamy / (1 - e.homogamy)) ** 2,
-        meeting_intercept=e.meeting_intercept,
+        misjudged=e.quality_misjudged,
         meeting_slope=e.meeting_slope,
         college_cost_mean=e.college_cost_mean,
         college_cost_sd=e.college_cost_sd,
@@ -206,7 +217,9 @@ def couple_transition(
     """
     nodes, stay = match_nodes(economy), np.eye(economy.match_nodes)
     step = tauchen(nodes, nodes, economy.quality_step_ratio)
-    walk = stay + economy.quality_shock_probability * (step - stay)
+    walk = stay + economy.quality_shock_probability * jnp.exp(
+        economy.quality_shock_age * age / 10
+    ) * (step - stay)
     shift = (
         (economy.quality_pass_through - 1) * drift / (economy.quality_sd * (nodes[1] - nodes[0]))
     )
@@ -242,6 +255,30 @@ def _settlement(economy: Primitives) -> Float[Array, " sex"]:
     return 2 * jnp.stack([1 - economy.asset_split, economy.asset_split])
 
 
+def _search(economy: Primitives, age: Array) -> Search:
+    e, decades = economy, age / 10
+    by_age = decades * (e.meeting_age_slope + e.meeting_age_curvature * decades)
+    by_age += e.meeting_entry * (age == 0)
+    absence = e.college_meeting_delay * jnp.exp(-age / e.youth_years) * np.arange(2.0)
+    return Search(e.meeting_intercept + by_age, jnp.exp(-absence))
+
+
+def _divorce_cost(economy: Primitives, age: Array) -> Float[Array, "sex couple"]:
+    e, level = economy, np.arange(2.0)
+    cost = e.divorce_cost * jnp.exp(e.divorce_cost_age_slope * age / 10)
+    cost *= (1 + e.college_divorce_cost * level)[:, None, None]
+    cost *= (1 + e.child_divorce_cost * level)[:, None]
+    return jnp.stack([by_couple(e, cost[:, None]), by_couple(e, cost)])
+
+
+def _quality(economy: Primitives, now: Circumstances) -> Float[Array, " couple"]:
+    e = economy
+    mean = now.forces.quality_mean + e.quality_age_slope * now.age / 10
+    mean += e.quality_youth * jnp.exp(-now.age / e.youth_years)
+    mean += e.college_quality * np.array([[0.0, 0.5], [0.5, 1.0]])[..., None, None]
+    return by_couple(e, mean + e.quality_sd * match_nodes(e))
+
+
 def make_year(economy: Primitives, now: Circumstances) -> Year:
     """Prices, risks and the law at one age."""
     assets, top = economy.grids.assets[:, None], ceiling(economy, now.age)
@@ -249,7 +286,9 @@ def make_year(economy: Primitives, now: Circumstances) -> Year:
     single, couple = net_earnings(economy, now.forces, now.age, now.year)
     return Year(
         now.unilateral,
-        by_couple(economy, now.forces.quality_mean + economy.quality_sd * match_nodes(economy)),
+        _search(economy, now.age),
+        _divorce_cost(economy, now.age),
+        _quality(economy, now),
         couple_transition(economy, now.age, now.drift),
         top,
         ceiling(economy, now.age + 1),

@@ -22,6 +22,8 @@ from jaxmarriage.numerics.grids.quadrature import gauss_hermite
 SINGLE_TYPES = 8
 GROUPS = 4
 """Singles by (sex, education), or couples by both educations: the types that share a budget."""
+FAMILIES = 8
+"""Couples by both educations and child."""
 
 
 _IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}

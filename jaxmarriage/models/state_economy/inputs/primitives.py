@@ -114,6 +114,18 @@ class Primitives(Model):
     meeting_slope: Scalar = parameter(
         ESTIMATE["meeting_slope"], symbol="α_1", doc="Their rise with the singles' mass"
     )
+    meeting_age_slope: Scalar = parameter(0.0, formerly=0.0)
+    meeting_age_curvature: Scalar = parameter(0.0, formerly=0.0)
+    meeting_entry: Scalar = parameter(0.0, formerly=0.0)
+    college_meeting_delay: Scalar = parameter(0.0, formerly=0.0)
+    divorce_cost_age_slope: Scalar = parameter(0.0, formerly=0.0)
+    child_divorce_cost: Scalar = parameter(0.0, formerly=0.0)
+    quality_age_slope: Scalar = parameter(0.0, formerly=0.0)
+    quality_youth: Scalar = parameter(0.0, formerly=0.0)
+    youth_years: Scalar = parameter(5.0, formerly=5.0)
+    quality_misjudged: Scalar = parameter(0.0, formerly=0.0)
+    quality_shock_age: Scalar = parameter(0.0, formerly=0.0)
+    college_quality: Scalar = parameter(0.0, formerly=0.0)
     birth_probability: Float[Array, "birth_age 2 2"] = parameter(
         FIRST_BIRTHS,
         lower=0.0,

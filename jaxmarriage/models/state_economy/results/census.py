@@ -13,7 +13,7 @@ from jaxmarriage.models.state_economy.inputs.environment import Paths
 from jaxmarriage.models.state_economy.inputs.primitives import Primitives
 from jaxmarriage.models.state_economy.lanes.lane import Record
 from jaxmarriage.models.state_economy.lanes.schedule import entry_years, path_years, span
-from jaxmarriage.models.state_economy.results import moments
+from jaxmarriage.models.state_economy.results import life_cycle, moments
 from jaxmarriage.models.state_economy.results.welfare import lifetime
 from jaxmarriage.models.state_economy.year.tally import Tally
 
@@ -25,14 +25,14 @@ class Census(NamedTuple):
 
     Attributes:
         nation: Totals by year and age, with states weighted by population.
-        series: Each state's yearly moments.
+        series: Each state's yearly moments, and those by age.
         college_gain: Each state's, for its entrants.
         outcomes: Each state's, for the event study.
         lifetime: What `welfare.lifetime` gives.
     """
 
     nation: Tally
-    series: dict[str, Float[Array, "state year"]]
+    series: dict[str, Float[Array, "state year ..."]]
     college_gain: Float[Array, "state year sex"]
     outcomes: Float[Array, "state event_year outcome"]
     lifetime: dict[str, Float[Array, "state cohort ..."]]
@@ -68,6 +68,7 @@ def count_tree(
     gain = record.college_gain[lane[:, years - entry_years(economy)[0], 0]]
     states = in_years(economy, record.tally, lane, years)
     series = moments.series(economy, forces_in(economy, paths, years), states, gain)
+    series |= life_cycle.pooled(states)
     studied = in_years(economy, record.tally, lane, span(economy.event_years))
     outcomes = moments.event_outcomes(economy, studied)
     totals = lifetime(economy, record, lane)
@@ -88,6 +89,8 @@ def measure(
         **moments.series(economy, forces_in(economy, paths, years), nation_in(years), gain),
         **moments.assets_by_age(economy, nation_in(span(economy.asset_years))),
         **moments.event_study(economy, census.outcomes, span(economy.event_years)),
+        **life_cycle.by_age(nation_in(years)),
+        **life_cycle.by_period(economy, nation),
         **{f"{name}_by_state": x for name, x in census.series.items()},
     }
 

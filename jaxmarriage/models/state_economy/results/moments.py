@@ -36,10 +36,14 @@ YEARLY = (
 """The names of the yearly moments."""
 
 
+def spouses(couples: Float[Array, "... 2 2"]) -> Float[Array, "... sex education"]:
+    """From couples by his education and hers, to husbands and wives by their own."""
+    return jnp.stack([couples.sum(-1), couples.sum(-2)], axis=-2)
+
+
 def people(tally: Tally) -> Float[Array, "... sex education"]:
     """Everyone, by sex and education."""
-    spouses = jnp.stack([tally.couples.sum(-1), tally.couples.sum(-2)], axis=-2)
-    return tally.never_married + tally.divorced + spouses
+    return tally.never_married + tally.divorced + spouses(tally.couples)
 
 
 def households(tally: Tally) -> Float[Array, "... household"]:

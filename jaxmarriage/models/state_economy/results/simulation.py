@@ -17,7 +17,7 @@ from jaxmarriage.core import InputError, Panel, Solution, stop_gradient
 from jaxmarriage.core.transforms.tracing import where
 from jaxmarriage.models.state_economy.equilibrium import schedules
 from jaxmarriage.models.state_economy.inputs import environment
-from jaxmarriage.models.state_economy.inputs.environment import Paths, Tastes, Year
+from jaxmarriage.models.state_economy.inputs.environment import Paths, Search, Tastes, Year
 from jaxmarriage.models.state_economy.inputs.grids import (
     GROUPS,
     SINGLE_TYPES,
@@ -69,13 +69,19 @@ def _lottery(stencil: Stencil, point: _Code, uniform: Array) -> _Code:
 
 
 def _meet(
-    economy: Primitives, tastes: Tastes, policy: Policy, pool: Array, person: _Person, luck: Array
+    economy: Primitives,
+    tastes: Tastes,
+    search: Search,
+    policy: Policy,
+    pool: Array,
+    person: _Person,
+    luck: Array,
 ) -> _Person:
     """A single's search, which may end in a wedding."""
     grids, sex = economy.grids, person.sex
     node = _lottery(grids.meeting_shares, person.asset_node, luck[0])
     own = 4 * node + 2 * person.education + person.child
-    rates, singles = market.partners(market.meeting_rates(tastes, pool), pool)
+    rates, singles = market.partners(market.meeting_rates(tastes, search, pool), pool)
     other = _draw(jnp.where(sex == 0, rates[own], rates[:, own]) * singles[1 - sex], luck[1])
     man, woman = _by_sex(sex, own, other)
     shares = market.wedding_shares(tastes, policy.threshold[man * len(rates) + woman, None])
@@ -105,7 +111,9 @@ def _live(
         luck[4] < policy.parting[person.asset_node, person.as_couple(matches)[1]]
     )
     stays = person._replace(status=jnp.where(parts, DIVORCED, MARRIED))
-    person = where(was_married, stays, _meet(economy, tastes, policy, pool, person, luck))
+    person = where(
+        was_married, stays, _meet(economy, tastes, year.search, policy, pool, person, luck)
+    )
     married, asset = person.status == MARRIED, person.asset_node
 
     shocks = [_draw(jnp.asarray(grids.shock_weights[:-1]), luck[i]) for i in (5, 6)]

@@ -7,7 +7,7 @@ import numpy as np
 from jax.scipy.special import ndtr
 from jaxtyping import Array, Float
 
-from jaxmarriage.models.state_economy.inputs.environment import Tastes, Year
+from jaxmarriage.models.state_economy.inputs.environment import Search, Tastes, Year
 from jaxmarriage.models.state_economy.inputs.grids import (
     GROUPS,
     SINGLE_TYPES,
@@ -113,10 +113,14 @@ def enter(
 
 
 def _weddings(
-    grids: Grids, tastes: Tastes, pool: market.Pool, threshold: Float[Array, " pair"]
+    grids: Grids,
+    tastes: Tastes,
+    search: Search,
+    pool: market.Pool,
+    threshold: Float[Array, " pair"],
 ) -> tuple[Float[Array, "asset single"], Float[Array, "asset couple"]]:
     """Each single's chance of marrying, and the new couples. Both sexes count the same weddings."""
-    rates = materialise(market.meeting_rates(tastes, pool))
+    rates = materialise(market.meeting_rates(tastes, search, pool))
     shares = market.wedding_shares(tastes, threshold)
     chance = total(jnp.unstack(shares))
     hazard = market.per_single(grids, rates, pool, chance, chance)
@@ -130,11 +134,11 @@ def _weddings(
 
 
 def match(
-    grids: Grids, tastes: Tastes, threshold: Array, parting: Array, people: People
+    grids: Grids, tastes: Tastes, search: Search, threshold: Array, parting: Array, people: People
 ) -> Matches:
     """Take a cohort through the year's weddings and divorces."""
     pool = grids.meeting_shares.spread(people.single[0] + people.single[1], grids.sizes.meetings)
-    hazard, wed = _weddings(grids, tastes, pool, threshold)
+    hazard, wed = _weddings(grids, tastes, search, pool, threshold)
     ended = people.couple * parting
     homes = Homes(people.single * (1 - hazard), ended @ grids.parting, people.couple - ended + wed)
     return Matches(pool, hazard, wed, ended, homes)
@@ -166,7 +170,7 @@ def advance(
     grids: Grids, tastes: Tastes, year: Year, policy: Policy, people: People
 ) -> tuple[People, Flows]:
     """Move a cohort through one year."""
-    matches = match(grids, tastes, policy.threshold, policy.parting, people)
+    matches = match(grids, tastes, year.search, policy.threshold, policy.parting, people)
     spent = spend(grids, year, policy.choices, matches.homes)
     couple = mix(year.transition.swapaxes(1, 2), spent.couple).T
     return People(spent.single.swapaxes(1, 2), couple), Flows(matches, spent)

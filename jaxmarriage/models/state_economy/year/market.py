@@ -8,9 +8,9 @@ import itertools
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
-from jaxmarriage.models.state_economy.inputs.environment import Tastes
+from jaxmarriage.models.state_economy.inputs.environment import Search, Tastes, Year
 from jaxmarriage.models.state_economy.inputs.grids import Grids, total
 from jaxmarriage.numerics.grids.interpolation import materialise, take
 from jaxmarriage.numerics.special.normal_tail import normal_tail
@@ -33,7 +33,9 @@ def by_node(table: Float[Array, "sex type"]) -> Float[Array, "meeting single"]:
     return table.reshape(2, -1, 4).swapaxes(0, 1).reshape(-1, 8)
 
 
-def meeting_rates(tastes: Tastes, pool: Pool) -> Float[Array, "education education"]:
+def meeting_rates(
+    tastes: Tastes, search: Search, pool: Pool
+) -> Float[Array, "education education"]:
     """Meetings per unit mass of men and of women, by his education and hers (eqs. 4 and 5).
 
     The pairs' educations follow the 2×2 table that has the singles' shares as margins and the
@@ -46,8 +48,8 @@ def meeting_rates(tastes: Tastes, pool: Pool) -> Float[Array, "education educati
     linear = 1 + (men + women) * (odds - 1)
     affinity = 2 * odds / (linear + jnp.sqrt(linear**2 - 4 * odds * (odds - 1) * men * women))
     singles = totals.mean()
-    meeting = jax.nn.sigmoid(tastes.meeting_intercept + tastes.meeting_slope * singles)
-    return meeting / singles * affinity
+    meeting = jax.nn.sigmoid(search.intercept + tastes.meeting_slope * singles)
+    return meeting / singles * affinity * search.presence[:, None] * search.presence
 
 
 def partners(rates: Float[Array, "education education"], pool: Pool) -> tuple[Array, Array]:
@@ -61,7 +63,8 @@ def wedding_shares(tastes: Tastes, threshold: Float[Array, " pair"]) -> Float[Ar
     """The chance that a pair marries and starts at each match node.
 
     The density of quality is linear between nodes. It is integrated exactly above `threshold`,
-    which counts nodes from the lowest, and split linearly between neighbours.
+    which counts nodes from the lowest, and split linearly between neighbours. Those who misjudged
+    their match start from a new draw instead.
     """
     density = tastes.match_density[:, None]
     node = np.arange(len(density))[:, None]
@@ -71,7 +74,16 @@ def wedding_shares(tastes: Tastes, threshold: Float[Array, " pair"]) -> Float[Ar
     up, down = (jnp.clip(node + shift - threshold, 0.0, 1.0) for shift in (1, 0))
     from_above = up**2 * (higher / 2 + (density - higher) / 3 * up)
     from_below = down * (density + down * (lower / 2 - density - (lower - density) / 3 * down))
-    return materialise(above * from_above + below * from_below)
+    judged = materialise(above * from_above + below * from_below)
+    misled = tastes.misjudged * total(jnp.unstack(judged))
+    return materialise((1 - tastes.misjudged) * judged + misled * _new_draw(tastes))
+
+
+def _new_draw(tastes: Tastes) -> Float[Array, "match 1"]:
+    """The chance of each node, when the whole density is split linearly between neighbours."""
+    density = tastes.match_density
+    lower, higher = density[:-1], density[1:]
+    return (jnp.pad(2 * lower + higher, (0, 1)) + jnp.pad(lower + 2 * higher, (1, 0)))[:, None] / 6
 
 
 def marriage_gains(
@@ -89,11 +101,12 @@ def marriage_gains(
     ]
 
 
-def lowest_quality(gains: Gains) -> Float[Array, " pair"]:
-    """The quality above which both partners gain, in nodes from the lowest (section 3.6)."""
+def lowest_quality(tastes: Tastes, gains: Gains) -> Float[Array, " pair"]:
+    """The apparent quality above which both expect to gain, in nodes from the lowest (§3.6)."""
 
     def indifference(gain: Array) -> Array:
-        cells = itertools.pairwise(jnp.unstack(gain))
+        if_misled = materialise(tastes.misjudged * total(jnp.unstack(_new_draw(tastes) * gain)))
+        cells = itertools.pairwise(jnp.unstack((1 - tastes.misjudged) * gain + if_misled))
         return total(jnp.clip(-x / jnp.maximum(y - x, 1e-12), 0.0, 1.0) for x, y in cells)
 
     return materialise(jnp.maximum(*map(indifference, gains)))
@@ -126,7 +139,7 @@ def outside_options(grids: Grids, divorced: Float[Array, "asset single"]) -> Arr
 def divorce(
     grids: Grids,
     tastes: Tastes,
-    unilateral: Bool[Array, ""],
+    year: Year,
     divorced: Float[Array, "asset single"],
     married: Float[Array, "sex asset couple"],
 ) -> tuple[Float[Array, "sex asset couple"], Float[Array, "asset couple"]]:
@@ -135,8 +148,8 @@ def divorce(
     Under mutual consent the spouse who gains more from staying decides; otherwise the other.
     """
     outside = outside_options(grids, divorced)
-    staying = materialise(married - outside + tastes.divorce_cost[:, None])
-    decisive = jnp.where(unilateral, jnp.minimum(*staying), jnp.maximum(*staying))
+    staying = materialise(married - outside + year.divorce_cost[:, None])
+    decisive = jnp.where(year.unilateral, jnp.minimum(*staying), jnp.maximum(*staying))
     score = decisive * (1 / tastes.divorce_spread)
     parting, option = normal_tail(score)
     taste = tastes.divorce_spread * (option - (1 - parting) * score)

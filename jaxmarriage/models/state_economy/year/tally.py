@@ -7,7 +7,13 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxmarriage.models.state_economy.inputs.environment import Tastes, Year
-from jaxmarriage.models.state_economy.inputs.grids import GROUPS, SINGLE_TYPES, Grids, total
+from jaxmarriage.models.state_economy.inputs.grids import (
+    FAMILIES,
+    GROUPS,
+    SINGLE_TYPES,
+    Grids,
+    total,
+)
 from jaxmarriage.models.state_economy.year.distribution import Flows, Homes, People, Spent, by_saver
 from jaxmarriage.models.state_economy.year.household import Choices, Values, cash_and_ceiling
 from jaxmarriage.numerics.grids.interpolation import materialise
@@ -29,6 +35,11 @@ class Tally(NamedTuple):
         at_ceiling: Adults, single and married, who save all that the ceiling allows.
         utility: Utility from consumption.
         value: Lifetime value at the start of the year.
+        began_single: The never married, and then the divorced, at the start of the year.
+        began_married: Couples at the start of the year.
+        mothers: Wives with a child, and then those of them at work, by education.
+
+    The last three are None in a solution that was saved without them.
     """
 
     never_married: Float[Array, "... sex education"]
@@ -43,6 +54,9 @@ class Tally(NamedTuple):
     at_ceiling: Float[Array, "... household"]
     utility: Float[Array, "... sex education"]
     value: Float[Array, "... sex education"]
+    began_single: Float[Array, "... status sex education"] | None = None
+    began_married: Float[Array, "... education education"] | None = None
+    mothers: Float[Array, "... 2 education"] | None = None
 
 
 class Subtotals(NamedTuple):
@@ -59,8 +73,8 @@ class Subtotals(NamedTuple):
     events: Float[Array, "... quantity type"]
 
     def grouped(self) -> "Subtotals":
-        """With couples summed over children and match quality."""
-        return Subtotals(self.single, *map(_by_group, self[1:]))
+        """With couples summed over match quality."""
+        return Subtotals(self.single, *(_by_group(x, FAMILIES) for x in self[1:]))
 
 
 def holdings(grids: Grids, tastes: Tastes, year: Year) -> tuple[Array, Array, Array]:
@@ -118,6 +132,7 @@ def tally(subtotals: Subtotals, people: People, values: Values) -> Tally:
     single_value = by_education(ones @ (people.single * values.single[:, None])).sum(0)
     spouses_values = by_education(ones @ (people.couple[:, None] * values.married))
     cash, saved = (alone[:2] + paired[:2]).sum((-2, -1))
+    with_child = by_education(subtotals.couple[..., 1::2]).sum(-2)
     return Tally(
         never[0],
         divorced[0],
@@ -131,8 +146,11 @@ def tally(subtotals: Subtotals, people: People, values: Values) -> Tally:
         by_household(alone[2], 2 * paired[2]),
         by_person(alone[3], paired[3], paired[3]),
         by_person(single_value, *spouses_values),
+        by_education(ones @ people.single).swapaxes(0, 1),
+        by_education(ones @ people.couple[:, None])[0],
+        jnp.stack([with_child[0], with_child[6:].sum(0)], axis=1),
     )
 
 
-def _by_group(table: Float[Array, "... type"]) -> Float[Array, "... group"]:
-    return total(jnp.unstack(table.reshape(*table.shape[:-1], GROUPS, -1), axis=-1))
+def _by_group(table: Float[Array, "... type"], groups: int = GROUPS) -> Float[Array, "... group"]:
+    return total(jnp.unstack(table.reshape(*table.shape[:-1], groups, -1), axis=-1))

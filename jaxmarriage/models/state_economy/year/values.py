@@ -101,10 +101,10 @@ def bargain(
 ) -> tuple[Values, Float[Array, " pair"], Float[Array, "asset couple"]]:
     """From values Ṽ to values V, with the thresholds of marriage and the chances of divorce."""
     gains = market.marriage_gains(grids, single[0], married)
-    threshold = market.lowest_quality(gains)
+    threshold = market.lowest_quality(tastes, gains)
     expected = market.expected_gains(market.wedding_shares(tastes, threshold), gains)
     searching = single[0] + market.per_single(grids, rates, pool, *expected)
-    staying, parting = market.divorce(grids, tastes, year.unilateral, single[1], married)
+    staying, parting = market.divorce(grids, tastes, year, single[1], married)
     return Values(searching, staying), threshold, parting
 
 
@@ -122,6 +122,6 @@ def solve_values(
         return policy.values, policy
 
     pool = jnp.where(pool < 0, 0.0, pool)
-    rates = jax.vmap(market.meeting_rates, (None, 0))(tastes, pool)
+    rates = jax.vmap(market.meeting_rates, (None, 0, 0))(tastes, life.search, pool)
     final = final_values(grids, tastes)
     return scan_ages(step, final, (life, pool, rates), first_age, reverse=True)[1]

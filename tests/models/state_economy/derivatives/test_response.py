@@ -38,7 +38,7 @@ def test_both_steps_match_the_derivatives_of_the_model(tiny):
         year = jax.tree.map(lambda x: x[5], life)
 
         def exact(following, pool, people):
-            rates = market.meeting_rates(tastes, pool)
+            rates = market.meeting_rates(tastes, year.search, pool)
             policy = solve_year(grids, tastes, year, following, pool, rates)
             people, flows = distribution.advance(grids, tastes, year, policy, people)
             sums = subtotal(grids, tastes, year, policy.choices, flows).grouped()
