@@ -35,9 +35,13 @@ from jaxmarriage.data.readers.state_panel import read_state_panel as read_state_
 from jaxmarriage.data.readers.table import read_table as read_table
 from jaxmarriage.data.schema import Column as Column
 from jaxmarriage.data.us import shi_figures as shi_figures
+from jaxmarriage.data.us import us_life_cycle as us_life_cycle
 from jaxmarriage.data.us import us_marriage as us_marriage
 from jaxmarriage.data.us import us_states as us_states
 from jaxmarriage.data.writing import write_csv as write_csv
+from jaxmarriage.estimates.scores import us_scores as us_scores
+from jaxmarriage.estimates.shipped import us_fit as us_fit
+from jaxmarriage.estimates.targets import us_targets as us_targets
 from jaxmarriage.estimation import Diagnosis as Diagnosis
 from jaxmarriage.estimation import Fit as Fit
 from jaxmarriage.estimation import GaussNewton as GaussNewton

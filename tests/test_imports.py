@@ -18,8 +18,9 @@ BELOW = {
     "data": {"core"},
     "estimation": {"core", "numerics", "parallel", "data"},
     "models": {"core", "numerics", "parallel", "data"},
-    "report": {"core", "numerics", "parallel", "data", "estimation", "models"},
-    "cli": {"core", "numerics", "parallel", "data", "estimation", "models", "report"},
+    "estimates": {"core", "data", "estimation", "models"},
+    "report": {"core", "numerics", "parallel", "data", "estimation", "models", "estimates"},
+    "cli": {"core", "numerics", "parallel", "data", "estimation", "models", "estimates", "report"},
 }
 FOR_MODELS = {"regressions", "Targets"}
 PACKAGE = ROOT / "jaxmarriage"

@@ -51,4 +51,5 @@ def _economy_sections(output: Path) -> Iterator[Section]:
     )
     print("Clearing the labour market as if no state had adopted unilateral divorce.", flush=True)
     never = economy.counterfactual(reform_year=None, baseline=solution)
-    yield from report_sections(solution, never, label="Our estimate")
+    fit, reforms, counterfactual, life_cycle = report_sections(solution, never, "Our estimate")
+    yield from (fit, life_cycle, reforms, counterfactual)

@@ -29,28 +29,28 @@ def describe(
     if isinstance(subject, Fit):
         model, kind = subject.model, "estimates"
         diagnosis = diagnose(subject, exact=False) if diagnosis is None else diagnosis
-        opening = [*_fit(subject), *about, _identification(diagnosis)]
+        sections = [*_fit(subject), *about, _identification(diagnosis)]
         data = {}
         if subject.moments is not None:
             data = dict(zip(subject.targets.names, subject.targets.values, strict=True))
-        own = _model_sections(model, None, data)
+        sections += _model_sections(model, None, data)
     elif isinstance(subject, Solution | Model):
         solution = subject.solve() if isinstance(subject, Model) else subject
         require_solved(solution)
         model, kind = solution.model, "solution"
-        opening = [summaries.moments(solution), *about]
-        opening += [] if diagnosis is None else [_identification(diagnosis)]
-        own = _model_sections(model, solution, {})
+        sections = [*_model_sections(model, solution, {}), summaries.moments(solution), *about]
+        sections += [] if diagnosis is None else [_identification(diagnosis)]
     else:
         raise InputError(f"A report is of a fit, a solution or a model, not {subject!r}.")
-    closing = summaries.parameters(model)
-    return f"{type(_plain(model)).__name__}: {kind}", [*opening, *own, *extra, closing]
+    opening = summaries.opening(_plain(model), kind == "estimates", sections, extra)
+    title = f"{type(_plain(model)).__name__}: {kind}"
+    return title, [opening, *sections, *extra, summaries.parameters(model)]
 
 
 def _fit(fit: Fit) -> list[Section]:
     if fit.moments is None:
         return [replace(summaries.estimates(fit), figures=[plot_fit(fit)])]
-    return [summaries.estimates(fit), replace(summaries.misfit(fit), figures=[plot_fit(fit)])]
+    return [replace(summaries.misfit(fit), figures=[plot_fit(fit)]), summaries.estimates(fit)]
 
 
 def _identification(diagnosis: Diagnosis) -> Section:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxmarriage.report.section import Section
+from jaxmarriage.report.section import Section, texts
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,8 +38,8 @@ def fill(template: str, sections: Sequence[Section], most_rows: int, **values: A
     prepared = [
         {
             "title": section.title,
-            "alerts": _texts(section.alerts),
-            "paragraphs": _texts(section.paragraphs),
+            "alerts": texts(section.alerts),
+            "paragraphs": texts(section.paragraphs),
             "figures": [_image(canvas, section.title) for canvas in section.figures],
             "tables": [_table(frame, most_rows) for frame in section.tables],
             "details": {name: _table(frame, most_rows) for name, frame in section.details.items()},
@@ -48,10 +48,6 @@ def fill(template: str, sections: Sequence[Section], most_rows: int, **values: A
         for section in sections
     ]
     return environment.get_template(template).render(sections=prepared, **values)
-
-
-def _texts(text: str | Sequence[str]) -> list[str]:
-    return [text] if isinstance(text, str) else list(text)
 
 
 def _image(canvas: Figure, fallback: str) -> dict[str, Any]:

@@ -24,6 +24,7 @@ class Section:
         alerts: Sentences that a reader must not miss, shown first.
         listing: Text whose line breaks and spaces matter, shown last.
         details: Data frames by caption, each folded away until the reader opens it.
+        finding: A sentence or two for the summary that opens the report, as its alerts are.
     """
 
     title: str
@@ -33,3 +34,9 @@ class Section:
     alerts: Sequence[str] = ()
     listing: str = ""
     details: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    finding: str = ""
+
+
+def texts(text: str | Sequence[str]) -> list[str]:
+    """A section's paragraphs or alerts, of which one may stand alone."""
+    return [text] if isinstance(text, str) else list(text)

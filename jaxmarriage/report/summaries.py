@@ -1,5 +1,6 @@
 """Results as sentences and tables, which the HTML report and notebooks share."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,31 @@ from jaxmarriage.estimation.diagnosis.verdicts import findings
 from jaxmarriage.estimation.results.summary import remarks
 from jaxmarriage.parallel import Sweep
 from jaxmarriage.report.plots.panels import cells_by_moment
-from jaxmarriage.report.section import Section
+from jaxmarriage.report.section import Section, texts
 
 _FEW_ROWS = 30
 """A longer table is summarised, and folded away."""
 _MOST_CELLS = 1000
+_FEW_ESTIMATES = 6
+
+
+def opening(
+    model: Model, estimated: bool, sections: Sequence[Section], extra: Sequence[Section]
+) -> Section:
+    """Which model, which data, what was found and what not to trust, from the other sections."""
+    about = (vars(type(model)).get("__doc__") or "").strip().partition("\n\n")[0]
+    about = " ".join(about.split()) if not about.startswith(f"{type(model).__name__}(") else ""
+    sentences = [
+        f"This report is of {type(model).__name__}, "
+        f"{'estimated' if estimated else 'solved at the parameters listed at its end'}.",
+        about,
+    ]
+    paragraphs = [" ".join(filter(None, sentences))]
+    paragraphs += [" ".join(x.finding for x in group if x.finding) for group in (sections, extra)]
+    alerts = dict.fromkeys(alert for x in (*sections, *extra) for alert in texts(x.alerts))
+    if alerts:
+        paragraphs.append(f"What not to trust. {' '.join(alerts)}")
+    return Section("Summary", [*filter(None, paragraphs)])
 
 
 def estimates(fit: Fit) -> Section:
@@ -38,24 +59,37 @@ def estimates(fit: Fit) -> Section:
     if fit.j_test is not None and fit.j_test.p_value < 0.01:
         alerts.append(f"{said.pop(0)} The standard errors assume that the model is right.")
     table = fit.to_frame().rename(columns={"lower": "95% from", "upper": "to"})
-    return Section("Estimates", [method, *said], tables=[table], alerts=alerts)
+    return Section("Estimates", [method, *said], [], [table], alerts, finding=_estimates_found(fit))
+
+
+def _estimates_found(fit: Fit) -> str:
+    if not fit.converged:
+        return ""
+    if len(fit.x) > _FEW_ESTIMATES:
+        return f"{len(fit.x)} parameters are estimated."
+    each = [
+        f"{name} = {value:.3g}" + (f" (standard error {error:.2g})" if np.isfinite(error) else "")
+        for name, value, error in zip(fit.names, fit.x, fit.standard_errors, strict=True)
+    ]
+    return f"It finds {', '.join(each)}."
 
 
 def misfit(fit: Fit) -> Section:
     """Each target beside the model's value; many are first summed up by moment."""
     table = fit.moment_frame()
-    gaps = np.abs(np.asarray(table["z"]))
+    gaps, groups = np.abs(np.asarray(table["z"])), cells_by_moment(fit.targets.names)
+    finding = f"The data are {len(table)} moments: {listing(groups)}."
     if np.isnan(gaps).all():
         text = "The targets have no standard errors, so the gaps cannot be judged against noise."
     else:
+        finding += f" The model misses {np.sum(gaps > 2)} by more than two standard errors."
         text = (
             f"{np.sum(gaps > 2)} of {len(table)} moments miss the data by more than two standard "
             f"errors. The largest miss is {table.index[np.nanargmax(gaps)]}, by "
             f"{np.nanmax(gaps):.1f}. The column z is each gap in the data's standard errors."
         )
     if len(table) <= _FEW_ROWS:
-        return Section("Fit", text, tables=[table])
-    groups = cells_by_moment(fit.targets.names)
+        return Section("Fit", text, tables=[table], finding=finding)
     rows = {name: _errors(table.iloc[cells]) for name, cells in groups.items()}
     pooled = [pd.DataFrame.from_dict(rows, "index").rename_axis("moment")]
     return Section(
@@ -63,6 +97,7 @@ def misfit(fit: Fit) -> Section:
         text,
         tables=pooled if len(groups) < len(table) else [],
         details={f"All {len(table)} moments": table},
+        finding=finding,
     )
 
 
@@ -99,7 +134,9 @@ def moments(solution: Solution) -> Section:
         paragraphs.append(f"Prices are {mode}.")
     found, tables, details = solution.moments(), [], {}
     cells = sum(x.size for x in found.values())
-    if cells > _FEW_ROWS:
+    if len(found) > _FEW_ROWS:
+        details = {f"Its {len(found)} moments": _ranges(found, solution.model, "moment")}
+    elif cells > _FEW_ROWS:
         tables = [_ranges(found, solution.model, "moment")]
         details = {"Every cell": solution.to_frame()} if cells <= _MOST_CELLS else {}
     elif found:
@@ -107,7 +144,9 @@ def moments(solution: Solution) -> Section:
     if arrays := {**solution.arrays, **solution.diagnostics}:
         details[f"Its {len(arrays)} arrays"] = _ranges(arrays, solution.model, "array")
     alerts = solution.model.warnings(solution)
-    return Section("Moments", paragraphs, tables=tables, alerts=alerts, details=details)
+    single = [f"{name} = {float(x):.3g}" for name, x in found.items() if x.ndim == 0]
+    finding = f"It has {listing(single)}." if single and len(found) <= _FEW_ROWS else ""
+    return Section("Moments", paragraphs, [], tables, alerts, details=details, finding=finding)
 
 
 def _ranges(arrays: dict[str, Any], model: Model, kind: str) -> pd.DataFrame:

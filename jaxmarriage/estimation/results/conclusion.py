@@ -10,6 +10,7 @@ from jaxmarriage.core.model.parameters import members
 from jaxmarriage.core.model.status import UNSTABLE
 from jaxmarriage.core.transforms.edits import is_own
 from jaxmarriage.estimation.criteria import inference, noise
+from jaxmarriage.estimation.criteria.free import Free
 from jaxmarriage.estimation.criteria.inference import Geometry
 from jaxmarriage.estimation.criteria.likelihood import Likelihood
 from jaxmarriage.estimation.criteria.problem import Problem
@@ -70,7 +71,7 @@ def conclude(
                 return conclude(search, outcome, optimiser, smooth, first_stage, polished=True)
             hidden = listing(np.array(problem.names)[false_ends.dwarfed(problem, *local)])
             failure = f'moments on a larger scale hide the fit of {hidden}; use weights="relative"'
-        parts = _by_moments(search, problem, x, outputs, jacobian, halves, first_stage, notes)
+        parts = _by_moments(problem, x, outputs, jacobian, halves, first_stage, notes)
     else:
         assert isinstance(problem, Likelihood)
         parts = _by_likelihood(search, problem, x, notes)
@@ -111,6 +112,18 @@ def conclude(
     return dataclasses.replace(fit, notes=(*_cautions(fit), *notes))
 
 
+def restore(problem: Problem, moments: Vector, jacobian: Matrix, note: str, **search: Any) -> Fit:
+    """The fit of a search that converged at `problem.start`, from what it found there."""
+    x, notes = problem.start, [note]
+    parts = _by_moments(problem, x, moments, jacobian, None, None, notes)
+    del parts["stationary"]
+    verdict = {"converged": True, "message": "", "smooth": True}
+    fit = Fit(
+        problem=problem, x=x, objective=float(problem.loss(moments)), **verdict | parts | search
+    )
+    return dataclasses.replace(fit, notes=(*_cautions(fit), *notes))
+
+
 def _has_settled(
     search: Search, outcome: Outcome, moments: Vector, factor: Matrix, notes: list[str]
 ) -> bool:
@@ -139,7 +152,6 @@ def _has_settled(
 
 
 def _by_moments(
-    search: Search,
     problem: Problem,
     x: Vector,
     moments: Vector,
@@ -160,7 +172,9 @@ def _by_moments(
             f"Their noise hides any direction weaker than {limits['tolerance']:.2g} of a "
             "parameter's own effect; more simulated lives would lower that."
         )
-    parts = _geometry(search, x, factor, residuals @ factor, 1e-5 * residuals @ residuals, **limits)
+    parts = _geometry(
+        problem.free, x, factor, residuals @ factor, 1e-5 * residuals @ residuals, **limits
+    )
     covariance, stage, remarks = noise.moment_covariance(problem, x, first_stage, smooth)
     response = parts["geometry"].response(weight_root, jacobian)
     notes += remarks + _target_notes(problem)
@@ -191,7 +205,7 @@ def _by_likelihood(
 ) -> dict[str, Any]:
     scores = np.nan_to_num(problem.scores(x, search.memory_budget))
     slope = -np.asarray(problem.outputs.counts) @ scores
-    parts = _geometry(search, x, problem.information_root(scores), slope, 1e-4)
+    parts = _geometry(problem.free, x, problem.information_root(scores), slope, 1e-4)
     hessian = np.asarray(problem.hessian(x, search.memory_budget))
     variance = parts["geometry"].inverse(hessian / 2)
     if variance is None:
@@ -204,9 +218,9 @@ def _by_likelihood(
 
 
 def _geometry(
-    search: Search, x: Vector, factor: Matrix, slope: Vector, negligible: float, **limits: float
+    free: Free, x: Vector, factor: Matrix, slope: Vector, negligible: float, **limits: float
 ) -> dict[str, Any]:
-    free, curvature = search.problem.free, np.sum(factor**2, axis=0)
+    curvature = np.sum(factor**2, axis=0)
     held, scale = inference.at_bounds(free, x, slope, curvature), free.scale(x)
     geometry = Geometry.of(factor, scale, held, **limits)
     stationary = inference.is_stationary(free, x, slope, curvature, negligible)

@@ -102,6 +102,18 @@ def plot_paths(
     return canvas
 
 
+def effects_by_state(
+    solution: Solution, other: Solution, name: str = "divorced", year: int | None = None
+) -> dict[int, np.ndarray]:
+    """The change in one moment, in one year, or by default in 1980 and in the last."""
+    model, factor = solution.model, _scale(solution, name)[0]
+    years = {maps.map_year(model, year), *([model.moment_years[1]] if year is None else [])}
+    return {
+        each: factor * (maps.by_state(other, name, each) - maps.by_state(solution, name, each))
+        for each in sorted(years)
+    }
+
+
 def plot_effects(
     solution: Solution,
     counterfactual: Solution | None = None,
@@ -112,12 +124,7 @@ def plot_effects(
 ) -> Figure:
     """The change in one moment by state: in one year, or by default in 1980 and in the last."""
     other, model = comparable(solution, counterfactual), solution.model
-    years = {maps.map_year(model, year), *([model.moment_years[1]] if year is None else [])}
-    factor, unit = _scale(solution, name)
-    effects = {
-        each: factor * (maps.by_state(other, name, each) - maps.by_state(solution, name, each))
-        for each in sorted(years)
-    }
+    effects, unit = effects_by_state(solution, other, name, year), _scale(solution, name)[1]
     reach = float(np.nan_to_num(np.abs(list(effects.values()))).max()) or 1.0
     theirs = counterfactual_label or describe(solution, other)
     canvas, axes = figure(

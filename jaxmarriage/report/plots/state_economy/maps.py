@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jaxtyping import Float
 
-from jaxmarriage.core import InputError, Solution
+from jaxmarriage.core import InputError, Solution, listing
 from jaxmarriage.report.plots.state_economy import fit, words
 from jaxmarriage.report.style import figure, shared_legend
 from jaxmarriage.report.tile_map import tile_map
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 MAP_SIZE = (5.8, 3.7)
 _AFTER_MOST_REFORMS = 1980
+_TIGHT = 0.1
+"""The spread within a group of states, over that of all, which a map would hardly show."""
 _OVERVIEW = (
     "college_women",
     "never_married_women_high",
@@ -40,6 +43,19 @@ def by_state(solution: Solution, name: str, year: int) -> Float[np.ndarray, " st
     """One yearly moment in each state."""
     (name,) = words.yearly(solution.model, name)
     return np.asarray(solution[f"{name}_by_state"])[:, year - solution.model.moment_years[0]]
+
+
+def in_words(places: Sequence[str], values: Float[np.ndarray, " state"], form: str) -> str | None:
+    """Values by state as a phrase, if they fall into two tight groups or one; otherwise None."""
+    high = values > (values.min() + values.max()) / 2
+    groups = sorted((x for x in (high, ~high) if x.any()), key=np.sum)
+    if not groups or any(np.ptp(values[x]) > _TIGHT * np.ptp(values) for x in groups):
+        return None
+    *few, most = (form.format(np.median(values[x])) for x in groups)
+    if not few or few == [most]:
+        return f"{most} everywhere"
+    names = listing(np.array(places)[groups[0]], len(places))
+    return f"about {few[0]} in {names}, and {most} elsewhere"
 
 
 def _draw_moment(axes: Axes, solution: Solution, name: str, year: int, label: str) -> None:

@@ -4,10 +4,11 @@ import numpy as np
 
 from jaxmarriage.core import InputError, Solution
 from jaxmarriage.data.us import us_states
+from jaxmarriage.estimates.scores import is_comparable, us_scores
 from jaxmarriage.models.state_economy import SteadyState
 from jaxmarriage.report.plots.panels import require_solved
+from jaxmarriage.report.plots.state_economy import cautions, errors, fit, maps, words
 from jaxmarriage.report.plots.state_economy import counterfactual as second
-from jaxmarriage.report.plots.state_economy import errors, fit, maps, words
 from jaxmarriage.report.plots.state_economy.life_cycle import plot_life_cycle
 from jaxmarriage.report.section import Section
 
@@ -29,11 +30,7 @@ def report_sections(
         counterfactual_label: The same for `counterfactual`. By default its calendar names it.
     """
     require_solved(solution)
-    life = Section(
-        f"{_HEADING}: the life cycle",
-        figures=[plot_life_cycle(solution)],
-        alerts=solution.model.warnings(solution),
-    )
+    life = _life_cycle(solution)
     if isinstance(solution.model, SteadyState):
         if counterfactual is not None:
             raise InputError("A counterfactual is drawn beside a transition, not a steady state.")
@@ -47,6 +44,26 @@ def report_sections(
 
 def _prices(solution: Solution) -> str:
     return "are given" if solution.model.price_mode == "given" else "clear the labour market"
+
+
+def _life_cycle(solution: Solution) -> Section:
+    finding, alerts = "", solution.model.warnings(solution)
+    if is_comparable(solution):
+        scores = us_scores(solution)
+        finding = (
+            f"By age and year, it typically misses the share married by "
+            f"{100 * scores.married_by_age:.1f} points and the share divorced by "
+            f"{100 * scores.divorced_by_age:.1f} (Social Security's estimates), and young wives' "
+            f"rate of divorce by a factor of {np.exp(scores.divorce_hazard):.2f} (the National "
+            "Survey of Family Growth)."
+        )
+    return Section(
+        f"{_HEADING}: the life cycle",
+        [finding] if finding else [],
+        [plot_life_cycle(solution)],
+        alerts=[*alerts, *cautions.hazards(solution)],
+        finding=finding,
+    )
 
 
 def _fit(solution: Solution, label: str) -> Section:
@@ -65,7 +82,12 @@ def _fit(solution: Solution, label: str) -> Section:
         f"Prices {_prices(solution)}."
     ]
     table, figures = errors.fit_table(solution), [fit.plot_targets(solution, label)]
+    finding = f"Shi's economy of {len(model.places)} jurisdictions is set beside US data."
     if len(table):
+        finding += (
+            f" On {len(table)} yearly series traced from her figures, its errors average "
+            f"{errors.mean_ratio(table):.2f} of her model's."
+        )
         ratios = table["Ratio"].to_numpy()
         paragraphs.append(
             f"Over {len(table)} series, the geometric mean of our root mean squared error (RMSE) "
@@ -81,7 +103,12 @@ def _fit(solution: Solution, label: str) -> Section:
             "driving forces, which leave out age, education and who chooses to work."
         )
     return Section(
-        f"{_HEADING}: fit", paragraphs, figures, alerts=alerts, details={"Errors by series": table}
+        f"{_HEADING}: fit",
+        paragraphs,
+        figures,
+        alerts=[*alerts, *cautions.wives_work(solution)],
+        details={"Errors by series": table},
+        finding=finding,
     )
 
 
@@ -100,11 +127,18 @@ def _reforms(solution: Solution, label: str) -> Section:
             f"Of the {len(table)} coefficients, {ours} of ours lie inside the data's bands, "
             f"against {theirs} of the paper's."
         )
-    figures = [] if solution.model.regions else [maps.plot_map(solution, label=label)]
+    figures, model = [fit.plot_event_study(solution, label)], solution.model
+    if not model.regions:
+        year = maps.map_year(model)
+        if told := maps.in_words(model.places, maps.by_state(solution, "divorced", year), "{:.1%}"):
+            paragraphs.append(f"In {year} the share divorced is {told}.")
+        else:
+            figures.insert(0, maps.plot_map(solution, label=label))
     return Section(
         f"{_HEADING}: unilateral divorce",
         paragraphs,
-        [*figures, fit.plot_event_study(solution, label)],
+        figures,
+        alerts=cautions.responses(solution),
         details={"The coefficients, as changes in shares": table} if len(table) else {},
     )
 
@@ -115,19 +149,28 @@ def _counterfactual(baseline: Solution, other: Solution, name: str | None) -> Se
     ours, theirs = np.asarray(baseline["divorced"]), np.asarray(other["divorced"])
     widest = np.abs(theirs - ours).argmax()
     year = model.labels()["year"][widest]
+    difference = (
+        f"share divorced differs most in {year}, when it is {theirs[widest]:.2%} against the "
+        f"baseline's {ours[widest]:.2%}."
+    )
     paragraphs = [
         f"{name}: the economy is solved again, to a residual of {float(other.residual):.1g}. "
-        f"Prices {_prices(other)}. The share divorced differs most in {year}, "
-        f"when it is {theirs[widest]:.2%} against the baseline's {ours[widest]:.2%}. These are "
-        "the model's answers at one set of parameters, with no band for their uncertainty."
+        f"Prices {_prices(other)}. The {difference} These are the model's answers at one set of "
+        "parameters, with no band for their uncertainty; a fit's predict gives one."
     ]
     figures = [second.plot_paths(baseline, other, counterfactual_label=name)]
-    if not model.regions:
-        figures.append(second.plot_effects(baseline, other, counterfactual_label=name))
+    for each, change in ({} if model.regions else second.effects_by_state(baseline, other)).items():
+        if told := maps.in_words(model.places, change, "{:z.2f} points"):
+            paragraphs.append(f"In {each} the share divorced changes by {told}.")
+        else:
+            options = {"year": each, "counterfactual_label": name}
+            figures.append(second.plot_effects(baseline, other, **options))
+    own = [] if model.warnings(baseline) else other.model.warnings(other)
     return Section(
         f"{_HEADING}: a counterfactual",
         paragraphs,
         figures,
         [second.effect_table(baseline, other)],
-        [] if model.warnings(baseline) else other.model.warnings(other),
+        [*own, *cautions.responses(baseline), *cautions.wives_work(baseline)],
+        finding=f"Under “{name}”, the {difference}",
     )

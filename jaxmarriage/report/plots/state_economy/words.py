@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxmarriage.core import InputError, Solution, suggest
 from jaxmarriage.models.state_economy import StateEconomy
+from jaxmarriage.models.state_economy.results import life_cycle
 from jaxmarriage.report.plots.panels import label
 
 if TYPE_CHECKING:
@@ -61,6 +62,11 @@ def units(model: Any) -> dict[str, str]:
         "divorce_rate": "Per adult, a year",
         "divorce_hazard": "Per couple, a year",
         "education_correlation": "Correlation of spouses",
+    }
+    by_stem |= {
+        f"{stem}_by_{axis}": "Chance a year" if stem in life_cycle.HAZARDS else "Share"
+        for stem in life_cycle.NAMES
+        for axis in ("age", "period")
     }
     return {"bin": "years since the reform"} | {
         name: unit

@@ -1,0 +1,88 @@
+"""US marriage, divorce and wives' work by age, under the names of `StateEconomy`'s moments.
+
+These are our summaries of public data, which `scripts/us_life_cycle.py` computes.
+
+- **Marital status** is from the Social Security Administration's population estimates for the 2024
+  Trustees Report. They are smoothed, have no sampling errors, and count the separated as married.
+  They lie within one or two points of the censuses. With the widowed, the shares would sum to one.
+- **Hazards** are from the women of the National Survey of Family Growth (National Center for
+  Health Statistics), 1982, 2002, 2011–13 and 2013–15. They cover first marriages, their legal
+  divorces, and second marriages. Education is at interview, when women were at most about 44.
+- **Wives' work and sorting** are from the General Social Survey (NORC), 1972–2018. Its first period
+  begins in 1972. A child is one ever born.
+
+High education is 13 years or more. Errors follow each survey's strata and clusters. The surveys of
+1982 and of 1972–74 come without those, so their errors are too small.
+"""
+
+import functools
+import json
+from importlib import resources
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+CREDIT = (
+    "Marital status: Social Security Administration, 2024 Trustees Report. Hazards: National "
+    "Survey of Family Growth, 1982–2015. Wives' work: General Social Survey, 1972–2018."
+)
+YEARS, AGES = range(1968, 2019), range(20, 50)
+
+
+class Measured(NamedTuple):
+    """A survey's figures.
+
+    Attributes:
+        values: By the name of a moment's cell.
+        covariance: Of their sampling errors, in that order.
+    """
+
+    values: dict[str, float]
+    covariance: Float[np.ndarray, "cell cell"]
+
+    @property
+    def standard_errors(self) -> dict[str, float]:
+        """By name."""
+        return dict(zip(self.values, np.sqrt(np.diag(self.covariance)).tolist(), strict=True))
+
+
+@functools.cache
+def _figures() -> dict[str, Any]:
+    path = resources.files("jaxmarriage.data.us") / "us_life_cycle.json"
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+def _measured(survey: str) -> Measured:
+    cells, rows = (_figures()[survey][x] for x in ("values_and_errors", "correlation_per_mille"))
+    values, errors = np.array(list(cells.values())).T
+    lower = np.array([np.pad(row, (0, len(rows) - len(row))) for row in rows]) / 1000
+    sizes, axes = np.linalg.eigh(np.eye(len(rows)) + lower + lower.T)
+    root = errors[:, None] * axes * np.sqrt(np.maximum(sizes, 0))  # Rounding can leave less.
+    return Measured(dict(zip(cells, values.tolist(), strict=True)), root @ root.T)
+
+
+def marital_status() -> dict[str, Float[np.ndarray, "year age"]]:
+    """`married_by_age`, `never_married_by_age` and `divorced_by_age`, over `YEARS` and `AGES`.
+
+    Each is the mean of the shares of men of that age and of women who are two years younger.
+    """
+    return {f"{name}_by_age": np.array(x) for name, x in _figures()["marital_status"].items()}
+
+
+def hazards() -> Measured:
+    """Women's yearly chances of first marriage, divorce and remarriage, 1960–2014.
+
+    A chance is 1 − exp(−rate). Cells with under 200 years at risk are left out.
+    """
+    return _measured("hazards")
+
+
+def wives_work() -> Measured:
+    """The share of wives at work, by education or by child. Cells have at least 50 wives."""
+    return _measured("wives_work")
+
+
+def sorting() -> Measured:
+    """The correlation of spouses' college, in the middle year of each of nine periods."""
+    return _measured("sorting")

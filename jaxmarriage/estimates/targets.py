@@ -1,0 +1,130 @@
+"""The US targets of our estimate, with their errors and weights.
+
+The errors give standard errors, and the weights give the estimate. They are kept apart because the
+model misses the best-measured figures by many times their sampling errors. Weights from those
+would give up the rest of the life cycle for a few cells.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxmarriage.data.us import shi_figures, us_life_cycle
+from jaxmarriage.estimation.criteria.targets import Targets
+
+Vector = Float[np.ndarray, " cell"]
+Matrix = Float[np.ndarray, "cell cell"]
+
+COSTS = {
+    "assets": 0.15,
+    "event": 0.3,
+    "married": 4.0,
+    "divorced": 2.0,
+    "divorce_hazard": 3.0,
+    "first_marriage_hazard": 1.5,
+    "remarriage_hazard": 1.5,
+    "by_education": 0.5,
+    "wives_work": 0.5,
+    "sorting": 0.5,
+}
+"""What each group adds to the objective when it is off by its yardstick; a series adds one."""
+
+_STATUS = {"married": (0.03, 0.015), "divorced": (0.016, 0.01)}
+"""The yardstick of each share by age, and the standard deviation of its error."""
+_STATUS_YEARS, _STATUS_AGES = range(1968, 2019, 5), (20, 21, *range(23, 50, 2))
+_STATUS_PERSISTENCE = 0.9
+"""The correlation of those errors, a year or an age apart."""
+
+_HAZARD_YARDSTICK, _HAZARD_COVERAGE = 0.3, 0.1
+_WORK_YARDSTICK, _WORK_COVERAGE = 0.08, 0.03
+_SORTING_YARDSTICK, _SORTING_COVERAGE = 0.05, 0.02
+
+
+class _Group(NamedTuple):
+    values: dict[str, float]
+    covariance: Matrix
+    weights: Vector
+
+
+def _persistent(places: object, persistence: float) -> Matrix:
+    return persistence ** np.abs(np.subtract.outer(np.asarray(places), np.asarray(places)))
+
+
+def _traced(cells: list[str], data: Vector, paper: Vector, cost: float) -> _Group:
+    """A traced series has no errors. They are taken as AR(1), like the paper's own misses."""
+    miss = data - paper
+    pattern = _persistent(range(len(data)), miss[1:] @ miss[:-1] / (miss @ miss))
+    weights = np.full(len(data), cost / (miss @ miss))
+    return _Group(dict(zip(cells, data, strict=True)), np.mean(miss**2) * pattern, weights)
+
+
+def _papers_groups() -> Iterator[_Group]:
+    figures = shi_figures
+    published, assets = figures.national("published"), figures.assets_by_age("published")
+    for name, (years, data) in figures.national().items():
+        yield _traced([f"{name}[year={x}]" for x in years], data, published[name].values, 1.0)
+    for name, data in figures.assets_by_age().items():
+        cells = [f"assets_{name}_by_age[age_group={x}]" for x in figures.AGE_BINS]
+        yield _traced(cells, data, assets[name], COSTS["assets"])
+    for name, found in figures.event_study().items():
+        cells = [f"event_{name}[bin={x}]" for x in figures.EVENT_BINS]
+        values = dict(zip(cells, found.values, strict=True))
+        yield _Group(values, np.diag(found.standard_errors**2), COSTS["event"] / found.half_band**2)
+
+
+def _status_groups() -> Iterator[_Group]:
+    years, ages = us_life_cycle.YEARS, us_life_cycle.AGES
+    pattern = np.kron(*(_persistent(x, _STATUS_PERSISTENCE) for x in (_STATUS_YEARS, _STATUS_AGES)))
+    for name, (yardstick, error) in _STATUS.items():
+        table = us_life_cycle.marital_status()[f"{name}_by_age"]
+        values = {
+            f"{name}_by_age[year={year},age={age}]": table[years.index(year), ages.index(age)]
+            for year in _STATUS_YEARS
+            for age in _STATUS_AGES
+        }
+        weights = np.full(len(values), COSTS[name] / len(values) / yardstick**2)
+        yield _Group(values, error**2 * pattern, weights)
+
+
+def _surveyed(
+    found: us_life_cycle.Measured, kinds: list[str], yardstick: Vector, coverage: Vector
+) -> _Group:
+    """A survey covers other people than the model does, by an error that is half shared by a kind.
+
+    A cell counts for less if its sampling error is large beside the yardstick.
+    """
+    same = np.equal.outer(kinds, kinds)
+    extra = np.outer(coverage, coverage) * (same + np.eye(len(kinds))) / 2
+    costs = np.array([COSTS[kind] for kind in kinds]) / same.sum(1)
+    weights = costs / (yardstick**2 + np.diag(found.covariance))
+    return _Group(found.values, found.covariance + extra, weights)
+
+
+def _survey_groups() -> Iterator[_Group]:
+    found = us_life_cycle.hazards()
+    kinds = ["by_education" if "education" in x else x.split("_by_")[0] for x in found.values]
+    level = np.array(list(found.values.values()))
+    yield _surveyed(found, kinds, _HAZARD_YARDSTICK * level, _HAZARD_COVERAGE * level)
+    for kind, found, *sizes in (
+        ("wives_work", us_life_cycle.wives_work(), _WORK_YARDSTICK, _WORK_COVERAGE),
+        ("sorting", us_life_cycle.sorting(), _SORTING_YARDSTICK, _SORTING_COVERAGE),
+    ):
+        count = len(found.values)
+        yield _surveyed(found, [kind] * count, *(np.full(count, x) for x in sizes))
+
+
+def us_targets(life_cycle: bool = True) -> tuple[Targets, Matrix]:
+    """The targets of our estimate and its diagonal weight matrix, for `jm.estimate`.
+
+    Args:
+        life_cycle: If False, only the paper's figures, which gave the preset `series`.
+    """
+    import scipy.linalg
+
+    groups = [*_papers_groups(), *([*_status_groups(), *_survey_groups()] if life_cycle else [])]
+    values = {name: x for group in groups for name, x in group.values.items()}
+    covariance = scipy.linalg.block_diag(*(group.covariance for group in groups))
+    weights = np.concatenate([group.weights for group in groups])
+    return Targets(values, covariance=covariance), np.diag(weights)
