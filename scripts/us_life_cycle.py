@@ -2,8 +2,8 @@
 
     python scripts/us_life_cycle.py DIR > jaxmarriage/data/us/us_life_cycle.json
 
-DIR holds `marital_status_by_age_ssa.csv`, `nsfg_marriage_histories.csv`, `gss_persons.csv` and
-`spouses_education.csv`. That module's docstring names their sources.
+DIR holds `marital_status_by_age_ssa.csv`, `nsfg_marriage_histories.csv`, `gss_persons.csv`,
+`spouses_education.csv` and `us_marriage_series.csv`. That module's docstring names their sources.
 """
 
 import argparse
@@ -128,7 +128,13 @@ def summarise(folder: Path) -> dict[str, Any]:
             "sorting": sorting(pd.read_csv(folder / "spouses_education.csv")),
         }
     status = marital_status(pd.read_csv(folder / "marital_status_by_age_ssa.csv"))
-    return {"marital_status": status, **{name: _stored(x) for name, x in surveys.items()}}
+    yearly = pd.read_csv(folder / "us_marriage_series.csv", index_col="year")
+    early = yearly.loc[1960:1963, "divorces_per_1000_married_women_derived"].mean() / 1000
+    return {
+        "marital_status": status,
+        "early_divorce": round(float(early), 5),
+        **{name: _stored(x) for name, x in surveys.items()},
+    }
 
 
 def _text(thing: Any, indent: str = "") -> str:
@@ -137,7 +143,7 @@ def _text(thing: Any, indent: str = "") -> str:
     if isinstance(thing, dict):
         lines = [f"{inner}{json.dumps(key)}: {_text(x, inner)}" for key, x in thing.items()]
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
-    if thing and isinstance(thing[0], list):
+    if isinstance(thing, list) and thing and isinstance(thing[0], list):
         return "[\n" + ",\n".join(inner + _text(x) for x in thing) + f"\n{indent}]"
     return json.dumps(thing, separators=(",", ":"))
 

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import scipy.linalg
 
 import jaxmarriage as jm
 
@@ -18,7 +17,7 @@ FREE = {
     "single_terminal_divisor": (0.02, 20),
     "married_terminal_power": (0.2, 0.9),  # near zero, the divisor would mean nothing
     "married_terminal_divisor": (0.02, 20),
-    "married_terminal_level": (12, 30),  # no target sees it, but with less, divorces surge at 49
+    "married_terminal_level": (12, 30),  # with less, divorces surge at 49
     "divorce_cost": (0, 200),
     "college_divorce_cost": (-0.9, 3),
     "divorce_taste_sd": (0.2, 100),
@@ -35,24 +34,14 @@ FREE = {
     "quality_mean.new": (-20, 40),
     **{f"{force}.{end}": (0.05, 4) for force in FORCES[1:] for end in ("old", "new")},
     **{f"{force}.shape_{end}": (0.2, 30) for force in FORCES for end in "ab"},
+    "meeting_age_slope": (-6, 6),
+    "meeting_age_curvature": (-3, 3),
+    "college_meeting_delay": (0, 5),
+    "divorced_search": (0, 5),
+    "quality_age_slope": (-10, 10),
+    "divorce_cost_age_slope": (-1.5, 1.5),
 }
-"""The paper's 36 parameters, and three that it leaves out."""
-
-CEILING = {"asset_ceiling": 2.0, "asset_ceiling_slope": 1.5}
-"""Six times the paper's by age 50, so that it is a mere range for the grid."""
-
-TERMINAL = {
-    f"{who}_terminal_{part}": value
-    for who in ("single", "married")
-    for part, value in (("power", 0.5), ("divisor", 0.3))
-} | {"married_terminal_level": 12.0}
-"""`start` values a rich single's last assets 30 times as much as a spouse's. From there the search
-ends at a worse fit, in which couples do not save for old age, so it begins with the two alike."""
-
-EVENT_WEIGHT = 0.3
-ASSET_WEIGHT = 0.15
-"""What a coefficient at the edge of its band costs, and a profile of assets as far off as the
-paper's. A yearly series as far off as the paper's costs one."""
+"""The paper's 36 parameters, three that it leaves out, and those that we add."""
 
 MEMORY_BUDGET = 1e11
 """So that a device's columns pass together; the whole run then takes about 5 GB."""
@@ -78,33 +67,12 @@ def guide(economy: jm.StateEconomy) -> jm.StateEconomy:
     )
 
 
-def problem(regressions: float = 1.0) -> tuple[jm.Targets, np.ndarray]:
-    """The traced figures, and the weight matrix, with that of the regressions multiplied.
-
-    The figures come with no sampling errors. Each series' errors are taken to be independent of
-    the others', and AR(1) with the size and persistence of the paper's own misses.
-    """
-    figures, values, blocks, weights = jm.shi_figures, {}, [], []
-
-    def add(cells: list[str], data: np.ndarray, paper: np.ndarray, weight: float) -> None:
-        miss, lags = data - paper, np.arange(len(data))
-        persistence = miss[1:] @ miss[:-1] / (miss @ miss)
-        values.update(zip(cells, data, strict=True))
-        blocks.append(np.mean(miss**2) * scipy.linalg.toeplitz(persistence**lags))
-        weights.extend([weight / (miss @ miss)] * len(data))
-
-    for name, (years, data) in figures.national().items():
-        paper = figures.national("published")[name].values
-        add([f"{name}[year={year}]" for year in years], data, paper, 1.0)
-    for name, data in figures.assets_by_age().items():
-        cells = [f"assets_{name}_by_age[age_group={group}]" for group in figures.AGE_BINS]
-        add(cells, data, figures.assets_by_age("published")[name], ASSET_WEIGHT)
-    for name, found in figures.event_study().items():
-        cells = [f"event_{name}[bin={label}]" for label in figures.EVENT_BINS]
-        values.update(zip(cells, found.values, strict=True))
-        blocks.append(np.diag(found.standard_errors**2))
-        weights.extend(regressions * EVENT_WEIGHT / found.half_band**2)
-    return jm.Targets(values, covariance=scipy.linalg.block_diag(*blocks)), np.diag(weights)
+def problem(**factors: float) -> tuple[jm.Targets, np.ndarray]:
+    """The targets, and their weights times a factor for each start of a name."""
+    targets, weights = jm.us_targets()
+    for start, factor in factors.items():
+        weights = weights * np.where(np.char.startswith(targets.names, start), factor, 1.0)
+    return targets, weights
 
 
 def cells(economy: jm.StateEconomy, targets: jm.Targets) -> np.ndarray:
@@ -139,10 +107,10 @@ def search(
 
 
 def corrected_search(
-    economy: jm.StateEconomy, folder: Path, regressions: float = 1.0, devices: int | None = None
+    economy: jm.StateEconomy, folder: Path, devices: int | None = None, **factors: float
 ) -> jm.Fit:
     """Estimate the guide on targets that are shifted by its own error at `economy`'s values."""
-    targets, weights = problem(regressions)
+    targets, weights = problem(**factors)
     error = cells(guide(economy), targets) - cells(economy, targets)
     shifted = jm.Targets(
         pd.Series(targets.values + error, targets.names), covariance=targets.covariance

@@ -20,11 +20,13 @@ Matrix = Float[np.ndarray, "cell cell"]
 COSTS = {
     "assets": 0.15,
     "event": 0.3,
+    "event_divorced": 1.0,
     "married": 4.0,
-    "divorced": 2.0,
-    "divorce_hazard": 3.0,
+    "divorced": 1.0,
+    "divorce_hazard": 30.0,
     "first_marriage_hazard": 1.5,
-    "remarriage_hazard": 1.5,
+    "remarriage_hazard": 2.0,
+    "old_divorce_hazard": 2.0,
     "by_education": 0.5,
     "wives_work": 0.5,
     "sorting": 0.5,
@@ -71,7 +73,8 @@ def _papers_groups() -> Iterator[_Group]:
     for name, found in figures.event_study().items():
         cells = [f"event_{name}[bin={x}]" for x in figures.EVENT_BINS]
         values = dict(zip(cells, found.values, strict=True))
-        yield _Group(values, np.diag(found.standard_errors**2), COSTS["event"] / found.half_band**2)
+        cost = COSTS.get(f"event_{name}", COSTS["event"])
+        yield _Group(values, np.diag(found.standard_errors**2), cost / found.half_band**2)
 
 
 def _status_groups() -> Iterator[_Group]:
@@ -107,6 +110,9 @@ def _survey_groups() -> Iterator[_Group]:
     kinds = ["by_education" if "education" in x else x.split("_by_")[0] for x in found.values]
     level = np.array(list(found.values.values()))
     yield _surveyed(found, kinds, _HAZARD_YARDSTICK * level, _HAZARD_COVERAGE * level)
+    early = {"old_divorce_hazard": us_life_cycle.early_divorce()}
+    size = np.array([*early.values()]) * _HAZARD_YARDSTICK
+    yield _surveyed(us_life_cycle.Measured(early, np.zeros((1, 1))), [*early], size, size)
     for kind, found, *sizes in (
         ("wives_work", us_life_cycle.wives_work(), _WORK_YARDSTICK, _WORK_COVERAGE),
         ("sorting", us_life_cycle.sorting(), _SORTING_YARDSTICK, _SORTING_COVERAGE),
@@ -115,15 +121,11 @@ def _survey_groups() -> Iterator[_Group]:
         yield _surveyed(found, [kind] * count, *(np.full(count, x) for x in sizes))
 
 
-def us_targets(life_cycle: bool = True) -> tuple[Targets, Matrix]:
-    """The targets of our estimate and its diagonal weight matrix, for `jm.estimate`.
-
-    Args:
-        life_cycle: If False, only the paper's figures, which gave the preset `series`.
-    """
+def us_targets() -> tuple[Targets, Matrix]:
+    """The targets of our estimate and its diagonal weight matrix, for `jm.estimate`."""
     import scipy.linalg
 
-    groups = [*_papers_groups(), *([*_status_groups(), *_survey_groups()] if life_cycle else [])]
+    groups = [*_papers_groups(), *_status_groups(), *_survey_groups()]
     values = {name: x for group in groups for name, x in group.values.items()}
     covariance = scipy.linalg.block_diag(*(group.covariance for group in groups))
     weights = np.concatenate([group.weights for group in groups])

@@ -8,6 +8,8 @@ These are our summaries of public data, which `scripts/us_life_cycle.py` compute
 - **Hazards** are from the women of the National Survey of Family Growth (National Center for
   Health Statistics), 1982, 2002, 2011–13 and 2013–15. They cover first marriages, their legal
   divorces, and second marriages. Education is at interview, when women were at most about 44.
+- **Divorces in 1960–63** are the National Center for Health Statistics' count, over Social
+  Security's count of wives.
 - **Wives' work and sorting** are from the General Social Survey (NORC), 1972–2018. Its first period
   begins in 1972. A child is one ever born.
 
@@ -76,6 +78,11 @@ def hazards() -> Measured:
     A chance is 1 − exp(−rate). Cells with under 200 years at risk are left out.
     """
     return _measured("hazards")
+
+
+def early_divorce() -> float:
+    """Divorces a year per wife of any age in 1960–63, which understates the rate at 20–49."""
+    return _figures()["early_divorce"]
 
 
 def wives_work() -> Measured:

@@ -42,7 +42,7 @@ class StateEconomy(Primitives):
     The model is that of Shi, *Understanding the Evolution of Labor and Marriage Markets from 1968
     to 2018*. It rests in a steady state until the forces' paths come as a surprise. Each state is
     then surprised again by its own switch to unilateral divorce. The defaults are our estimate, on
-    series traced from the paper's figures; they are not the paper's.
+    series traced from the paper's figures and on US data by age; they are not the paper's.
 
     Prices are given, and the demand for skills is backed out, unless `skill_demand` is set, when
     the premium clears the labour market along the whole path.

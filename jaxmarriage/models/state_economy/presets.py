@@ -6,10 +6,21 @@ from importlib import resources
 from jaxmarriage.core import Preset
 from jaxmarriage.models.state_economy.inputs.forces import PARTS
 
-ESTIMATE: dict[str, float] = json.loads(
-    (resources.files("jaxmarriage.models.state_economy") / "estimate.json").read_text("utf-8")
-)
+
+def _values(file: str) -> dict[str, float]:
+    path = resources.files("jaxmarriage.models.state_economy") / file
+    return json.loads(path.read_text("utf-8"))
+
+
+ESTIMATE = _values("estimate.json")
 """The defaults, as `experiments/state_economy/estimate.py` wrote them."""
+
+NOT_IN_THE_PAPER = (
+    "meeting_age_slope", "meeting_age_curvature", "college_meeting_delay", "divorced_search",
+    "quality_age_slope", "divorce_cost_age_slope",
+)  # fmt: skip
+"""The parameters of the life cycle that we add. At zero, the model is the paper's."""
+_PAPERS_MODEL = dict.fromkeys(NOT_IN_THE_PAPER, 0.0)
 
 _READINGS = (
     "birth_probability", "wage_profile", "asset_ceiling", "asset_ceiling_slope",
@@ -23,6 +34,7 @@ def _force(name: str, *values: float) -> dict[str, float]:
 
 
 _START = {
+    **_PAPERS_MODEL,
     "discount_factor": 1 / 1.05,
     "work_cost": 0.668,
     "child_work_cost": 0.2395,
@@ -69,7 +81,12 @@ _COARSE = {"asset_nodes": 10, "cash_nodes": 16, "meeting_nodes": 4}
 _FINE = {"asset_nodes": 40, "cash_nodes": 64, "wage_nodes": 7, "meeting_nodes": 14}
 
 PRESETS = {
-    "estimate": Preset("Our estimate, on series traced from the paper's figures", {}, _READINGS),
+    "estimate": Preset("Our estimate, on the paper's series and US data by age", {}, _READINGS),
+    "series": Preset(
+        "The paper's model, estimated on its series alone: people marry far too young",
+        _PAPERS_MODEL | _values("series.json"),
+        _READINGS,
+    ),
     "start": Preset(
         "Starting values, close to the paper's first and last steady states; not an estimate",
         _START,

@@ -37,3 +37,18 @@ def tiny():
 @pytest.fixture(scope="session")
 def solved(tiny):
     return tiny.solve(throw=False)
+
+
+@pytest.fixture(scope="session")
+def ageing(tiny):
+    """With every parameter that the paper lacks."""
+    return tiny.replace(
+        meeting_age_slope=0.8,
+        meeting_age_curvature=-0.6,
+        college_meeting_delay=0.5,
+        divorced_search=1.5,
+        quality_age_slope=0.7,
+        divorce_cost_age_slope=-0.4,
+        meeting_intercept=0.5,
+        divorce_cost=18.0,
+    )

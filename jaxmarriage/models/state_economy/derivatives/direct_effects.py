@@ -26,8 +26,8 @@ Given = tuple[Primitives, Circumstances]
 
 def direct_effects(
     slopes: Slopes, stages: Stages, given: Given, changes: Given
-) -> tuple[Values, People, Subtotals]:
-    """The change in the year's values and subtotals, and in next year's people.
+) -> tuple[market.Pool, Values, People, Subtotals]:
+    """The change in the year's pool, values and subtotals, and in next year's people.
 
     A year reads few numbers, and its costly stage fewer still. So a Jacobian differentiates in
     those, however many columns it has.
@@ -37,7 +37,7 @@ def direct_effects(
     def of_households(changes: Given) -> tuple:
         return moving_part(functools.partial(_households, stages), given, changes)
 
-    def effects(changes: Given) -> tuple[Values, People, Subtotals]:
+    def effects(changes: Given) -> tuple[market.Pool, Values, People, Subtotals]:
         others = functools.partial(_other_stages, stages, slopes.meetings.pool)
         pushes = moving_part(others, given, changes)
         single, married, single_masses, couple_masses = through_few(of_households, changes)
@@ -51,8 +51,8 @@ def direct_effects(
         still = jax.tree.map(jnp.zeros_like, still)
         pushes, (following, pool, people) = jax.tree.map(lambda x: x[..., None], (pushes, still))
         values, plans = response.step_back(grids, weight, slopes, following, pool, pushes)
-        people, (_, subtotals) = response.step_forward(grids, slopes, people, plans, pushes)
-        return jax.tree.map(lambda x: x[..., 0], (values, people, subtotals))
+        people, (pool, subtotals) = response.step_forward(grids, slopes, people, plans, pushes)
+        return jax.tree.map(lambda x: x[..., 0], (pool, values, people, subtotals))
 
     return through_few(effects, changes)
 
@@ -102,6 +102,7 @@ def _other_stages(
         married=year.quality[:, None],
         values=values_by_type(values),
         parting=parting.T,
+        pool=matches.pool,
         stayed=matches.homes.single.swapaxes(1, 2),
         wed=matches.wed.T,
         couples=household.mix(year.transition.swapaxes(1, 2), stages.savers),

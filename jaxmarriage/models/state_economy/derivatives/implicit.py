@@ -29,7 +29,6 @@ from jaxmarriage.models.state_economy.inputs.environment import Circumstances, c
 from jaxmarriage.models.state_economy.lanes.lane import Course, Lane, Outcome, Pools, outcome, run
 from jaxmarriage.models.state_economy.year.distribution import People
 from jaxmarriage.models.state_economy.year.household import Values
-from jaxmarriage.models.state_economy.year.tally import Subtotals
 from jaxmarriage.models.state_economy.year.values import final_values, next_years
 
 _TYPICAL_MASS = 0.1
@@ -88,8 +87,7 @@ def _change(course: Course, given: tuple[Lane, Pools], changes: tuple[Lane, Any]
 
     def sides(moves: Lane, guess: Pools | None) -> Unknowns:
         final, by_age = _direct_effects(lane, at_entry, slopes, stages, moves)
-        nothing = jnp.zeros_like(course.pools)
-        return Unknowns(Course(nothing, *by_age), final, nothing if guess is None else guess)
+        return Unknowns(by_age, final, jnp.zeros_like(course.pools) if guess is None else guess)
 
     # The zeros are made inside, since a linear solve cannot be transposed if a leaf is constant.
     pools, values, people, subtotals = solve(system, through_few(sides, moves, guess)).course
@@ -98,8 +96,8 @@ def _change(course: Course, given: tuple[Lane, Pools], changes: tuple[Lane, Any]
 
 def _direct_effects(
     lane: Lane, at_entry: Array, slopes: Slopes, stages: Stages, moves: Lane
-) -> tuple[Values, tuple[Values, People, Subtotals]]:
-    """On the final values, and by age on values, people and subtotals."""
+) -> tuple[Values, Course]:
+    """On the final values, and on the course by age."""
 
     def ends(lane: Lane) -> tuple[Values, People, tuple]:
         now = circumstances(lane.economy, lane.paths, lane.entry, lane.reform)
@@ -112,11 +110,11 @@ def _direct_effects(
 
         changes = (moves.economy, Circumstances._make((None, None, None, *shifts)))
         given = (slopes, stages, (lane.economy, now), changes)
-        values, people, subtotals = if_needed(
+        pool, values, people, subtotals = if_needed(
             begun, lambda: _only_if(begun, direct_effects(*given))
         )
         people = where(begun, people, arriving)
-        return people, (values, _only_if(begun, arriving), subtotals)
+        return people, Course(pool, values, _only_if(begun, arriving), subtotals)
 
     final, start, shifts = moving_part(ends, (lane,), (moves,))
     every = circumstances(lane.economy, lane.paths, lane.entry, lane.reform)

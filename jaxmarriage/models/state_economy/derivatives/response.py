@@ -46,6 +46,7 @@ class Pushes(NamedTuple):
         married: To spouses' Ṽ.
         values: To V.
         parting: To the chance of divorce.
+        pool: To the pool of singles.
         stayed: To those who stay single.
         wed: To the newly married.
         single_masses: To the rows of `blocks.mass_blocks`.
@@ -58,6 +59,7 @@ class Pushes(NamedTuple):
     married: Array | float = 0.0
     values: tuple[Array | float, Array | float] = (0.0, 0.0)
     parting: Array | float = 0.0
+    pool: Array | float = 0.0
     stayed: Array | float = 0.0
     wed: Array | float = 0.0
     single_masses: Array | float = 0.0
@@ -115,12 +117,14 @@ def step_forward(
 ) -> tuple[People, tuple[PoolChange, Subtotals]]:
     """The change in next year's people, and in this year's pool and subtotals."""
     given, nodes, columns = slopes.forward, grids.sizes.assets, plans.single.shape[-1]
-    singles = total(jnp.unstack(people.single)).swapaxes(0, 1)
+    keenness = given.keenness[:, None, None, None]
+    singles = total(jnp.unstack(keenness * people.single)).swapaxes(0, 1)
     pool = _apply(grids.meeting_shares.dense(grids.sizes.meetings).T, singles)
     reach = _reach(slopes.meetings, pool)
     chance = given.chance[1, ..., None] * plans.threshold
     hazard = _per_single(grids, reach, [given.chance[0]] * 2, [chance] * 2)
-    stayed = people.single * (1 - given.hazard[..., None]) - given.people.single[..., None] * hazard
+    leaving = people.single * given.hazard[..., None] + given.people.single[..., None] * hazard
+    stayed = people.single - keenness * leaving
 
     (rate, faster), men = reach[0], _sides(slopes.meetings.pool[..., None])[0]
     causes = [plans.threshold, faster * men + rate * _sides(pool)[0]]
@@ -146,7 +150,8 @@ def step_forward(
     groups = np.repeat(np.eye(FAMILIES), grids.sizes.match, axis=1)
     events = jnp.stack([_sum(_apply(groups, x), 1) for x in (wed, ended)])
     sums, totals = sums.reshape(-1, *sums.shape[2:]), _apply(groups, totals)
-    return following, (pool, Subtotals(sums.swapaxes(0, 1), totals.swapaxes(0, 1), events))
+    subtotals = Subtotals(sums.swapaxes(0, 1), totals.swapaxes(0, 1), events)
+    return following, (pool + pushes.pool, subtotals)
 
 
 def _reach(meetings: Meetings, change: PoolChange) -> list[tuple[Pairs, Pairs]]:

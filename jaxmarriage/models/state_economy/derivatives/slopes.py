@@ -62,10 +62,11 @@ class Forward(NamedTuple):
         couple: Likewise.
         weddings: New couples by child and match node, in thresholds and in meetings.
         chance: That a pair marries, and its slope in their threshold.
-        hazard: That a single marries.
+        hazard: That a never-married single marries.
         parting: That a couple divorces.
         people: The cohort at the start of the year.
         transition: The transpose of `Backward.transition`.
+        keenness: As in `Tastes`.
     """
 
     single: tuple[Matrices, Matrices, Matrices]
@@ -76,6 +77,7 @@ class Forward(NamedTuple):
     parting: Float[Array, "couple asset"]
     people: People
     transition: Float[Array, "group state state"]
+    keenness: Float[Array, " status"]
 
 
 class Slopes(NamedTuple):
@@ -119,7 +121,7 @@ def year_slopes(
     tables, rises = blocks.save_with_rises(grids, tastes, year, outlook)
     single, married, choices = household.decide(grids, tastes, year, tables)
     gains = market.marriage_gains(grids, single[0], married)
-    threshold, pull = jax.vjp(lambda x: market.lowest_quality(tastes, x), gains)
+    threshold, pull = jax.vjp(market.lowest_quality, gains)
     parting, divorce = _divorce(grids, tastes, year, single[1], married)
     matches = distribution.match(grids, tastes, year.search, threshold, parting, people)
     homes, hazard = matches.homes, matches.hazard
@@ -133,7 +135,7 @@ def year_slopes(
     proposals = _proposals(grids, gains, jnp.stack(pull(one)[0], axis=1), *shares)
     backward = Backward(*blocks.value_blocks(*given), *proposals, divorce, year.transition)
     flows = (*_weddings(grids, meetings, *shares), hazard.T, parting.T, people_by_type(people))
-    forward = Forward(*masses, *flows, year.transition.swapaxes(1, 2))
+    forward = Forward(*masses, *flows, year.transition.swapaxes(1, 2), tastes.keenness)
     stages = (following, spouses, single, married, parting, people, homes, spent.couple)
     return Slopes(backward, forward, meetings), Stages(*stages)
 

@@ -17,6 +17,9 @@ from jaxmarriage.models.state_economy.inputs.grids import GROUPS
 from jaxmarriage.models.state_economy.inputs.primitives import Primitives, Scalar
 from jaxmarriage.numerics.grids.quadrature import tauchen
 
+_COLLEGE_YEARS = 5.0
+"""The years in which the effect of college on meetings falls by a factor of e."""
+
 
 class Paths(NamedTuple):
     """The forces by year: first the old steady state, then each year from the surprise."""
@@ -60,9 +63,9 @@ class Tastes(NamedTuple):
     divorce_spread: Scalar
     settlement: Float[Array, " sex"]
     match_density: Float[Array, " match"]
-    misjudged: Scalar
     odds_ratio: Scalar
     meeting_slope: Scalar
+    keenness: Float[Array, " status"]
     college_cost_mean: Float[Array, " sex"]
     college_cost_sd: Float[Array, " sex"]
     single_terminal: Float[Array, " asset"]
@@ -197,8 +200,8 @@ def make_tastes(economy: Primitives) -> Tastes:
         settlement=_settlement(e),
         match_density=bell / jnp.trapezoid(bell),
         odds_ratio=(e.homogamy / (1 - e.homogamy)) ** 2,
-        misjudged=e.quality_misjudged,
         meeting_slope=e.meeting_slope,
+        keenness=1 + e.divorced_search * np.arange(2.0),
         college_cost_mean=e.college_cost_mean,
         college_cost_sd=e.college_cost_sd,
         single_terminal=final**e.single_terminal_power / e.single_terminal_divisor,
@@ -217,9 +220,7 @@ def couple_transition(
     """
     nodes, stay = match_nodes(economy), np.eye(economy.match_nodes)
     step = tauchen(nodes, nodes, economy.quality_step_ratio)
-    walk = stay + economy.quality_shock_probability * jnp.exp(
-        economy.quality_shock_age * age / 10
-    ) * (step - stay)
+    walk = stay + economy.quality_shock_probability * (step - stay)
     shift = (
         (economy.quality_pass_through - 1) * drift / (economy.quality_sd * (nodes[1] - nodes[0]))
     )
@@ -258,25 +259,20 @@ def _settlement(economy: Primitives) -> Float[Array, " sex"]:
 def _search(economy: Primitives, age: Array) -> Search:
     e, decades = economy, age / 10
     by_age = decades * (e.meeting_age_slope + e.meeting_age_curvature * decades)
-    by_age += e.meeting_entry * (age == 0)
-    absence = e.college_meeting_delay * jnp.exp(-age / e.youth_years) * np.arange(2.0)
+    absence = e.college_meeting_delay * jnp.exp(-age / _COLLEGE_YEARS) * np.arange(2.0)
     return Search(e.meeting_intercept + by_age, jnp.exp(-absence))
 
 
 def _divorce_cost(economy: Primitives, age: Array) -> Float[Array, "sex couple"]:
-    e, level = economy, np.arange(2.0)
+    e = economy
     cost = e.divorce_cost * jnp.exp(e.divorce_cost_age_slope * age / 10)
-    cost *= (1 + e.college_divorce_cost * level)[:, None, None]
-    cost *= (1 + e.child_divorce_cost * level)[:, None]
+    cost *= (1 + e.college_divorce_cost * np.arange(2.0))[:, None, None]
     return jnp.stack([by_couple(e, cost[:, None]), by_couple(e, cost)])
 
 
 def _quality(economy: Primitives, now: Circumstances) -> Float[Array, " couple"]:
-    e = economy
-    mean = now.forces.quality_mean + e.quality_age_slope * now.age / 10
-    mean += e.quality_youth * jnp.exp(-now.age / e.youth_years)
-    mean += e.college_quality * np.array([[0.0, 0.5], [0.5, 1.0]])[..., None, None]
-    return by_couple(e, mean + e.quality_sd * match_nodes(e))
+    mean = now.forces.quality_mean + economy.quality_age_slope * now.age / 10
+    return by_couple(economy, mean + economy.quality_sd * match_nodes(economy))
 
 
 def make_year(economy: Primitives, now: Circumstances) -> Year:

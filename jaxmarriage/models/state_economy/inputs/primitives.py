@@ -114,18 +114,30 @@ class Primitives(Model):
     meeting_slope: Scalar = parameter(
         ESTIMATE["meeting_slope"], symbol="α_1", doc="Their rise with the singles' mass"
     )
-    meeting_age_slope: Scalar = parameter(0.0, formerly=0.0)
-    meeting_age_curvature: Scalar = parameter(0.0, formerly=0.0)
-    meeting_entry: Scalar = parameter(0.0, formerly=0.0)
-    college_meeting_delay: Scalar = parameter(0.0, formerly=0.0)
-    divorce_cost_age_slope: Scalar = parameter(0.0, formerly=0.0)
-    child_divorce_cost: Scalar = parameter(0.0, formerly=0.0)
-    quality_age_slope: Scalar = parameter(0.0, formerly=0.0)
-    quality_youth: Scalar = parameter(0.0, formerly=0.0)
-    youth_years: Scalar = parameter(5.0, formerly=5.0)
-    quality_misjudged: Scalar = parameter(0.0, formerly=0.0)
-    quality_shock_age: Scalar = parameter(0.0, formerly=0.0)
-    college_quality: Scalar = parameter(0.0, formerly=0.0)
+    meeting_age_slope: Scalar = parameter(
+        ESTIMATE["meeting_age_slope"], formerly=0.0, doc="Their rise with each decade of age"
+    )
+    meeting_age_curvature: Scalar = parameter(
+        ESTIMATE["meeting_age_curvature"], formerly=0.0, doc="And with the decades' square"
+    )
+    college_meeting_delay: Scalar = parameter(
+        ESTIMATE["college_meeting_delay"],
+        lower=0.0,
+        formerly=0.0,
+        doc="Log of meetings lost to college at entry; it fades",
+    )
+    divorced_search: Scalar = parameter(
+        ESTIMATE["divorced_search"],
+        lower=0.0,
+        formerly=0.0,
+        doc="Extra meetings of the divorced, as a share",
+    )
+    quality_age_slope: Scalar = parameter(
+        ESTIMATE["quality_age_slope"], formerly=0.0, doc="Rise in match quality with each decade"
+    )
+    divorce_cost_age_slope: Scalar = parameter(
+        ESTIMATE["divorce_cost_age_slope"], formerly=0.0, doc="Rise in log divorce_cost, likewise"
+    )
     birth_probability: Float[Array, "birth_age 2 2"] = parameter(
         FIRST_BIRTHS,
         lower=0.0,

@@ -91,6 +91,7 @@ def measure(
         **moments.event_study(economy, census.outcomes, span(economy.event_years)),
         **life_cycle.by_age(nation_in(years)),
         **life_cycle.by_period(economy, nation),
+        "old_divorce_hazard": life_cycle.old_divorce_hazard(nation),
         **{f"{name}_by_state": x for name, x in census.series.items()},
     }
 

@@ -89,6 +89,7 @@ def transition_axes() -> dict[str, tuple[str, ...]]:
     """The axes of all of a transition's moments by age."""
     return {
         **axes("year"),
+        "old_divorce_hazard": (),
         **{f"{stem}_by_age_by_state": ("state", "year", "age") for stem in NAMES},
         **{name: ("period", "womens_age", *kept) for name, _, kept in _by_period()},
     }
@@ -147,3 +148,9 @@ def by_period(economy: Primitives, nation: Tally) -> dict[str, Array]:
         for stem, (some, every, kinds) in counts(nation).items()
     }
     return {name: found[stem].share(kept) for name, stem, kept in _by_period()}
+
+
+def old_divorce_hazard(nation: Tally) -> Float[Array, ""]:
+    """Divorces per couple of any age, in the old steady state."""
+    assert nation.began_married is not None
+    return ratio(nation.divorces[0].sum(), nation.began_married[0].sum())

@@ -82,6 +82,7 @@ def _meet(
     node = _lottery(grids.meeting_shares, person.asset_node, luck[0])
     own = 4 * node + 2 * person.education + person.child
     rates, singles = market.partners(market.meeting_rates(tastes, search, pool), pool)
+    rates *= jnp.where(person.status == DIVORCED, tastes.keenness[1], 1.0)
     other = _draw(jnp.where(sex == 0, rates[own], rates[:, own]) * singles[1 - sex], luck[1])
     man, woman = _by_sex(sex, own, other)
     shares = market.wedding_shares(tastes, policy.threshold[man * len(rates) + woman, None])

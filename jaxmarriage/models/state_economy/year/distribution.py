@@ -65,7 +65,7 @@ class Matches(NamedTuple):
 
     Attributes:
         pool: Those who begin it single, on the meeting nodes.
-        hazard: Their chance of marrying.
+        hazard: Their chance of marrying, if they never have.
         wed: The newly married.
         ended: The couples who divorce.
         homes: Everyone, after that.
@@ -137,10 +137,13 @@ def match(
     grids: Grids, tastes: Tastes, search: Search, threshold: Array, parting: Array, people: People
 ) -> Matches:
     """Take a cohort through the year's weddings and divorces."""
-    pool = grids.meeting_shares.spread(people.single[0] + people.single[1], grids.sizes.meetings)
+    seekers = people.single * tastes.keenness[:, None, None]
+    pool = grids.meeting_shares.spread(seekers[0] + seekers[1], grids.sizes.meetings)
     hazard, wed = _weddings(grids, tastes, search, pool, threshold)
     ended = people.couple * parting
-    homes = Homes(people.single * (1 - hazard), ended @ grids.parting, people.couple - ended + wed)
+    homes = Homes(
+        people.single - seekers * hazard, ended @ grids.parting, people.couple - ended + wed
+    )
     return Matches(pool, hazard, wed, ended, homes)
 
 

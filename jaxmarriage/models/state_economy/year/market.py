@@ -16,7 +16,7 @@ from jaxmarriage.numerics.grids.interpolation import materialise, take
 from jaxmarriage.numerics.special.normal_tail import normal_tail
 
 Pool = Float[Array, "meeting single"]
-"""The singles at the start of a year, by meeting node and type."""
+"""The singles at the start of a year, by meeting node and type, each weighted by keenness."""
 
 Gains = list[Float[Array, "match pair"]]
 
@@ -40,6 +40,8 @@ def meeting_rates(
 
     The pairs' educations follow the 2×2 table that has the singles' shares as margins and the
     odds ratio (φ/(1 − φ))². Each cell over the product of its margins is a root of a quadratic.
+    These are the rates of the never married. The logistic is the chance for the keener divorced,
+    so that nobody's exceeds one.
     """
     mass = pool.reshape(-1, 2, 2, 2).sum((0, 3)) + _TINY
     totals = mass.sum(1)
@@ -49,7 +51,13 @@ def meeting_rates(
     affinity = 2 * odds / (linear + jnp.sqrt(linear**2 - 4 * odds * (odds - 1) * men * women))
     singles = totals.mean()
     meeting = jax.nn.sigmoid(search.intercept + tastes.meeting_slope * singles)
-    return meeting / singles * affinity * search.presence[:, None] * search.presence
+    return (
+        meeting
+        / (singles * tastes.keenness[1])
+        * affinity
+        * search.presence[:, None]
+        * search.presence
+    )
 
 
 def partners(rates: Float[Array, "education education"], pool: Pool) -> tuple[Array, Array]:
@@ -63,8 +71,7 @@ def wedding_shares(tastes: Tastes, threshold: Float[Array, " pair"]) -> Float[Ar
     """The chance that a pair marries and starts at each match node.
 
     The density of quality is linear between nodes. It is integrated exactly above `threshold`,
-    which counts nodes from the lowest, and split linearly between neighbours. Those who misjudged
-    their match start from a new draw instead.
+    which counts nodes from the lowest, and split linearly between neighbours.
     """
     density = tastes.match_density[:, None]
     node = np.arange(len(density))[:, None]
@@ -74,16 +81,7 @@ def wedding_shares(tastes: Tastes, threshold: Float[Array, " pair"]) -> Float[Ar
     up, down = (jnp.clip(node + shift - threshold, 0.0, 1.0) for shift in (1, 0))
     from_above = up**2 * (higher / 2 + (density - higher) / 3 * up)
     from_below = down * (density + down * (lower / 2 - density - (lower - density) / 3 * down))
-    judged = materialise(above * from_above + below * from_below)
-    misled = tastes.misjudged * total(jnp.unstack(judged))
-    return materialise((1 - tastes.misjudged) * judged + misled * _new_draw(tastes))
-
-
-def _new_draw(tastes: Tastes) -> Float[Array, "match 1"]:
-    """The chance of each node, when the whole density is split linearly between neighbours."""
-    density = tastes.match_density
-    lower, higher = density[:-1], density[1:]
-    return (jnp.pad(2 * lower + higher, (0, 1)) + jnp.pad(lower + 2 * higher, (1, 0)))[:, None] / 6
+    return materialise(above * from_above + below * from_below)
 
 
 def marriage_gains(
@@ -101,12 +99,11 @@ def marriage_gains(
     ]
 
 
-def lowest_quality(tastes: Tastes, gains: Gains) -> Float[Array, " pair"]:
-    """The apparent quality above which both expect to gain, in nodes from the lowest (§3.6)."""
+def lowest_quality(gains: Gains) -> Float[Array, " pair"]:
+    """The quality above which both partners gain, in nodes from the lowest (section 3.6)."""
 
     def indifference(gain: Array) -> Array:
-        if_misled = materialise(tastes.misjudged * total(jnp.unstack(_new_draw(tastes) * gain)))
-        cells = itertools.pairwise(jnp.unstack((1 - tastes.misjudged) * gain + if_misled))
+        cells = itertools.pairwise(jnp.unstack(gain))
         return total(jnp.clip(-x / jnp.maximum(y - x, 1e-12), 0.0, 1.0) for x, y in cells)
 
     return materialise(jnp.maximum(*map(indifference, gains)))

@@ -101,7 +101,7 @@ def bargain(
 ) -> tuple[Values, Float[Array, " pair"], Float[Array, "asset couple"]]:
     """From values Ṽ to values V, with the thresholds of marriage and the chances of divorce."""
     gains = market.marriage_gains(grids, single[0], married)
-    threshold = market.lowest_quality(tastes, gains)
+    threshold = market.lowest_quality(gains)
     expected = market.expected_gains(market.wedding_shares(tastes, threshold), gains)
     searching = single[0] + market.per_single(grids, rates, pool, *expected)
     staying, parting = market.divorce(grids, tastes, year, single[1], married)

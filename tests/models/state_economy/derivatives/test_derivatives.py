@@ -14,9 +14,9 @@ STEPS = (1e-6, 1e-7)
 
 
 @pytest.fixture(scope="module")
-def tiny(tiny):
+def smooth(ageing):
     """Off the bound of the pass-through, and off the kinks of the forces at whole years."""
-    return tiny.replace(quality_pass_through=0.9, force_origin=1963.3, force_duration=12.2)
+    return ageing.replace(quality_pass_through=0.9, force_origin=1963.3, force_duration=12.2)
 
 
 class Tax(jm.Part):
@@ -27,7 +27,9 @@ class Tax(jm.Part):
 
 
 def national(economy):
-    return {name: x for name, x in economy.moments().items() if not name.endswith("_by_state")}
+    """Without the cells in which nobody is at risk."""
+    found = economy.moments().items()
+    return {name: jnp.where(jnp.isnan(x), 0, x) for name, x in found if "_by_state" not in name}
 
 
 def direction(economy, names, seed=0):
@@ -84,25 +86,25 @@ def assert_slopes_match(economy, changes, label=""):
     [{}, {"divorce_taste_sd": 0.5, "divorce_cost": 2.0, "single_terminal_divisor": 0.1}],
     ids=["smooth", "saving rule folds"],
 )
-def test_a_derivative_in_all_parameters_at_once(tiny, changes):
-    economy = tiny.replace(changes)
+def test_a_derivative_in_all_parameters_at_once(smooth, changes):
+    economy = smooth.replace(changes)
     names = (economy.parameters(), ("wage_variance.new", "work_taste_sd"))
     assert_slopes_match(economy, [direction(economy, some) for some in names])
 
 
 @pytest.mark.slow
-def test_derivatives_in_each_parameter(tiny):
-    names = list(direction(tiny, ()))
+def test_derivatives_in_each_parameter(smooth):
+    names = list(direction(smooth, ()))
     for pair in zip(names[::2], [*names[1::2], names[0]], strict=False):
-        assert_slopes_match(tiny, [direction(tiny, [name]) for name in pair], pair)
+        assert_slopes_match(smooth, [direction(smooth, [name]) for name in pair], pair)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("schedule", [("chain",), ("waves", 8)])
-def test_a_jacobian_with_more_columns_than_a_year_reads_numbers(tiny, schedule):
-    names = [name for name in national(tiny) if "by_age" not in name]
-    targets = jm.Targets({name: tiny.moments()[name] for name in names}, missing="drop")
-    problem = jm.Problem(tiny, targets)
+def test_a_jacobian_with_more_columns_than_a_year_reads_numbers(smooth, schedule):
+    names = [name for name in national(smooth) if "by_age" not in name and "period" not in name]
+    targets = jm.Targets({name: smooth.moments()[name] for name in names}, missing="drop")
+    problem = jm.Problem(smooth, targets)
     change = problem.start * np.random.default_rng(0).uniform(0.5, 1.0, len(problem.start))
     with scheduled(*schedule):
         slopes = problem.jacobian(problem.start, 1e11)
@@ -134,8 +136,8 @@ def assert_gradient_matches(economy):
     return gradient
 
 
-def test_reverse_mode_matches_central_differences(tiny):
-    assert_gradient_matches(tiny)
+def test_reverse_mode_matches_central_differences(smooth):
+    assert_gradient_matches(smooth)
 
 
 @pytest.mark.slow
@@ -144,8 +146,8 @@ def test_reverse_mode_matches_central_differences(tiny):
     [{}, {"state_assets_median": [0.03, 0.05, 0.08], "tax": Tax()}],
     ids=["plain", "own assets and a tax"],
 )
-def test_waves_give_the_chains_gradient(tiny, changes, monkeypatch):
-    economy = tiny.replace(changes)
+def test_waves_give_the_chains_gradient(smooth, changes, monkeypatch):
+    economy = smooth.replace(changes)
     expected = assert_gradient_matches(economy)
     # As on a card that is short of memory: each wave is split, and split again for derivatives.
     monkeypatch.setattr(plan, "_available", lambda _: 1200 * plan._sizes(economy)[0])
@@ -156,28 +158,30 @@ def test_waves_give_the_chains_gradient(tiny, changes, monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_counterfactual_is_differentiable_through_both_steps(tiny):
+def test_a_counterfactual_is_differentiable_through_both_steps(smooth):
     def outcome(economy):
         solution = economy.counterfactual(
             reform_year={"early": None}, homogamy=economy.homogamy - 0.1
         )
         return {"premium": solution.skill_premium, "college": solution.college_men}
 
-    change = direction(tiny, ("skill_premium.new", "divorce_cost", "homogamy"))
-    exact = jax.jit(lambda: jax.jvp(lambda x: outcome(moved(tiny, change, x)), (0.0,), (1.0,))[1])()
-    assert_matches_differences(exact, outcome, tiny, change)
+    change = direction(smooth, ("skill_premium.new", "divorce_cost", "homogamy"))
+    exact = jax.jit(
+        lambda: jax.jvp(lambda x: outcome(moved(smooth, change, x)), (0.0,), (1.0,))[1]
+    )()
+    assert_matches_differences(exact, outcome, smooth, change)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("schedule", ["chain", "waves"])
-def test_second_derivatives_of_a_transition_match_differences_of_gradients(tiny, schedule):
+def test_second_derivatives_of_a_transition_match_differences_of_gradients(smooth, schedule):
     names = ("divorce_cost", "work_taste_sd", "gender_ratio.new", "meeting_slope")
 
     def result(values):
         with scheduled(schedule):
-            return summary(tiny.replace(dict(zip(names, values, strict=True))))
+            return summary(smooth.replace(dict(zip(names, values, strict=True))))
 
-    start = np.array([tiny.parameters()[name].value for name in names])
+    start = np.array([smooth.parameters()[name].value for name in names])
     change = start * [1.0, 0.7, -0.5, 0.9]
     both = jax.jit(lambda x: jax.jvp(jax.grad(result), (x,), (change,)))
     numerical = (both(start + 1e-7 * change)[0] - both(start - 1e-7 * change)[0]) / 2e-7
@@ -185,9 +189,9 @@ def test_second_derivatives_of_a_transition_match_differences_of_gradients(tiny,
 
 
 @pytest.mark.slow
-def test_second_derivatives_of_a_steady_state_match_differences_of_gradients(tiny):
+def test_second_derivatives_of_a_steady_state_match_differences_of_gradients(smooth):
     def married(cost):
-        return tiny.replace(divorce_cost=cost).steady_state(unilateral=True).married
+        return smooth.replace(divorce_cost=cost).steady_state(unilateral=True).married
 
     both = jax.jit(lambda cost: jax.jvp(jax.grad(married), (cost,), (1.0,)))
     numerical = (both(20.0 + 1e-5)[0] - both(20.0 - 1e-5)[0]) / 2e-5

@@ -19,8 +19,8 @@ from jaxmarriage.models.state_economy.year.tally import subtotal
 from jaxmarriage.models.state_economy.year.values import solve_year
 
 
-def test_both_steps_match_the_derivatives_of_the_model(tiny):
-    economy = tiny.replace(asset_split=0.4, divorce_cost=2.0, divorce_taste_sd=2.0, work_cost=0.2)
+def test_both_steps_match_the_derivatives_of_the_model(ageing):
+    economy = ageing.replace(asset_split=0.4, divorce_cost=2.0, divorce_taste_sd=2.0, work_cost=0.2)
     economy = economy.replace({"quality_mean.old": 0.5, "quality_mean.new": 0.0})
     grids, rng = economy.grids, np.random.default_rng(0)
     nodes, couples = economy.asset_nodes, 8 * economy.match_nodes
