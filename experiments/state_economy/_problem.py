@@ -39,7 +39,6 @@ FREE = {
     "college_meeting_delay": (0, 5),
     "divorced_search": (0, 5),
     "quality_age_slope": (-10, 10),
-    "divorce_cost_age_slope": (-1.5, 1.5),
 }
 """The paper's 36 parameters, three that it leaves out, and those that we add."""
 

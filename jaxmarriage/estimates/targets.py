@@ -5,6 +5,7 @@ model misses the best-measured figures by many times their sampling errors. Weig
 would give up the rest of the life cycle for a few cells.
 """
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -105,10 +106,21 @@ def _surveyed(
     return _Group(found.values, found.covariance + extra, weights)
 
 
+def _typical(values: dict[str, float]) -> Vector:
+    """Each cell's mean over its own period and the two on either side.
+
+    A yardstick from the cell alone would give most weight to those that are low by chance.
+    """
+    parts = [re.split(r"(?<=period=)(\d{4})-\d{4}", name) for name in values]
+    series, years = np.array([x[0] + x[2] for x in parts]), np.array([int(x[1]) for x in parts])
+    near = (series[:, None] == series) & (np.abs(years[:, None] - years) <= 10)
+    return near @ np.array(list(values.values())) / near.sum(1)
+
+
 def _survey_groups() -> Iterator[_Group]:
     found = us_life_cycle.hazards()
     kinds = ["by_education" if "education" in x else x.split("_by_")[0] for x in found.values]
-    level = np.array(list(found.values.values()))
+    level = _typical(found.values)
     yield _surveyed(found, kinds, _HAZARD_YARDSTICK * level, _HAZARD_COVERAGE * level)
     early = {"old_divorce_hazard": us_life_cycle.early_divorce()}
     size = np.array([*early.values()]) * _HAZARD_YARDSTICK

@@ -17,7 +17,7 @@ ESTIMATE = _values("estimate.json")
 
 NOT_IN_THE_PAPER = (
     "meeting_age_slope", "meeting_age_curvature", "college_meeting_delay", "divorced_search",
-    "quality_age_slope", "divorce_cost_age_slope",
+    "quality_age_slope",
 )  # fmt: skip
 """The parameters of the life cycle that we add. At zero, the model is the paper's."""
 _PAPERS_MODEL = dict.fromkeys(NOT_IN_THE_PAPER, 0.0)

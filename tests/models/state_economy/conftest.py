@@ -48,7 +48,6 @@ def ageing(tiny):
         college_meeting_delay=0.5,
         divorced_search=1.5,
         quality_age_slope=0.7,
-        divorce_cost_age_slope=-0.4,
         meeting_intercept=0.5,
         divorce_cost=18.0,
     )

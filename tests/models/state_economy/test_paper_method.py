@@ -56,7 +56,9 @@ def steady_state():
 
 def test_a_steady_state_is_drawn_by_age(steady_state):
     married = steady_state.plot().axes[0].lines[0]
-    np.testing.assert_array_equal(married.get_xydata().T, [range(20, 50), steady_state.age_married])
+    np.testing.assert_array_equal(
+        married.get_xydata().T, [range(20, 50), steady_state.married_by_age]
+    )
 
 
 def distances(steady_state, *sizes):

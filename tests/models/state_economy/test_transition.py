@@ -23,9 +23,10 @@ def test_moments_are_labelled_and_hold_the_papers_series(tiny, solved):
     for name, value in {**solved.moments(), **solved.arrays}.items():
         if name != "people":
             assert value.shape == tuple(len(labels[axis]) for axis in axes[name]), name
-    assert all(
-        np.isfinite(x).all() for name, x in solved.moments().items() if "hazard_by" not in name
-    )
+    for name, value in solved.moments().items():
+        if "hazard_by" not in name:
+            mothers = name.endswith("_by_child") and "_by_age" in name  # There are none at entry.
+            assert np.isfinite(value[:, 1:] if mothers else value).all(), name
 
 
 def test_mass_is_conserved_by_sex_and_education(solved):

@@ -60,6 +60,7 @@ class Tastes(NamedTuple):
     single_work_cost: Float[Array, " single"]
     wife_work_cost: Float[Array, " couple"]
     work_spread: Scalar
+    divorce_cost: Float[Array, "sex couple"]
     divorce_spread: Scalar
     settlement: Float[Array, " sex"]
     match_density: Float[Array, " match"]
@@ -90,7 +91,6 @@ class Year(NamedTuple):
     Attributes:
         unilateral: Whether one spouse can end a marriage.
         search: How readily singles meet.
-        divorce_cost: Each spouse's, by couple type.
         quality: Match quality θ by couple type.
         transition: For each pair of educations, the chances of next year's child and match node.
         ceiling: The most that a single can hold; a couple can hold twice as much.
@@ -101,7 +101,6 @@ class Year(NamedTuple):
 
     unilateral: Bool[Array, ""]
     search: Search
-    divorce_cost: Float[Array, "sex couple"]
     quality: Float[Array, " couple"]
     transition: Float[Array, "group state state"]
     ceiling: Scalar
@@ -183,6 +182,7 @@ def make_tastes(economy: Primitives) -> Tastes:
     """Lay the parameters out by type. Terminal values are those of section 3.5."""
     e, child = economy, np.arange(2.0)
     final = ceiling(e, e.ages) * e.grids.assets + e.terminal_shift
+    cost = e.divorce_cost * (1 + e.college_divorce_cost * np.arange(2.0))
     bell = jnp.exp(-(match_nodes(e) ** 2) / 2)
     return Tastes(
         discount_factor=e.discount_factor,
@@ -196,6 +196,9 @@ def make_tastes(economy: Primitives) -> Tastes:
             e, (1 - e.husband_weight) * e.work_cost + e.child_work_cost * child[:, None]
         ),
         work_spread=math.sqrt(2) * e.work_taste_sd,
+        divorce_cost=jnp.stack(
+            [by_couple(e, cost[:, None, None, None]), by_couple(e, cost[:, None, None])]
+        ),
         divorce_spread=math.sqrt(2) * e.divorce_taste_sd,
         settlement=_settlement(e),
         match_density=bell / jnp.trapezoid(bell),
@@ -263,13 +266,6 @@ def _search(economy: Primitives, age: Array) -> Search:
     return Search(e.meeting_intercept + by_age, jnp.exp(-absence))
 
 
-def _divorce_cost(economy: Primitives, age: Array) -> Float[Array, "sex couple"]:
-    e = economy
-    cost = e.divorce_cost * jnp.exp(e.divorce_cost_age_slope * age / 10)
-    cost *= (1 + e.college_divorce_cost * np.arange(2.0))[:, None, None]
-    return jnp.stack([by_couple(e, cost[:, None]), by_couple(e, cost)])
-
-
 def _quality(economy: Primitives, now: Circumstances) -> Float[Array, " couple"]:
     mean = now.forces.quality_mean + economy.quality_age_slope * now.age / 10
     return by_couple(economy, mean + economy.quality_sd * match_nodes(economy))
@@ -283,7 +279,6 @@ def make_year(economy: Primitives, now: Circumstances) -> Year:
     return Year(
         now.unilateral,
         _search(economy, now.age),
-        _divorce_cost(economy, now.age),
         _quality(economy, now),
         couple_transition(economy, now.age, now.drift),
         top,

@@ -135,9 +135,6 @@ class Primitives(Model):
     quality_age_slope: Scalar = parameter(
         ESTIMATE["quality_age_slope"], formerly=0.0, doc="Rise in match quality with each decade"
     )
-    divorce_cost_age_slope: Scalar = parameter(
-        ESTIMATE["divorce_cost_age_slope"], formerly=0.0, doc="Rise in log divorce_cost, likewise"
-    )
     birth_probability: Float[Array, "birth_age 2 2"] = parameter(
         FIRST_BIRTHS,
         lower=0.0,

@@ -145,7 +145,7 @@ def divorce(
     Under mutual consent the spouse who gains more from staying decides; otherwise the other.
     """
     outside = outside_options(grids, divorced)
-    staying = materialise(married - outside + year.divorce_cost[:, None])
+    staying = materialise(married - outside + tastes.divorce_cost[:, None])
     decisive = jnp.where(year.unilateral, jnp.minimum(*staying), jnp.maximum(*staying))
     score = decisive * (1 / tastes.divorce_spread)
     parting, option = normal_tail(score)

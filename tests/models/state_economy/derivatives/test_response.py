@@ -27,7 +27,8 @@ def test_both_steps_match_the_derivatives_of_the_model(ageing):
     rising = 6 * np.sqrt(grids.assets + 0.01)[:, None]
     following = Values(*(rising + rng.normal(0, 0.1, x) for x in [(nodes, 8), (2, nodes, couples)]))
     people = People(rng.uniform(0, 0.02, (2, nodes, 8)), rng.uniform(0, 0.005, (nodes, couples)))
-    pool = grids.meeting_shares.dense(economy.meeting_nodes).T @ people.single.sum(0)
+    seekers = people.single[0] + (1 + economy.divorced_search) * people.single[1]
+    pool = grids.meeting_shares.dense(economy.meeting_nodes).T @ seekers
     given = (following, pool, people)
     changes = jax.tree.map(lambda x: rng.normal(size=x.shape), given)
 

@@ -66,16 +66,15 @@ def test_both_sexes_count_the_same_weddings_when_the_divorced_search_more(lived)
     assert_allclose(singles + tally.couples.sum((-1, -2))[..., None], 1.0, atol=1e-12)
 
 
-def test_divorce_answers_to_the_terms_in_age(ageing, lived):
-    for name in ("quality_age_slope", "divorce_cost_age_slope"):
-        later = ageing.replace({name: getattr(ageing, name) + 0.5}).solve()
-        assert np.all(later.divorce_hazard_by_age[:, -1] < lived.divorce_hazard_by_age[:, -1])
+def test_old_couples_divorce_less_if_quality_rises_with_age(ageing, lived):
+    later = ageing.replace(quality_age_slope=ageing.quality_age_slope + 0.5).solve()
+    assert np.all(later.divorce_hazard_by_age[:, -1] < lived.divorce_hazard_by_age[:, -1])
 
 
 @pytest.mark.parametrize("preset", ["start", "paper", "series"])
 def test_the_papers_model_has_none_of_our_parameters(preset):
     economy = jm.StateEconomy.preset(preset)
-    assert [getattr(economy, name) for name in NOT_IN_THE_PAPER] == [0.0] * 6
+    assert [getattr(economy, name) for name in NOT_IN_THE_PAPER] == [0.0] * 5
 
 
 @pytest.mark.slow
