@@ -46,7 +46,7 @@ began, stages = time.monotonic(), options.output / "checkpoints"
 economy = sample_years(jm.StateEconomy.preset("series", **COMMON))
 targets, weights = problem(event=options.regressions)
 
-far = jm.LevenbergMarquardt(tolerance=2e-3, max_steps=14, damping=0.02)
+far = jm.LevenbergMarquardt(tolerance=2e-3, max_steps=10, damping=0.02)
 ends = {
     name: search(guide(economy.replace(start)), targets, weights, far, stages / name, devices)
     for name, start in STARTS.items()
