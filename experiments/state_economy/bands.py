@@ -1,7 +1,7 @@
 """Figures 34 and 35: each force alone, with bands from draws along the weak directions.
 
 The lines are the whole economy's. Each draw is solved on the guide, and its distance from the
-guide's own lines is added to them. The first three draws are solved on the whole economy too.
+guide's own lines is added to them. The first draw is solved on the whole economy too.
 """
 
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ import jaxmarriage as jm
 from jaxmarriage import report
 
 LONG = "about 25 minutes"
-CHECKED = 3
+CHECKED = 1
 MOMENTS = COLLEGE | {
     "never_married_women": "Never married at 30, women",
     "divorced_women": "Divorced at 25–39, women",
@@ -59,13 +59,14 @@ shipped = jm.Problem(guide(whole), fit.targets, fit.names, "identity").start
 draws = (draws + (shipped - fit.x)).clip(*fit.problem.bounds, axis=1)
 models = [whole, *(whole.replace(dict(row)) for _, row in draws.iterrows())]
 
-figure, axes = report.figure(5, 8, title="Draws along the weak directions", panel_size=(2.3, 1.7))
+figure, axes = report.figure(6, 8, title="Draws along the weak directions", panel_size=(2.3, 1.7))
 for panel, name in zip(axes.flat, fit.names, strict=False):
     panel.hist(draws[name], color=report.PALETTE[0])
     panel.set_title(name, fontsize=8)
     panel.tick_params(labelsize=7)
     panel.locator_params(nbins=3)
-axes.flat[-1].remove()
+for panel in axes.flat[len(fit.names) :]:
+    panel.remove()
 save("figure_34", figure)
 objectives = np.array([fit.problem.objective(x) for x in (shipped, *draws.to_numpy())])
 median, most = np.nanquantile(objectives[1:] / objectives[0] - 1, [0.5, 1])

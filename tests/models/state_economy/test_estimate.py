@@ -1,4 +1,4 @@
-"""The defaults against the traced figures in the reference file."""
+"""Presets against the traced figures in the reference file."""
 
 import json
 
@@ -21,8 +21,8 @@ def test_start_and_paper_are_the_references_parameter_sets(reference_folder):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::jaxmarriage.ModelWarning")
-def test_the_estimate_fits_better_than_the_paper_and_is_sane_elsewhere():
-    solution, figures = jm.StateEconomy().solve(), jm.shi_figures
+def test_the_series_preset_fits_better_than_the_paper_and_is_sane_elsewhere():
+    solution, figures = jm.StateEconomy.preset("series").solve(), jm.shi_figures
     ratios = [
         np.linalg.norm(solution[name][years - 1968] - data)
         / np.linalg.norm(figures.national("published")[name].values - data)

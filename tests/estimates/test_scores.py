@@ -1,0 +1,60 @@
+"""The defaults against the US data."""
+
+import equinox as eqx
+import numpy as np
+import pytest
+
+import jaxmarriage as jm
+from jaxmarriage.estimates.scores import hazard_ratios
+
+pytestmark = [pytest.mark.optimised, pytest.mark.filterwarnings("error::jaxmarriage.ModelWarning")]
+
+
+@pytest.fixture(params=["cheap_solution", pytest.param("whole_solution", marks=pytest.mark.slow)])
+def solution(request):
+    return request.getfixturevalue(request.param)
+
+
+def test_the_estimate_meets_its_goals(solution):
+    scores = jm.us_scores(solution)
+    assert scores.married_by_age <= 0.03
+    assert scores.divorced_by_age <= 0.016
+    assert scores.divorce_hazard <= 0.3
+    assert scores.series <= 0.9
+    assert scores.wives_work <= 1.0
+    assert scores.responses_inside >= 17
+    for hazard in ("first_marriage_hazard", "remarriage_hazard"):
+        by_age = np.nanmean(np.log(hazard_ratios(solution, hazard)), axis=0)
+        assert np.all(np.abs(by_age) <= np.log(1.5))
+
+
+def test_the_estimate_is_sane_at_its_edges(solution):
+    assert 0.5 <= solution["old_divorce_hazard"] / jm.us_life_cycle.early_divorce() <= 2
+    hazard = np.asarray(solution.age_divorce_hazard)
+    assert np.all(hazard[:, 25:].max(1) <= hazard[:, 1:25].max(1) / 2)
+    assert np.nanmax([solution.age_at_ceiling_singles, solution.age_at_ceiling_couples]) < 0.01
+
+
+def test_divorce_answers_to_match_quality_and_to_the_law(cheap, cheap_solution):
+    def hazard(solution):
+        return solution["divorce_hazard"][1985 - 1968]
+
+    better = cheap.replace({"quality_mean.new": cheap.quality_mean.new + cheap.quality_sd})
+    assert hazard(better.solve()) < 0.8 * hazard(cheap_solution)
+    early, *_, never = cheap_solution["divorce_hazard_by_state"][:, 1975 - 1968]
+    assert early > 1.1 * never
+
+
+def test_scores_need_the_datas_years_and_ages(cheap_solution):
+    other = cheap_solution.model.replace(moment_years=(1970, 2018))
+    with pytest.raises(jm.InputError, match="moment_years"):
+        jm.us_scores(eqx.tree_at(lambda x: x.model, cheap_solution, other))
+
+
+@pytest.mark.slow
+def test_the_series_preset_has_the_scores_that_a_separate_program_measured():
+    scores = jm.us_scores(jm.StateEconomy.preset("series").solve())
+    assert scores[:2] == pytest.approx((0.127, 0.017), abs=0.001)
+    assert scores.divorce_hazard == pytest.approx(1.05, abs=0.03)
+    assert (scores.series, scores.wives_work) == pytest.approx((0.77, 0.85), abs=0.01)
+    assert scores.responses_inside == 17
