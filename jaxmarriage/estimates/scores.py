@@ -21,7 +21,7 @@ class Scores(NamedTuple):
         divorced_by_age: Likewise.
         divorce_hazard: The mean absolute log ratio to the survey's rate, for women of 20–24, 25–29
             and 30–34, in each five years from 1970 to 2009.
-        first_marriage_hazard: Likewise, over the cells that the survey has.
+        first_marriage_hazard: Likewise, to the survey's yearly chance, in the cells that it has.
         remarriage_hazard: Likewise.
         series: The geometric mean, over the paper's 17 series, of our RMSE over its model's.
         wives_work: The larger of that ratio's two values for wives' employment.
@@ -47,7 +47,10 @@ def is_comparable(solution: Solution) -> bool:
 
 
 def hazard_ratios(solution: Solution, hazard: str) -> Float[np.ndarray, "period womens_age"]:
-    """A hazard over the survey's rate in the scored cells; NaN where the survey has none."""
+    """A yearly chance over the survey's, in the scored cells; NaN where the survey has none.
+
+    Divorce is set against the survey's rate per year at risk, which is about 2% above its chance.
+    """
     labels, ratios = solution.model.labels(), np.full((len(_PERIODS), len(_WOMENS_AGES)), np.nan)
     table = np.asarray(solution[f"{hazard}_by_period"])
     for cell, chance in us_life_cycle.hazards().values.items():
@@ -55,7 +58,8 @@ def hazard_ratios(solution: Solution, hazard: str) -> Float[np.ndarray, "period 
         period, age = (dict(selectors)[axis] for axis in ("period", "womens_age"))
         if name == f"{hazard}_by_period" and period in _PERIODS and age in _WOMENS_AGES:
             ours = table[labels["period"].index(period), labels["womens_age"].index(age)]
-            ratios[_PERIODS.index(period), _WOMENS_AGES.index(age)] = ours / -np.log1p(-chance)
+            theirs = -np.log1p(-chance) if hazard == "divorce_hazard" else chance
+            ratios[_PERIODS.index(period), _WOMENS_AGES.index(age)] = ours / theirs
     return ratios
 
 

@@ -32,7 +32,10 @@ COSTS = {
     "wives_work": 0.5,
     "sorting": 0.5,
 }
-"""What each group adds to the objective when it is off by its yardstick; a series adds one."""
+"""What each group adds to the objective when it is off by its yardstick; a series adds one.
+
+The event study's costs are those of each coefficient.
+"""
 
 _STATUS = {"married": (0.03, 0.015), "divorced": (0.016, 0.01)}
 """The yardstick of each share by age, and the standard deviation of its error."""

@@ -37,6 +37,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+_STATUS_COLUMNS = ("converged", "valid", "residual", "steps")
+
 
 class Sweep(eqx.Module, Result):
     """The moments and status of each point of a sweep, along one leading axis.
@@ -79,15 +81,15 @@ class Sweep(eqx.Module, Result):
         import pandas as pd
 
         size = len(self.converged)
-        table = {name: np.asarray(x) for name, x in self.points.items() if x.ndim == 1}
+        swept = {name: np.asarray(x) for name, x in self.points.items() if x.ndim == 1}
+        status = {x: np.asarray(getattr(self.status, x)) for x in _STATUS_COLUMNS}
+        blocks = [pd.DataFrame(swept, pd.RangeIndex(size))]
         first = {name: np.empty(x.shape[1:]) for name, x in self.named_moments.items()}
         for name, layout in layouts(first, self.model).items():
-            columns = np.asarray(self.named_moments[name]).reshape(size, -1).T
-            cells = [f"{cell} (moment)" if cell in table else cell for cell in layout.cells()]
-            table |= dict(zip(cells, columns, strict=True))
-        for name in ("converged", "valid", "residual", "steps"):
-            table[name] = np.asarray(getattr(self.status, name))
-        return pd.DataFrame(table)
+            cells = [f"{x} (moment)" if x in swept or x in status else x for x in layout.cells()]
+            block = np.asarray(self.named_moments[name]).reshape(size, -1)
+            blocks.append(pd.DataFrame(block, columns=pd.Index(cells)))
+        return pd.concat([*blocks, pd.DataFrame(status)], axis=1)
 
     def plot(self, **options: Any) -> "Figure":
         """Draw the moments against the first swept parameter."""

@@ -26,11 +26,11 @@ def opening(
 ) -> Section:
     """Which model, which data, what was found and what not to trust, from the other sections."""
     about = (vars(type(model)).get("__doc__") or "").strip().partition("\n\n")[0]
-    about = " ".join(about.split()) if not about.startswith(f"{type(model).__name__}(") else ""
+    about = "" if about.startswith(f"{type(model).__name__}(") else about.replace("`", "")
     sentences = [
         f"This report is of {type(model).__name__}, "
         f"{'estimated' if estimated else 'solved at the parameters listed at its end'}.",
-        about,
+        " ".join(about.split()),
     ]
     paragraphs = [" ".join(filter(None, sentences))]
     paragraphs += [" ".join(x.finding for x in group if x.finding) for group in (sections, extra)]

@@ -1,11 +1,14 @@
 """The defaults against the US data."""
 
+import re
+
 import equinox as eqx
 import numpy as np
 import pytest
 
 import jaxmarriage as jm
 from jaxmarriage.estimates.scores import hazard_ratios
+from jaxmarriage.report.plots.state_economy import cautions
 
 pytestmark = [pytest.mark.optimised, pytest.mark.filterwarnings("error::jaxmarriage.ModelWarning")]
 
@@ -58,3 +61,16 @@ def test_the_series_preset_has_the_scores_that_a_separate_program_measured():
     assert scores.divorce_hazard == pytest.approx(1.05, abs=0.03)
     assert (scores.series, scores.wives_work) == pytest.approx((0.77, 0.85), abs=0.01)
     assert scores.responses_inside == 17
+
+
+def test_the_surveys_own_chances_score_as_a_perfect_fit(cheap_solution):
+    labels, found = cheap_solution.model.labels(), jm.us_life_cycle.hazards().values
+    cells = [f"period={x},womens_age={y}" for x in labels["period"] for y in labels["womens_age"]]
+    name = "remarriage_hazard_by_period"
+    table = np.reshape([found.get(f"{name}[{x}]", 9.0) for x in cells], cheap_solution[name].shape)
+    exact = eqx.tree_at(lambda x: x[name], cheap_solution, table)
+    assert jm.us_scores(exact).remarriage_hazard == pytest.approx(0, abs=1e-12)
+    assert "remarriage" not in " ".join(cautions.hazards(exact))
+    table[labels["period"].index("1980-1984"), labels["womens_age"].index("25-29")] *= 1.6
+    (caution,) = cautions.hazards(eqx.tree_at(lambda x: x[name], cheap_solution, table))
+    assert re.search(r"\b1 of \d+ for remarriage", caution)

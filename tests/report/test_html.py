@@ -76,3 +76,14 @@ def test_hundreds_of_moments_are_summed_up_and_none_is_lost(wide_fit, tmp_path):
     assert all(name in page.text for name in wide_fit.targets.names)
     unfolded = Page(re.sub(r"(?s)<details>.*?</details>", "", page.source))
     assert len(unfolded.all("tr")) < 120
+
+
+def test_the_summary_gathers_the_model_the_data_the_findings_and_the_alerts(fit, tmp_path):
+    extra = Section("Mine", alerts=["Mind the gap."], finding="Rates rose.")
+    text = Page(jm.write_report(fit, tmp_path / "report.html", sections=[extra])).text
+    summary = text[text.index("This report is of") :].partition("Mind the gap.")[0]
+    assert "This report is of Hazards, estimated." in summary
+    assert "The data are 4 moments" in summary
+    assert f"marriage_rate = {fit.x[0]:.3g} (standard error" in summary
+    assert summary.index("Rates rose.") < summary.index("What not to trust. J test")
+    assert text.count("Mind the gap.") == 2

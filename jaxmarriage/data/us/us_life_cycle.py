@@ -8,6 +8,7 @@ These are our summaries of public data, which `scripts/us_life_cycle.py` compute
 - **Hazards** are from the women of the National Survey of Family Growth (National Center for
   Health Statistics), 1982, 2002, 2011–13 and 2013–15. They cover first marriages, their legal
   divorces, and second marriages. Education is at interview, when women were at most about 44.
+  The oldest cells therefore hold more of their younger ages.
 - **Divorces in 1960–63** are the National Center for Health Statistics' count, over Social
   Security's count of wives.
 - **Wives' work and sorting** are from the General Social Survey (NORC), 1972–2018. Its first period

@@ -37,7 +37,7 @@ _ESTIMATED = (
 
 
 class StateEconomy(Primitives):
-    """Education, work, saving, marriage and divorce in the US states, 1963–2062.
+    """Education, work, saving, marriage and divorce, by state and year.
 
     The model is that of Shi, *Understanding the Evolution of Labor and Marriage Markets from 1968
     to 2018*. It rests in a steady state until the forces' paths come as a surprise. Each state is

@@ -24,10 +24,10 @@ _Inner = tuple[Float[Array, "tree age meeting single"], Status, Float[Array, "tr
 
 
 class SteadyState(Model):
-    """A steady state of `economy`, as a model of its own, which can be swept or estimated.
+    """A steady state of the 50-state economy, in which forces and the law never change.
 
-    `StateEconomy.steady_state` builds and solves one. Its moments are the transition's yearly
-    ones, as numbers.
+    It is a model of its own, which can be swept or estimated. `StateEconomy.steady_state` builds
+    and solves one. Its moments are the transition's yearly ones, as numbers.
     """
 
     economy: Primitives

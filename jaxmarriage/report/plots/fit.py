@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from jaxmarriage.estimation import Fit
 
 _KINDS = ("moments", "gaps", "estimates")
-_MOST_PANELS, _MOST_ROWS, _FEW_POINTS = 24, 25, 12
+_MOST_PANELS, _MOST_ROWS, _FEW_POINTS = 48, 25, 12
 _REACH = 1.96
 _SAME_SCALE = 30
 """Estimates share an axis while the largest is within this factor of the smallest."""

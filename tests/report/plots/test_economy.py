@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import jaxmarriage as jm
+from jaxmarriage import shi_figures as figures
 from jaxmarriage.models.state_economy.results.moments import YEARLY
 from jaxmarriage.report.plots.state_economy import event_table, report_sections, units
 from jaxmarriage.report.plots.state_economy.counterfactual import describe
@@ -57,7 +58,7 @@ def test_the_report_states_the_fit_and_the_counterfactual(baseline, other):
     assert changed.paragraphs[0].startswith("TX never reforms")
     assert "most in 1980, when it is 1.35% against the baseline's 0.10%" in changed.paragraphs[0]
     (paths,) = changed.figures
-    assert "changes by about 1.25 points in TX, and 0.00 points elsewhere" in changed.paragraphs[1]
+    assert "by about 1.25 points in TX, and about 0.00 points elsewhere" in changed.paragraphs[1]
     assert changed.paragraphs[2] == "In 2018 the share divorced changes by 0.00 points everywhere."
     maps = baseline.plot(kind="counterfactual_map", counterfactual=other)
     assert paths.axes[4].lines[0].get_xydata()[12] == pytest.approx([1980, 1.25])
@@ -102,3 +103,23 @@ def test_the_overview_has_four_series_and_the_map(baseline):
     assert len(series) == 4
     np.testing.assert_array_equal(series[0].lines[2].get_ydata(), baseline.college_women)
     assert "NY\n0.001" in [text.get_text() for text in tiles.texts]
+
+
+def test_cautions_stand_beside_the_results_that_earn_them(economy, baseline):
+    def alerts(solution, **options):
+        return [" ".join(x.alerts) for x in report_sections(solution, **options)]
+
+    targets = jm.us_targets()[0]
+    fit, reforms, _ = alerts(baseline, data=dict(zip(targets.names, targets.values, strict=True)))
+    assert "rest on assumed ones" in fit
+    assert "Do not use this economy for a reform's effect" in reforms
+
+    series = {
+        name: np.pad(x.values, (51 - len(x.values), 0)) for name, x in figures.national().items()
+    }
+    events = {f"event_{name}": x.values for name, x in figures.event_study().items()}
+    fit, reforms, _ = alerts(made_up(economy, **series, **events), data={"married[year=1990]": 0.6})
+    assert "assumed" not in fit
+    assert "wives' work" not in fit
+    assert not reforms
+    assert "misses much of the rise in wives' work" in alerts(made_up(economy))[0]

@@ -130,7 +130,7 @@ class Primitives(Model):
         ESTIMATE["divorced_search"],
         lower=0.0,
         formerly=0.0,
-        doc="Extra meetings of the divorced, as a share",
+        doc="The never married meet 1/(1 + this) as often as the divorced",
     )
     quality_age_slope: Scalar = parameter(
         ESTIMATE["quality_age_slope"], formerly=0.0, doc="Rise in match quality with each decade"

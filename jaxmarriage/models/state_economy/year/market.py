@@ -40,8 +40,7 @@ def meeting_rates(
 
     The pairs' educations follow the 2×2 table that has the singles' shares as margins and the
     odds ratio (φ/(1 − φ))². Each cell over the product of its margins is a root of a quadratic.
-    These are the rates of the never married. The logistic is the chance for the keener divorced,
-    so that nobody's exceeds one.
+    These are the rates of the never married. The logistic is the chance for the keener divorced.
     """
     mass = pool.reshape(-1, 2, 2, 2).sum((0, 3)) + _TINY
     totals = mass.sum(1)

@@ -1,10 +1,13 @@
 """What a reader should not trust in a solved 50-state economy, judged by the US data."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from jaxmarriage.core import Solution
 from jaxmarriage.data.us import shi_figures
 from jaxmarriage.estimates.scores import hazard_ratios, is_comparable
+from jaxmarriage.estimates.targets import us_targets
 from jaxmarriage.report.plots.state_economy import errors, words
 
 _ENOUGH_OF_THE_RISE = 2 / 3
@@ -14,6 +17,17 @@ _HAZARDS = {
     "remarriage_hazard": "remarriage",
     "divorce_hazard": "divorce",
 }
+
+
+def assumed_errors(data: Mapping[str, float]) -> list[str]:
+    """Say so if an estimate's targets include ours, whose errors are partly assumed."""
+    ours = us_targets()[0] if data else None
+    if ours is None or not data.items() & set(zip(ours.names, ours.values, strict=True)):
+        return []
+    return [
+        "The traced series and marital status have no sampling errors, and the surveys cover other "
+        "people than the model does. The standard errors rest on assumed ones."
+    ]
 
 
 def wives_work(solution: Solution) -> list[str]:

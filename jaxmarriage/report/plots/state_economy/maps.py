@@ -55,7 +55,7 @@ def in_words(places: Sequence[str], values: Float[np.ndarray, " state"], form: s
     if not few or few == [most]:
         return f"{most} everywhere"
     names = listing(np.array(places)[groups[0]], len(places))
-    return f"about {few[0]} in {names}, and {most} elsewhere"
+    return f"about {few[0]} in {names}, and about {most} elsewhere"
 
 
 def _draw_moment(axes: Axes, solution: Solution, name: str, year: int, label: str) -> None:

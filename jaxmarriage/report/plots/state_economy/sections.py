@@ -1,5 +1,7 @@
 """What the HTML report says about the 50-state economy."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from jaxmarriage.core import InputError, Solution
@@ -20,6 +22,7 @@ def report_sections(
     counterfactual: Solution | None = None,
     label: str | None = None,
     counterfactual_label: str | None = None,
+    data: Mapping[str, float] | None = None,
 ) -> list[Section]:
     """Describe the economy: its fit, the reforms' effects, any counterfactual, and the life cycle.
 
@@ -28,6 +31,7 @@ def report_sections(
         counterfactual: The same economy solved with a change, such as another reform calendar.
         label: What legends call `solution`, such as "Our estimate".
         counterfactual_label: The same for `counterfactual`. By default its calendar names it.
+        data: The targets, if `solution` is at an estimate.
     """
     require_solved(solution)
     life = _life_cycle(solution)
@@ -39,7 +43,7 @@ def report_sections(
     if counterfactual is not None:
         changed = [_counterfactual(solution, counterfactual, counterfactual_label)]
     label = words.legend_name(solution, label)
-    return [_fit(solution, label), _reforms(solution, label), *changed, life]
+    return [_fit(solution, label, data or {}), _reforms(solution, label), *changed, life]
 
 
 def _prices(solution: Solution) -> str:
@@ -57,6 +61,11 @@ def _life_cycle(solution: Solution) -> Section:
             f"rate of divorce by a factor of {np.exp(scores.divorce_hazard):.2f} (the National "
             "Survey of Family Growth)."
         )
+    elif isinstance(solution.model, SteadyState):
+        finding = (
+            f"In it, {solution['married']:.0%} of adults are married, and "
+            f"{solution['divorce_hazard']:.1%} of couples divorce each year."
+        )
     return Section(
         f"{_HEADING}: the life cycle",
         [finding] if finding else [],
@@ -66,8 +75,8 @@ def _life_cycle(solution: Solution) -> Section:
     )
 
 
-def _fit(solution: Solution, label: str) -> Section:
-    model, alerts = solution.model, []
+def _fit(solution: Solution, label: str, data: Mapping[str, float]) -> Section:
+    model, alerts = solution.model, cautions.assumed_errors(data)
     if words.at_preset_start(model):
         alerts.append(
             "These are starting values, chosen to come near the paper's first and last steady "
