@@ -16,7 +16,7 @@ import jaxmarriage as jm
 from jaxmarriage import report
 from jaxmarriage.report import event_table, fit_table
 
-LONG = "about 45 minutes"
+LONG = "about 25 minutes"
 COMMON = {
     "meeting_slope": 0.0,
     "quality_shock_probability": 0.3,
