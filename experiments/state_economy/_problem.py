@@ -17,13 +17,12 @@ FREE = {
     "single_terminal_divisor": (0.02, 20),
     "married_terminal_power": (0.2, 0.9),  # near zero, the divisor would mean nothing
     "married_terminal_divisor": (0.02, 20),
-    "married_terminal_level": (12, 30),  # with less, divorces surge at 49
+    "married_terminal_level": (30, 60),  # with less, divorce turns up more before 50
     "divorce_cost": (0, 200),
     "college_divorce_cost": (-0.9, 3),
     "divorce_taste_sd": (0.2, 100),
     "quality_sd": (0.05, 30),
     "quality_shock_probability": (0.01, 1),
-    "quality_step_ratio": (0.2, 4),
     "quality_pass_through": (0, 1),
     "homogamy": (0.3, 0.95),
     "meeting_intercept": (-10, 10),
@@ -40,7 +39,10 @@ FREE = {
     "divorced_search": (0, 5),
     "quality_age_slope": (-10, 10),
 }
-"""The paper's 36 parameters, three that it leaves out, and those that we add."""
+"""The paper's 36 parameters, two that it leaves out, and those that we add.
+
+`quality_step_ratio` stays at one, since it trades off against `quality_shock_probability`.
+"""
 
 MEMORY_BUDGET = 1e11
 """So that a device's columns pass together; the whole run then takes about 5 GB."""

@@ -16,10 +16,11 @@ import jaxmarriage as jm
 from jaxmarriage import report
 from jaxmarriage.report import event_table, fit_table
 
-LONG = "about 25 minutes"
+LONG = "about 35 minutes"
 COMMON = {
+    "married_terminal_level": 30.0,
     "meeting_slope": 0.0,
-    "quality_shock_probability": 0.3,
+    "quality_shock_probability": 0.15,
     "quality_step_ratio": 1.0,
     "divorced_search": 0.3,
     "college_meeting_delay": 0.1,
@@ -51,14 +52,21 @@ ends = {
     name: search(guide(economy.replace(start)), targets, weights, far, stages / name, devices)
     for name, start in STARTS.items()
 }
+ends = {
+    name: corrected_search(
+        economy.replace(dict(end.estimates)),
+        stages / f"{name}, corrected",
+        devices,
+        event=options.regressions,
+    )
+    for name, end in ends.items()
+}
 rows = {
     name: {"objective": end.objective, "converged": end.converged, **end.estimates}
     for name, end in ends.items()
 }
 save("starts", pd.DataFrame(rows))
-economy = economy.replace(dict(min(ends.values(), key=lambda end: end.objective).estimates))
-
-fit = corrected_search(economy, stages / "corrected", devices, event=options.regressions)
+fit = min(ends.values(), key=lambda end: end.objective)
 fit.save(options.output / "guide_fit.npz")
 economy = economy.replace(dict(fit.estimates))
 
@@ -70,7 +78,8 @@ print(f"The search took {(time.monotonic() - began) / 60:.1f} minutes.")
 
 if not fit.converged:
     raise SystemExit(f"The search did not converge, so nothing more is written: {fit.message}.")
-values = {name: getattr(economy, name).item() for name in ("asset_ceiling", "asset_ceiling_slope")}
+fixed = ("asset_ceiling", "asset_ceiling_slope", "quality_step_ratio")
+values = {name: getattr(economy, name).item() for name in fixed}
 values |= {name: float(f"{value:.6g}") for name, value in fit.estimates.items()}
 (options.output / "estimate.json").write_text(json.dumps(values, indent=1) + "\n")
 np.savez_compressed(

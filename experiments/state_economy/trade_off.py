@@ -35,7 +35,7 @@ table = pd.DataFrame(rows).T.rename_axis("factor")
 save("trade_off", table)
 
 note = "Numbers multiply the weight on remarriage; 1 is the estimate. Dashed lines are our goals."
-figure, axes = report.figure(1, len(GOALS), title="What closer remarriage costs", note=note)
+figure, axes = report.figure(2, 2, title="What closer remarriage costs", note=note)
 for panel, (score, goal) in zip(axes.flat, GOALS.items(), strict=True):
     panel.plot(table[WORST], table[score], marker="o", **report.MODEL)
     for factor, row in rows.items():

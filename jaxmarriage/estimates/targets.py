@@ -19,15 +19,15 @@ Vector = Float[np.ndarray, " cell"]
 Matrix = Float[np.ndarray, "cell cell"]
 
 COSTS = {
-    "assets": 0.15,
+    "assets": 0.1,
     "event": 0.3,
     "event_divorced": 1.0,
     "married": 3.0,
     "divorced": 1.0,
-    "divorce_hazard": 40.0,
+    "divorce_hazard": 30.0,
     "first_marriage_hazard": 1.5,
-    "remarriage_hazard": 5.0,
-    "old_divorce_hazard": 2.0,
+    "remarriage_hazard": 4.0,
+    "old_divorce_hazard": 1.0,
     "by_education": 0.5,
     "wives_work": 0.5,
     "sorting": 0.5,

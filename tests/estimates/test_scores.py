@@ -65,12 +65,14 @@ def test_the_series_preset_has_the_scores_that_a_separate_program_measured():
 
 def test_the_surveys_own_chances_score_as_a_perfect_fit(cheap_solution):
     labels, found = cheap_solution.model.labels(), jm.us_life_cycle.hazards().values
-    cells = [f"period={x},womens_age={y}" for x in labels["period"] for y in labels["womens_age"]]
+    cells = [f"womens_age={y},period={x}" for x in labels["period"] for y in labels["womens_age"]]
     name = "remarriage_hazard_by_period"
     table = np.reshape([found.get(f"{name}[{x}]", 9.0) for x in cells], cheap_solution[name].shape)
-    exact = eqx.tree_at(lambda x: x[name], cheap_solution, table)
+    exact = eqx.tree_at(lambda x: x.named_moments[name], cheap_solution, table)
     assert jm.us_scores(exact).remarriage_hazard == pytest.approx(0, abs=1e-12)
     assert "remarriage" not in " ".join(cautions.hazards(exact))
     table[labels["period"].index("1980-1984"), labels["womens_age"].index("25-29")] *= 1.6
-    (caution,) = cautions.hazards(eqx.tree_at(lambda x: x[name], cheap_solution, table))
+    (caution,) = cautions.hazards(
+        eqx.tree_at(lambda x: x.named_moments[name], cheap_solution, table)
+    )
     assert re.search(r"\b1 of \d+ for remarriage", caution)

@@ -5,13 +5,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxmarriage as jm
+from jaxmarriage.core.model.frames import layouts
 
 pytestmark = pytest.mark.optimised
 
 
-def cells(economy, fit):
-    problem = jm.Problem(economy, fit.targets, fit.names, "identity")
-    return np.asarray(problem.moments(problem.start))
+def cells(solution, fit):
+    places = fit.targets.locate(layouts(solution.moments(), solution.model))[1]
+    tables = {name: np.ravel(x) for name, x in solution.moments().items()}
+    return np.array([tables[name][place] for name, place in places])
 
 
 def test_the_defaults_are_a_minimum_of_todays_objective():
@@ -33,13 +35,12 @@ def test_the_covariance_is_the_sandwich():
     variance = response @ targets.covariance @ response.T
     assert_allclose(fit.standard_errors[inside], np.sqrt(np.diag(variance)), rtol=1e-5)
     band = fit.predict(lambda economy: 2 * economy.divorced_search)
-    place = fit.names.index("divorced_search")
-    assert_allclose(band["standard_error"], 2 * fit.standard_errors[place])
+    assert_allclose(band["standard_error"], 2 * fit.standard_errors["divorced_search"])
 
 
-def test_the_stored_moments_are_near_the_cheap_economys(cheap):
+def test_the_stored_moments_are_near_the_cheap_economys(cheap_solution):
     fit = jm.us_fit()
-    gaps = cells(cheap, fit) - fit.moments
+    gaps = cells(cheap_solution, fit) - fit.moments
     assert gaps @ jm.us_targets()[1] @ gaps < 0.03 * fit.objective
 
 
@@ -47,9 +48,10 @@ def test_the_stored_moments_are_near_the_cheap_economys(cheap):
 def test_the_stored_moments_and_jacobian_are_the_models():
     fit = jm.us_fit()
     economy, root = fit.model.replace(last_year=2018, tolerance=1e-9), np.sqrt(jm.us_targets()[1])
-    assert_allclose(cells(economy, fit), fit.moments, atol=1e-4)
+    assert_allclose(cells(economy.solve(), fit), fit.moments, atol=1e-4)
     for name in ("divorced_search", "quality_age_slope", "college_meeting_delay"):
         place = fit.names.index(name)
-        up, down = (cells(economy.replace({name: fit.x[place] + h}), fit) for h in (1e-3, -1e-3))
+        moved = (economy.replace({name: fit.x[place] + h}) for h in (1e-3, -1e-3))
+        up, down = (cells(x.solve(), fit) for x in moved)
         wanted, found = root @ (up - down) / 2e-3, root @ fit.jacobian[:, place]
         assert np.linalg.norm(found - wanted) < 0.02 * np.linalg.norm(wanted), name
