@@ -1,7 +1,8 @@
 """What a closer fit of remarriage costs elsewhere.
 
 The weight on remarriage is multiplied by a factor. The parameters then take one damped Gauss–Newton
-step from the estimate, and the whole economy is solved there. A full search could do better.
+step from the estimate, and the whole economy is solved there. The terminal values are held, since
+the moments are far from linear in them. A full search could do better.
 """
 
 import numpy as np
@@ -24,6 +25,7 @@ for factor in FACTORS:
     targets, weights = problem(remarriage_hazard=factor)
     slopes, gaps = (np.sqrt(weights) @ x for x in (fit.jacobian, targets.values - fit.moments))
     brake = np.sqrt(DAMPING) * np.diag(np.linalg.norm(slopes, axis=0))
+    slopes[:, ["terminal" in name for name in fit.names]] = 0
     room = tuple(bound - fit.x for bound in fit.problem.bounds)
     step = lsq_linear(np.vstack([slopes, brake]), np.pad(gaps, (0, len(brake))), room, "bvls").x
     values = np.clip(fit.x + step * (factor != 1), *fit.problem.bounds)

@@ -76,3 +76,16 @@ def test_the_surveys_own_chances_score_as_a_perfect_fit(cheap_solution):
         eqx.tree_at(lambda x: x.named_moments[name], cheap_solution, table)
     )
     assert re.search(r"\b1 of \d+ for remarriage", caution)
+
+
+def test_shapes_by_age_are_flagged_only_where_they_are_wrong(cheap_solution):
+    married, upturn, work = cautions.ages(cheap_solution)
+    assert "in 2018" in married
+    assert "turns up before 50" in upturn
+    assert "wives' work by age" in work
+    mended = eqx.tree_at(
+        lambda x: (x.named_moments["married_by_age"], x.named_moments["divorce_hazard_by_age"]),
+        cheap_solution,
+        (jm.us_life_cycle.marital_status()["married_by_age"], np.full((51, 30), 0.02)),
+    )
+    assert cautions.ages(mended) == [work]

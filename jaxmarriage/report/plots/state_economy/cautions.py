@@ -5,13 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from jaxmarriage.core import Solution
-from jaxmarriage.data.us import shi_figures
+from jaxmarriage.core.model.frames import layouts
+from jaxmarriage.core.model.names import find_cells
+from jaxmarriage.data.us import shi_figures, us_life_cycle
 from jaxmarriage.estimates.scores import hazard_ratios, is_comparable
 from jaxmarriage.estimates.targets import us_targets
 from jaxmarriage.report.plots.state_economy import errors, words
 
 _ENOUGH_OF_THE_RISE = 2 / 3
-_HAZARD_FACTOR = 1.5
+_HAZARD_FACTOR, _STOCK_GAP, _WORK_GAP = 1.5, 0.05, 0.2
 _HAZARDS = {
     "first_marriage_hazard": "first marriage",
     "remarriage_hazard": "remarriage",
@@ -71,3 +73,30 @@ def hazards(solution: Solution) -> list[str]:
         f"In some of the survey's cells of women aged 20–34, a hazard is off by over a factor of "
         f"{_HAZARD_FACTOR}: {', '.join(far)}."
     ]
+
+
+def ages(solution: Solution) -> list[str]:
+    """Say where marriage, divorce or wives' work has the wrong shape by age."""
+    if not is_comparable(solution):
+        return []
+    found, known = [], layouts(solution.moments(), solution.model)
+    ours, data = solution["married_by_age"], us_life_cycle.marital_status()["married_by_age"]
+    year, age = worst = np.unravel_index(np.abs(ours - data).argmax(), data.shape)
+    if abs(ours[worst] - data[worst]) > _STOCK_GAP:
+        found.append(
+            f"At its worst, the model has {ours[worst]:.0%} married at {us_life_cycle.AGES[age]} "
+            f"in {us_life_cycle.YEARS[year]}, against {data[worst]:.0%}."
+        )
+    late = np.asarray(solution["divorce_hazard_by_age"])[:, -10:]
+    if np.any(late[:, -1] > _HAZARD_FACTOR * late.min(1)):
+        found.append("In some years divorce turns up before 50, where the model's life ends.")
+    gaps = []
+    for cell, share in us_life_cycle.wives_work().values.items():
+        layout, places = find_cells(cell, known, "moment")
+        gaps.append(abs(np.ravel(solution[layout.name])[places[0]] - share))
+    if max(gaps) > _WORK_GAP:
+        found.append(
+            "Do not use this economy for wives' work by age: it misses the survey by up to "
+            f"{100 * max(gaps):.0f} points."
+        )
+    return found

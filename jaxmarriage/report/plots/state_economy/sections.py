@@ -70,7 +70,7 @@ def _life_cycle(solution: Solution) -> Section:
         f"{_HEADING}: the life cycle",
         [finding] if finding else [],
         [plot_life_cycle(solution)],
-        alerts=[*alerts, *cautions.hazards(solution)],
+        alerts=[*alerts, *cautions.hazards(solution), *cautions.ages(solution)],
         finding=finding,
     )
 
