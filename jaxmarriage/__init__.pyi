@@ -39,6 +39,7 @@ from jaxmarriage.data.us import us_life_cycle as us_life_cycle
 from jaxmarriage.data.us import us_marriage as us_marriage
 from jaxmarriage.data.us import us_states as us_states
 from jaxmarriage.data.writing import write_csv as write_csv
+from jaxmarriage.estimates.scores import us_hazard_ratios as us_hazard_ratios
 from jaxmarriage.estimates.scores import us_scores as us_scores
 from jaxmarriage.estimates.shipped import us_fit as us_fit
 from jaxmarriage.estimates.targets import us_targets as us_targets

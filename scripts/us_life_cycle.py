@@ -25,7 +25,7 @@ LEAST_YEARS_AT_RISK, LEAST_WIVES = 200, 50
 def marital_status(table: pd.DataFrame) -> dict[str, list[list[float]]]:
     """Shares by year and the man's age: the mean of his and of a woman's who is younger."""
     table = table.assign(age=table["age"] + AGE_GAP * (table["sex"] == "female"))
-    table = table[table["year"].isin(YEARS) & table["age"].isin(AGES)]
+    table = table.loc[table["year"].isin(YEARS) & table["age"].isin(AGES)]
     return {
         name: table.pivot_table(f"share_{name}", "year", "age").to_numpy().round(4).tolist()
         for name in ("married", "never_married", "divorced")
@@ -84,10 +84,10 @@ def wives_work(people: pd.DataFrame) -> jm.Targets:
     }
     columns = {}
     for axis, (column, cut, labels) in splits.items():
-        label = (column >= cut).map(dict(zip((False, True), labels, strict=True)))
+        label = pd.Series(np.where(column >= cut, labels[1], labels[0]), people.index)
         name = f"wives_employed_by_period_by_{axis}[{axis}=" + label + "," + cell + "]"
         seen = people["employed"].where(wife & column.notna())
-        for each, count in seen.groupby(name).count().items():
+        for each, count in seen.groupby(name).count().to_dict().items():
             if count >= LEAST_WIVES:
                 columns[each] = seen.where(name == each)
     design: dict[str, Any] = {"weight": "weight", "strata": ["year", "stratum"], "cluster": "psu"}
@@ -100,7 +100,7 @@ def sorting(table: pd.DataFrame) -> jm.Targets:
 
     Its error is that of the log odds ratio, carried over at fixed margins.
     """
-    table = table[table["survey"] == "GSS"]
+    table = table.loc[table["survey"] == "GSS"]
     shares = table.filter(like="husband_").to_numpy().reshape(-1, 2, 2)
     spread = np.sqrt(shares.sum(1).prod(1) * shares.sum(2).prod(1))
     errors = table["se_log_odds_ratio"].to_numpy() / (1 / shares).sum((1, 2)) / spread

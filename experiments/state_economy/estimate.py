@@ -86,7 +86,7 @@ np.savez_compressed(
     options.output / "state_economy.npz",
     names=fit.names,
     bounds=fit.problem.bounds,
-    jacobian=fit.jacobian.astype(np.float32),
+    jacobian=np.asarray(fit.jacobian, np.float32),
     **{x: getattr(fit, x) for x in ("moments", "optimiser", "evaluations", "rejected", "history")},
 )
 

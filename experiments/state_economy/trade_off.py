@@ -13,7 +13,6 @@ from scipy.optimize import lsq_linear
 
 import jaxmarriage as jm
 from jaxmarriage import report
-from jaxmarriage.estimates.scores import hazard_ratios
 
 LONG = "about two minutes"
 FACTORS, DAMPING = (1, 2, 4, 8, 16, 32), 3e-3
@@ -31,7 +30,7 @@ for factor in FACTORS:
     values = np.clip(fit.x + step * (factor != 1), *fit.problem.bounds)
     economy = sample_years(fit.model).replace(dict(zip(fit.names, values, strict=True)))
     solution = economy.solve(devices=devices)
-    worst = np.exp(np.nanmax(np.abs(np.log(hazard_ratios(solution, "remarriage_hazard")))))
+    worst = np.exp(np.nanmax(np.abs(np.log(jm.us_hazard_ratios(solution, "remarriage_hazard")))))
     rows[factor] = {WORST: worst, **jm.us_scores(solution)._asdict()}
 table = pd.DataFrame(rows).T.rename_axis("factor")
 save("trade_off", table)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxmarriage.core import InputError, Solution
+from jaxmarriage.core import InputError, Solution, suggest
 from jaxmarriage.core.model.names import split_name
 from jaxmarriage.data.us import shi_figures, us_life_cycle
 
+_HAZARDS = ("divorce_hazard", "first_marriage_hazard", "remarriage_hazard")
 _WOMENS_AGES = ("20-24", "25-29", "30-34")
 _PERIODS = tuple(f"{year}-{year + 4}" for year in range(1970, 2010, 5))
 
@@ -46,11 +47,27 @@ def is_comparable(solution: Solution) -> bool:
     return same and "divorce_hazard_by_period" in solution.moments()
 
 
-def hazard_ratios(solution: Solution, hazard: str) -> Float[np.ndarray, "period womens_age"]:
-    """A yearly chance over the survey's, in the scored cells; NaN where the survey has none.
+def _require_comparable(solution: Solution) -> None:
+    if not is_comparable(solution):
+        raise InputError(
+            "The scores need a transition with moment_years = (1968, 2018), ages 20 to 49 and the "
+            "paper's event_bins. Solve such an economy."
+        )
 
-    Divorce is set against the survey's rate per year at risk, which is about 2% above its chance.
+
+def us_hazard_ratios(solution: Solution, hazard: str) -> Float[np.ndarray, "period womens_age"]:
+    """A yearly chance over the survey's, for women of 20–24, 25–29 and 30–34.
+
+    Rows are each five years from 1970 to 2009, and a cell that the survey lacks is NaN. Divorce is
+    set against the survey's rate per year at risk, which is about 2% above its chance.
+
+    Args:
+        solution: As for `us_scores`.
+        hazard: "divorce_hazard", "first_marriage_hazard" or "remarriage_hazard".
     """
+    _require_comparable(solution)
+    if hazard not in _HAZARDS:
+        raise InputError(f"hazard = {hazard!r} is unknown. {suggest(hazard, _HAZARDS)}")
     labels, ratios = solution.model.labels(), np.full((len(_PERIODS), len(_WOMENS_AGES)), np.nan)
     table = np.asarray(solution[f"{hazard}_by_period"])
     for cell, chance in us_life_cycle.hazards().values.items():
@@ -65,11 +82,7 @@ def hazard_ratios(solution: Solution, hazard: str) -> Float[np.ndarray, "period 
 
 def us_scores(solution: Solution) -> Scores:
     """Score a transition that has the default years, ages and bins."""
-    if not is_comparable(solution):
-        raise InputError(
-            "The scores need a transition with moment_years = (1968, 2018), ages 20 to 49 and the "
-            "paper's event_bins. Solve such an economy."
-        )
+    _require_comparable(solution)
     status, paper = us_life_cycle.marital_status(), shi_figures.national("published")
     ratios = {
         name: np.linalg.norm(np.asarray(solution[name])[years - us_life_cycle.YEARS[0]] - data)
@@ -81,7 +94,7 @@ def us_scores(solution: Solution) -> Scores:
         for name, data in shi_figures.event_study().items()
     ]
     stocks = (np.asarray(solution[x]) - status[x] for x in Scores._fields[:2])
-    hazards = (np.log(hazard_ratios(solution, x)) for x in Scores._fields[2:5])
+    hazards = (np.log(us_hazard_ratios(solution, x)) for x in _HAZARDS)
     distances = (
         *(np.sqrt(np.mean(x**2)) for x in stocks),
         *(np.nanmean(np.abs(x)) for x in hazards),

@@ -61,7 +61,7 @@ def _persistent(places: object, persistence: float) -> Matrix:
 def _traced(cells: list[str], data: Vector, paper: Vector, cost: float) -> _Group:
     """A traced series has no errors. They are taken as AR(1), like the paper's own misses."""
     miss = data - paper
-    pattern = _persistent(range(len(data)), miss[1:] @ miss[:-1] / (miss @ miss))
+    pattern = _persistent(range(len(data)), float(miss[1:] @ miss[:-1] / (miss @ miss)))
     weights = np.full(len(data), cost / (miss @ miss))
     return _Group(dict(zip(cells, data, strict=True)), np.mean(miss**2) * pattern, weights)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxmarriage as jm
-from jaxmarriage.estimates.scores import hazard_ratios
+from jaxmarriage.estimates.scores import us_hazard_ratios
 from jaxmarriage.report.plots.state_economy import cautions
 
 pytestmark = [pytest.mark.optimised, pytest.mark.filterwarnings("error::jaxmarriage.ModelWarning")]
@@ -27,7 +27,7 @@ def test_the_estimate_meets_its_goals(solution):
     assert scores.wives_work <= 1.0
     assert scores.responses_inside >= 17
     for hazard in ("first_marriage_hazard", "remarriage_hazard"):
-        by_age = np.nanmean(np.log(hazard_ratios(solution, hazard)), axis=0)
+        by_age = np.nanmean(np.log(us_hazard_ratios(solution, hazard)), axis=0)
         assert np.all(np.abs(by_age) <= np.log(1.5))
 
 

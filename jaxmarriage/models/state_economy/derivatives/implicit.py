@@ -118,7 +118,8 @@ def _direct_effects(
 
     final, start, shifts = moving_part(ends, (lane,), (moves,))
     every = circumstances(lane.economy, lane.paths, lane.entry, lane.reform)
-    return final, jax.lax.scan(step, start, (every, shifts, slopes, stages))[1]
+    course: Any = jax.lax.scan(step, start, (every, shifts, slopes, stages))[1]
+    return final, course
 
 
 def _only_if(begun: Bool[Array, ""], tree: PyTree) -> Any:

@@ -8,7 +8,7 @@ from jaxmarriage.core import Solution
 from jaxmarriage.core.model.frames import layouts
 from jaxmarriage.core.model.names import find_cells
 from jaxmarriage.data.us import shi_figures, us_life_cycle
-from jaxmarriage.estimates.scores import hazard_ratios, is_comparable
+from jaxmarriage.estimates.scores import is_comparable, us_hazard_ratios
 from jaxmarriage.estimates.targets import us_targets
 from jaxmarriage.report.plots.state_economy import errors, words
 
@@ -64,7 +64,7 @@ def hazards(solution: Solution) -> list[str]:
     """Count the survey's cells in which a hazard is far off."""
     far = []
     for name, event in _HAZARDS.items() if is_comparable(solution) else ():
-        gaps = np.abs(np.log(hazard_ratios(solution, name)))
+        gaps = np.abs(np.log(us_hazard_ratios(solution, name)))
         if count := np.sum(gaps > np.log(_HAZARD_FACTOR)):
             far.append(f"{count} of {np.isfinite(gaps).sum()} for {event}")
     if not far:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -53,7 +53,7 @@ def _profiles(solution: Solution, name: str, years: tuple[int, ...]) -> dict[int
 
 
 def _draw_data(panel: Axes, name: str, year: int, colour: str) -> None:
-    look = {"color": colour, "marker": "o", "linestyle": ""}
+    look: dict[str, Any] = {"color": colour, "marker": "o", "linestyle": ""}
     if name in (status := us_life_cycle.marital_status()):
         if year in us_life_cycle.YEARS:
             shares = status[name][us_life_cycle.YEARS.index(year)]
