@@ -50,6 +50,8 @@ def test_starting_values_are_called_so_and_mapped():
     assert "neither an estimate nor a replication" in fit.alerts[0]
     assert "ceiling" in life.alerts[0]
     texas = solution.divorced_by_state[solution.model.states.index("TX"), 1980 - 1968]
-    assert f"TX\n{texas:.3f}" in [text.get_text() for text in reforms.figures[0].axes[1].texts]
+    assert f"TX\n{texas:.3f}" in [x.get_text() for x in solution.plot(kind="map").axes[1].texts]
+    assert reforms.paragraphs[-1].startswith("In 1980 the share divorced is about")
+    assert len(reforms.figures) == 1
     with pytest.raises(jm.InputError, match="1968–2018"):
         solution.plot(kind="map", year=1900)
