@@ -25,6 +25,7 @@ WORK = "wives_employed"
 NAMES = (*STOCKS, *HAZARDS, WORK)
 
 _WIDTH = 5
+_LEAST_AT_RISK = 1e-4
 _OF_PEOPLE = ((), ("sex",), ("education",), ("sex", "education"))
 _OF_WIVES = ((), ("education",), ("child",), ("education", "child"))
 
@@ -49,6 +50,9 @@ def counts(tally: Tally) -> dict[str, Counts]:
     assert tally.mothers is not None
     everyone, (never, divorced) = people(tally), jnp.unstack(tally.began_single, axis=-3)
     parted = spouses(tally.divorces)
+    # Remarriages are a difference, which rounding swamps where new divorces dwarf those at risk.
+    seen = divorced > _LEAST_AT_RISK * parted
+    remarriages = (jnp.where(seen, x, 0.0) for x in (divorced + parted - tally.divorced, divorced))
     mothers, working_mothers = jnp.unstack(tally.mothers, axis=-2)
 
     def by_child(wives: Array, mothers: Array) -> Array:
@@ -60,7 +64,7 @@ def counts(tally: Tally) -> dict[str, Counts]:
         "never_married": Counts(tally.never_married, everyone),
         "divorced": Counts(tally.divorced, everyone),
         "first_marriage_hazard": Counts(never - tally.never_married, never),
-        "remarriage_hazard": Counts(divorced + parted - tally.divorced, divorced),
+        "remarriage_hazard": Counts(*remarriages),
         "divorce_hazard": Counts(parted, spouses(tally.began_married)),
         WORK: Counts(*work, ("education", "child")),
     }
