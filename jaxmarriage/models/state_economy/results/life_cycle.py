@@ -52,7 +52,7 @@ def counts(tally: Tally) -> dict[str, Counts]:
     parted = spouses(tally.divorces)
     # Remarriages are a difference, which rounding swamps where new divorces dwarf those at risk.
     seen = divorced > _LEAST_AT_RISK * parted
-    remarriages = (jnp.where(seen, x, 0.0) for x in (divorced + parted - tally.divorced, divorced))
+    remarried, at_risk = seen * (divorced + parted - tally.divorced), seen * divorced
     mothers, working_mothers = jnp.unstack(tally.mothers, axis=-2)
 
     def by_child(wives: Array, mothers: Array) -> Array:
@@ -64,7 +64,7 @@ def counts(tally: Tally) -> dict[str, Counts]:
         "never_married": Counts(tally.never_married, everyone),
         "divorced": Counts(tally.divorced, everyone),
         "first_marriage_hazard": Counts(never - tally.never_married, never),
-        "remarriage_hazard": Counts(*remarriages),
+        "remarriage_hazard": Counts(remarried, at_risk),
         "divorce_hazard": Counts(parted, spouses(tally.began_married)),
         WORK: Counts(*work, ("education", "child")),
     }
