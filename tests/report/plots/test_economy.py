@@ -58,7 +58,8 @@ def test_the_report_states_the_fit_and_the_counterfactual(baseline, other):
     assert changed.paragraphs[0].startswith("TX never reforms")
     assert "most in 1980, when it is 1.35% against the baseline's 0.10%" in changed.paragraphs[0]
     (paths,) = changed.figures
-    assert "by about 1.25 points in TX, and about 0.00 points elsewhere" in changed.paragraphs[1]
+    told = "changes by about 1.25 points in TX, and about 0.00 points elsewhere"
+    assert told in changed.paragraphs[1]
     assert changed.paragraphs[2] == "In 2018 the share divorced changes by 0.00 points everywhere."
     maps = baseline.plot(kind="counterfactual_map", counterfactual=other)
     assert paths.axes[4].lines[0].get_xydata()[12] == pytest.approx([1980, 1.25])

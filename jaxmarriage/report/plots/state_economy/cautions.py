@@ -13,7 +13,7 @@ from jaxmarriage.estimates.targets import us_targets
 from jaxmarriage.report.plots.state_economy import errors, words
 
 _ENOUGH_OF_THE_RISE = 2 / 3
-_HAZARD_FACTOR, _STOCK_GAP, _WORK_GAP = 1.5, 0.05, 0.2
+_HAZARD_FACTOR, _UPTURN_FACTOR, _STOCK_GAP, _WORK_GAP = 1.5, 1.5, 0.05, 0.2
 _HAZARDS = {
     "first_marriage_hazard": "first marriage",
     "remarriage_hazard": "remarriage",
@@ -23,8 +23,10 @@ _HAZARDS = {
 
 def assumed_errors(data: Mapping[str, float]) -> list[str]:
     """Say so if an estimate's targets include ours, whose errors are partly assumed."""
-    ours = us_targets()[0] if data else None
-    if ours is None or not data.items() & set(zip(ours.names, ours.values, strict=True)):
+    if not data:
+        return []
+    ours = us_targets()[0]
+    if data.items().isdisjoint(zip(ours.names, ours.values, strict=True)):
         return []
     return [
         "The traced series and marital status have no sampling errors, and the surveys cover other "
@@ -88,7 +90,7 @@ def ages(solution: Solution) -> list[str]:
             f"in {us_life_cycle.YEARS[year]}, against {data[worst]:.0%}."
         )
     late = np.asarray(solution["divorce_hazard_by_age"])[:, -10:]
-    if np.any(late[:, -1] > _HAZARD_FACTOR * late.min(1)):
+    if np.any(late[:, -1] > _UPTURN_FACTOR * late.min(1)):
         found.append("In some years divorce turns up before 50, where the model's life ends.")
     gaps = []
     for cell, share in us_life_cycle.wives_work().values.items():
