@@ -2,6 +2,7 @@
 
 from jaxmarriage import data as data
 from jaxmarriage import estimation as estimation
+from jaxmarriage import family as family
 from jaxmarriage import numerics as numerics
 from jaxmarriage import report as report
 from jaxmarriage.core import Constraint as Constraint
@@ -64,17 +65,20 @@ from jaxmarriage.estimation.results.paper import latex_table as latex_table
 from jaxmarriage.estimation.search.levenberg import LevenbergMarquardt as LevenbergMarquardt
 from jaxmarriage.estimation.surveys.histories import Rates as Rates
 from jaxmarriage.estimation.surveys.histories import Survival as Survival
+from jaxmarriage.family import Family as Family
 from jaxmarriage.models import continuous_time as continuous_time
 from jaxmarriage.models import dynamic_matching as dynamic_matching
 from jaxmarriage.models import limited_commitment as limited_commitment
 from jaxmarriage.models import search_matching as search_matching
 from jaxmarriage.models import state_economy as state_economy
+from jaxmarriage.models import two_earners as two_earners
 from jaxmarriage.models.continuous_time import ContinuousTime as ContinuousTime
 from jaxmarriage.models.continuous_time import DiscreteTime as DiscreteTime
 from jaxmarriage.models.dynamic_matching import DynamicMatching as DynamicMatching
 from jaxmarriage.models.limited_commitment import LimitedCommitment as LimitedCommitment
 from jaxmarriage.models.search_matching import SearchMatching as SearchMatching
 from jaxmarriage.models.state_economy import StateEconomy as StateEconomy
+from jaxmarriage.models.two_earners import TwoEarners as TwoEarners
 from jaxmarriage.numerics.grids.egm import InverseMarginalUtility as InverseMarginalUtility
 from jaxmarriage.numerics.grids.egm import egm as egm
 from jaxmarriage.numerics.grids.egm import grid_search as grid_search

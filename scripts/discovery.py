@@ -1,7 +1,11 @@
 """Import every module of a folder of plug-ins, so that one broken module spares the rest."""
 
+import functools
 import importlib
+import importlib.util
 import pkgutil
+import sys
+from pathlib import Path
 from types import ModuleType
 
 
@@ -33,3 +37,14 @@ def discover(package: str, needs: tuple[str, ...]) -> tuple[dict[str, ModuleType
 def describe(error: BaseException) -> str:
     """An exception's type and message."""
     return f"{type(error).__name__}: {error}"
+
+
+@functools.cache
+def example(name: str) -> ModuleType:
+    """One of the scripts in `examples`, as a module."""
+    file = Path(__file__).resolve().parents[1] / "examples" / f"{name}.py"
+    spec = importlib.util.spec_from_file_location(f"examples.{name}", file)
+    assert spec is not None and spec.loader is not None
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module

@@ -45,7 +45,7 @@ def cases(reference: Reference, data: Path | None) -> Iterable[Case]:
         yield Case(entry.get("id", f"case {position}"), functools.partial(_compare, entry))
 
 
-def _changes(params: dict[str, Any]) -> dict[str, Any]:
+def changes_for(params: dict[str, Any]) -> dict[str, Any]:
     """The file's parameters under the model's names."""
     changes = {name: params[symbol] for symbol, name in _SHARED.items()}
     changes["interest_rate"] = params["R"] - 1
@@ -62,7 +62,7 @@ def _solve(**changes: Any) -> jm.Solution:
 
 
 def _compare(entry: dict[str, Any]) -> Iterator[Comparison]:
-    changes, state = _changes(entry["inputs"]["params"]), entry["inputs"]["state"]
+    changes, state = changes_for(entry["inputs"]["params"]), entry["inputs"]["state"]
     point = {name: state[name] for name in ("power", "love", "assets")}
     if "t" in state:
         solution = _solve(**changes)

@@ -38,3 +38,27 @@ def hoist(function: Callable[..., PyTree], *arguments: PyTree, prune: bool = Fal
         program, used = partial_eval.dce_jaxpr(program, [True] * len(program.outvars), keep)
         constants = itertools.compress(constants, used)
     return Hoisted([jnp.asarray(x) for x in constants], program, jax.tree.structure(shapes))
+
+
+def by_arguments(function: Hoisted) -> list[tuple[list[int], list[int], Hoisted]]:
+    """Split a traced function into the parts that read the same arguments.
+
+    Returns:
+        For each part: the positions of its results among the flat results, those of its arguments
+        among the flat arguments, and a function from the second to a list of the first.
+    """
+    program, fixed = function.jaxpr, len(function.constants)
+
+    def prune(results: list[int]) -> tuple[Any, list[bool]]:
+        return partial_eval.dce_jaxpr(program, [i in results for i in range(len(program.outvars))])
+
+    groups: dict[tuple[bool, ...], list[int]] = {}
+    for result in range(len(program.outvars)):
+        groups.setdefault(tuple(prune([result])[1][fixed:]), []).append(result)
+    parts = []
+    for results in groups.values():
+        pruned, used = prune(results)
+        constants = list(itertools.compress(function.constants, used))
+        arguments = [i for i, read in enumerate(used[fixed:]) if read]
+        parts.append((results, arguments, Hoisted(constants, pruned, jax.tree.structure(results))))
+    return parts

@@ -11,15 +11,12 @@ from jaxtyping import Array, ArrayLike
 
 from jaxmarriage.core import InputError, Solution, is_traced, suggest
 from jaxmarriage.data.schema import SEXES, Sex
-from jaxmarriage.models.limited_commitment.arrays import unpack
-from jaxmarriage.models.limited_commitment.environment import situation_at
-from jaxmarriage.models.limited_commitment.grids import asset_grid
-from jaxmarriage.models.limited_commitment.policy import (
-    couple_spending,
-    renegotiate,
-    single_spending,
-)
-from jaxmarriage.numerics.grids.interpolation import locate_fixed, read_finite
+from jaxmarriage.family.declare.home import PERSONS
+from jaxmarriage.family.grid.household import Points
+from jaxmarriage.family.grid.world import World
+from jaxmarriage.family.results.lookup import Solved
+from jaxmarriage.family.steps.deciding import outcome
+from jaxmarriage.models.limited_commitment.declaration import PERSON
 
 
 def couple_at(
@@ -51,11 +48,11 @@ def couple_at(
         `man_private`, and the `public`, `spending`, `savings` and `choice_probability` of her
         household. Amounts are averaged over the discrete choice.
     """
-    state = _state(solution, period, assets, woman_state, man_state)
+    _check(solution, period, assets, woman_state, man_state)
     _require(0.0, 1.0, "Power is the woman's Pareto weight.", power=power)
     reach = solution.love[-1] * (1 + 1e-12)
     _require(-reach, reach, "Solve with a larger love_limit.", love=love)
-    return _each(_couple, solution, (), (period, state), (power, love, assets))
+    return _each(_couple, solution, (), (period, woman_state, man_state), (power, love, assets))
 
 
 def single_at(
@@ -75,8 +72,8 @@ def single_at(
     """
     if sex not in SEXES:
         raise InputError(f"sex = {sex!r} is unknown. {suggest(str(sex), SEXES)}")
-    pair = _state(solution, period, assets, *((state, 0) if sex == "women" else (0, state)))
-    return _each(_single, solution, (sex,), (period, pair), (assets,))
+    _check(solution, period, assets, *((state, 0) if sex == "women" else (0, state)))
+    return _each(_single, solution, (sex,), (period, state), (assets,))
 
 
 def _require(lower: Any, upper: Any, remedy: str, whole: bool = False, **given: Any) -> None:
@@ -94,15 +91,14 @@ def _require(lower: Any, upper: Any, remedy: str, whole: bool = False, **given: 
         )
 
 
-def _state(solution: Solution, period: Any, assets: Any, hers: Any, his: Any) -> Array:
-    """Check what couples and singles share, and return the position of the pair of states."""
+def _check(solution: Solution, period: Any, assets: Any, hers: Any, his: Any) -> None:
+    """Check what couples and singles share."""
     model = solution.model
     women, men = len(model.states("women")), len(model.states("men"))
     _require(0, model.periods - 1, "Periods count from 0.", whole=True, period=period)
     _require(0.0, model.asset_limit, "For more, solve with a larger asset_limit.", assets=assets)
     _require(0, women - 1, "Give a position among states('women').", whole=True, woman_state=hers)
     _require(0, men - 1, "Give a position among states('men').", whole=True, man_state=his)
-    return jnp.asarray(hers) * men + jnp.asarray(his)
 
 
 def _each(
@@ -120,57 +116,61 @@ def _each(
 def _batched(
     function: Callable[..., Any], solution: Solution, fixed: tuple, points: list[Array]
 ) -> dict[str, Array]:
-    return jax.vmap(lambda *point: function(solution, *fixed, *point))(*points)
+    solved = Solved(solution)
+
+    def one(period: Array, *point: Array) -> dict[str, Array]:
+        return function(solved, solved.world(period), *fixed, *(x[None] for x in point))
+
+    found = jax.vmap(one)(*points)
+    return {name: x if name == "choice_probability" else x.ravel() for name, x in found.items()}
 
 
-def _single(solution: Solution, sex: Sex, period: Array, state: Array, assets: Array) -> dict:
-    plan = single_spending(solution, sex, period, state, assets)
-    place = locate_fixed(asset_grid(solution.model), assets)
-    return {
-        "value": read_finite(
-            unpack(solution, "single_value"), period, SEXES.index(sex), state, place
-        ),
-        "private": plan.probability @ plan.private[0],
-        "public": plan.probability @ (plan.spending - plan.private[0]),
-        "spending": plan.probability @ plan.spending,
-        "savings": plan.probability @ plan.savings,
-        "choice_probability": plan.probability,
-    }
+def _plan(solved: Solved, world: World, status: str, at: Points) -> dict[str, Array]:
+    options = solved.options(world, world.houses[status], at)
+    names = ("woman.private", "man.private", "public", "spending", "savings")
+    found = {x.replace(".", "_"): options.mean(x) for x in names if x in options.values}
+    return found | {"choice_probability": options.probability}
+
+
+def _single(solved: Solved, world: World, sex: Sex, state: Array, assets: Array) -> dict:
+    house = world.single(PERSON[sex])
+    at = house.locate({f"{PERSON[sex]}.state": state, "assets": assets})
+    found = _plan(solved, world, house.status, at)
+    value = house.read(solved.now(world).values[house.status], at.places)
+    return {"value": value, "private": found.pop(f"{PERSON[sex]}_private"), **found}
 
 
 def _couple(
-    solution: Solution, period: Array, state: Array, power: Array, love: Array, assets: Array
+    solved: Solved, world: World, hers: Array, his: Array, power: Array, love: Array, assets: Array
 ) -> dict:
-    model, values = solution.model, [unpack(solution, x) for x in ("stay_value", "single_value")]
-    deal = renegotiate(model, values[0], values[1], period, state, power, love, assets)
-    powers = jnp.stack([power, deal.power])
-    plans = jax.vmap(lambda x: couple_spending(solution, period, state, x, love, assets))(powers)
-    chance, private = plans.probability[1], plans.private[1]
-    her_assets, his_assets = model.divide(assets, situation_at(model, state, None, period))
-    she = _single(solution, "women", period, state, her_assets)
-    he = _single(solution, "men", period, state, his_assets)
-    his_outside, her_outside = deal.outside_option
-    her_gain, his_gain = deal.surplus.at(powers)
-    married_or_not = {
-        "power": (deal.power, jnp.nan),
-        "woman_value": (her_outside + her_gain[1], her_outside),
-        "man_value": (his_outside + his_gain[1], his_outside),
-        "woman_private": (chance @ private[1], she["private"]),
-        "man_private": (chance @ private[0], he["private"]),
-        "public": (chance @ (plans.spending[1] - private.sum(0)), she["public"]),
-        "spending": (chance @ plans.spending[1], she["spending"]),
-        "savings": (chance @ plans.savings[1], she["savings"]),
-        "choice_probability": (chance, she["choice_probability"]),
-    }
+    house = world.houses["married"]
+    at = house.locate(
+        {"woman.state": hers, "man.state": his, "power": power, "love": love, "assets": assets}
+    )
+    decision, singles = solved.bargain(world, house, at)
+    surplus, (married, agreed, split) = (
+        decision.surplus,
+        outcome(decision.verdicts, power, jnp.argmax),
+    )
+    outcomes = {}
+    for person, share in zip(PERSONS, split, strict=True):
+        share = jnp.where(jnp.isnan(share), singles[person].values["assets"], share)
+        alone = singles[person] | world.single(person).locate({"assets": share})
+        outcomes = _plan(solved, world, f"single_{person}", alone) | outcomes
+    together = _plan(solved, world, "married", at | house.locate({"power": agreed}))
+    (her_outside, his_outside), (her_gain, his_gain) = decision.outside, surplus.at(power)
     return {
-        "woman_stay_value": her_outside + her_gain[0],
-        "man_stay_value": his_outside + his_gain[0],
-        "stay_spending": plans.probability[0] @ plans.spending[0],
+        "woman_stay_value": her_outside + her_gain,
+        "man_stay_value": his_outside + his_gain,
+        "stay_spending": _plan(solved, world, "married", at)["spending"],
         "woman_outside_option": her_outside,
         "man_outside_option": his_outside,
-        "power_low": deal.surplus.power_low[0],
-        "power_high": deal.surplus.power_high[0],
-        "margin": deal.surplus.equal_gains.margin[0],
-        "divorced": ~deal.married,
-        **{name: jnp.where(deal.married, *pair) for name, pair in married_or_not.items()},
+        "power_low": surplus.power_low,
+        "power_high": surplus.power_high,
+        "margin": surplus.equal_gains.margin,
+        "divorced": ~married,
+        "power": jnp.where(married, agreed, jnp.nan),
+        "woman_value": decision.value[0],
+        "man_value": decision.value[1],
+        **{name: jnp.where(married, x, outcomes[name]) for name, x in together.items()},
     }

@@ -8,30 +8,30 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
-from jaxmarriage.core import (
-    Constraint,
-    InputError,
-    Model,
-    Panel,
-    Preset,
-    Solution,
-    parameter,
-    setting,
-)
+from jaxmarriage.core import Constraint, InputError, Panel, Preset, Solution, parameter, setting
 from jaxmarriage.data.schema import SEXES, Sex
-from jaxmarriage.models.limited_commitment import bargaining, checks, environment, grids
-from jaxmarriage.models.limited_commitment.arrays import public_axes
-from jaxmarriage.models.limited_commitment.bargaining import Agreement, Surplus
-from jaxmarriage.models.limited_commitment.moments import MOMENT_AXES
+from jaxmarriage.family import Agreement, Group, Surplus, bargaining, checks
+from jaxmarriage.family.grid.world import Layout
+from jaxmarriage.family.model import LifeCycle
+from jaxmarriage.family.results import diagnostics
+from jaxmarriage.family.results.arrays import Record
+from jaxmarriage.family.results.simulation import simulate
+from jaxmarriage.family.solving import Life
+from jaxmarriage.models.limited_commitment import arrays
+from jaxmarriage.models.limited_commitment.declaration import Declaration
 from jaxmarriage.models.limited_commitment.presets import PRESETS
-from jaxmarriage.models.limited_commitment.simulation import simulate
-from jaxmarriage.models.limited_commitment.solution import solve
 from jaxmarriage.models.limited_commitment.spouse import Situation, Spouse
+
+_SETTINGS = {
+    "assets": "asset_limit",
+    "love": "love_limit, or leave it None to follow love_sd",
+    **{f"{name} nodes": f"{name}_nodes" for name in ("asset", "power", "love")},
+}
 
 Scalar = Float[Array, ""]
 
 
-class LimitedCommitment(Model):
+class LimitedCommitment(LifeCycle):
     """Saving, bargaining, divorce and remarriage over the life cycle.
 
     The model is that of Hallengreen, Jørgensen and Olesen (2024), "Household Bargaining with
@@ -91,6 +91,17 @@ class LimitedCommitment(Model):
         None, doc="Their first node; None is 1% of the lowest resources"
     )
 
+    unilateral: Scalar | None = parameter(
+        None,
+        lower=0.0,
+        upper=1.0,
+        formerly=None,
+        doc="1 for the rule of `commitment`, 0 for mutual consent; None is 1",
+    )
+    settlement: bool = setting(
+        False, formerly=False, doc="Whether consent can be bought with assets"
+    )
+
     def choices(self) -> Sequence[Any]:
         """The values of a discrete choice, such as hours: numbers, or tuples of numbers.
 
@@ -129,7 +140,16 @@ class LimitedCommitment(Model):
 
     def transition(self, sex: Sex, situation: Situation) -> Float[ArrayLike, " own"]:
         """The probability of each of `states(sex)` next period; by default it stays."""
-        return environment.own_state(self, sex, situation)
+        states = jnp.asarray(self.states(sex), float)
+        return (states == situation.state(sex)).reshape(len(states), -1).all(-1).astype(float)
+
+    def entrants(self) -> Sequence[Group] | None:
+        """Any starting population, in place of the one couple of `start_power` and the rest.
+
+        A group is "married" or "single_woman". Its states are "assets", "love", and the positions
+        "woman.state" and "man.state". The masses should sum to one.
+        """
+        return None
 
     def partner_states(self, sex: Sex, situation: Situation) -> Float[ArrayLike, " other"]:
         """The probability of each state of the partner whom a single of `sex` meets."""
@@ -155,10 +175,6 @@ class LimitedCommitment(Model):
             return bargaining.fixed(surplus, self.wedding_power)
         return surplus.equal_gains
 
-    def _own_utility(self) -> bool:
-        """Whether a subclass overrides `utility`, which may then depend on marital status."""
-        return type(self).utility is not LimitedCommitment.utility
-
     def spouse(self, sex: Sex) -> Spouse:
         """The tastes and income of that sex."""
         return self.woman if sex == "women" else self.man
@@ -180,9 +196,9 @@ class LimitedCommitment(Model):
         return {
             "period": range(self.periods),
             "sex": SEXES,
-            "power": grids.power_grid(self).tolist(),
+            "power": self.family().power().grid,
             "love_node": range(-(self.love_nodes // 2), self.love_nodes // 2 + 1),
-            "assets": grids.asset_grid(self).tolist(),
+            "assets": self.family().saving().labels,
             "spending_node": range(self.spending_nodes),
             "choice": named(self.choices()),
             "woman_state": named(self.states("women")),
@@ -190,10 +206,25 @@ class LimitedCommitment(Model):
         }
 
     def axes(self) -> dict[str, tuple[str, ...]]:
-        return {**MOMENT_AXES, **checks.DIAGNOSTIC_AXES, **public_axes(self)}
+        return arrays.public_axes(self)
 
     def constraints(self) -> dict[str, Constraint]:
-        return checks.constraints(self, extended=type(self) is not LimitedCommitment)
+        profile = 1.0 if self.meeting_profile is None else self.meeting_profile
+        meeting, reach = self.meeting_probability * profile, self.love_limit or jnp.inf
+        found = {
+            "meeting probabilities are at most one": Constraint(
+                holds=meeting <= 1,
+                remedy="Lower meeting_probability or meeting_profile.",
+                values={"meeting_probability × meeting_profile": meeting},
+            ),
+            "the first couples lie on the grids": Constraint(
+                holds=(self.start_assets <= self.asset_limit) & (abs(self.start_love) <= reach),
+                remedy="Raise asset_limit above start_assets, and love_limit above |start_love|.",
+                values={"start_assets": self.start_assets, "start_love": self.start_love},
+            ),
+        }
+        own_hooks = type(self) is not LimitedCommitment
+        return found | (checks.constraints(self.family()) if own_hooks else {})
 
     def normalisations(self) -> dict[str, str]:
         unused = {
@@ -214,6 +245,10 @@ class LimitedCommitment(Model):
         nodes = self.savings_nodes
         if nodes is not None and not (isinstance(nodes, int) and nodes >= 4):
             raise InputError(f"savings_nodes = {nodes!r} must be None or a whole number from 4.")
+        if self.settlement and self.unilateral is None:
+            raise InputError(
+                "settlement = True applies under mutual consent. Set unilateral=0 too."
+            )
         for name in ("woman", "man"):
             if not isinstance(getattr(self, name), Spouse):
                 raise InputError(f"{name} must be a Spouse, such as Spouse(income=0.7).")
@@ -222,14 +257,17 @@ class LimitedCommitment(Model):
             if not labels or len(set(labels)) < len(labels):
                 raise InputError(f"The values of {axis}, {labels}, must be distinct, and not none.")
 
-    def explain_failure(self, solution: Solution) -> str:
-        return checks.explain_failure(self, solution)
+    def family(self) -> Declaration:
+        return Declaration(self)
 
     def warnings(self, solution: Solution) -> list[str]:
-        return checks.warnings(self, solution)
+        return diagnostics.warnings(Layout(self.family()), solution.diagnostics, _SETTINGS)
 
-    def _solve(self, guess: None) -> Solution:
-        return solve(self)
+    def _publish(self, life: Life) -> Solution:
+        return arrays.publish(self, life)
+
+    def _record(self, solution: Solution) -> Record:
+        return arrays.record(self, solution)
 
     def _simulate(self, solution: Solution, key: PRNGKeyArray, n: int) -> Panel:
-        return simulate(solution, key, n)
+        return arrays.lives(self, simulate(solution, key, n))

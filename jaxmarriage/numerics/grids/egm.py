@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, ArrayLike, Bool, Float, PyTree
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
 from jaxmarriage.numerics.grids.envelope import SavingChoice, upper_envelope
 from jaxmarriage.numerics.grids.interpolation import (
@@ -70,13 +70,21 @@ class InverseMarginalUtility(NamedTuple):
         table = interpolate(-logs, jnp.log(consumption), -even)
         return cls(table, start, (nodes - 1) / span, falls & (marginal_utility > 0))
 
-    def __call__(self, marginal: Float[Array, "... q"]) -> Float[Array, "... q"]:
-        """Return the consumption at which marginal utility equals `marginal`."""
-        position = materialise((log(marginal) - self.start) * self.density)
-        bracket = locate_even(position, self.log_consumption.shape[-1])
-        return jnp.exp(
-            jnp.minimum(bracket.at_finite(self.log_consumption), _LARGEST_LOG_CONSUMPTION)
-        )
+    def __call__(
+        self, marginal: Float[Array, "... q"], row: Int[Array, "..."] | None = None
+    ) -> Float[Array, "... q"]:
+        """Return the consumption at which marginal utility equals `marginal`.
+
+        The table's rows broadcast against it, unless `row` picks one for each entry.
+        """
+        table, start, density = self.log_consumption, self.start, self.density
+        if row is not None:
+            table, start, density = table.ravel(), *(take(x.ravel(), row) for x in (start, density))
+        nodes = self.log_consumption.shape[-1]
+        bracket = locate_even(materialise((log(marginal) - start) * density), nodes)
+        if row is not None:
+            bracket = bracket._replace(below=bracket.below + row * nodes)
+        return jnp.exp(jnp.minimum(bracket.at_finite(table), _LARGEST_LOG_CONSUMPTION))
 
 
 def egm(

@@ -141,8 +141,15 @@ def _unbounded(weight: ArrayLike, value: Array) -> Array:
     return jnp.where(jnp.isfinite(value) | (weight == 0), 0.0, jax.lax.stop_gradient(value))
 
 
-Coordinate = Bracket | Int[ArrayLike, "..."]
-"""Places along one axis of a table: between nodes, or on them."""
+class Spread(NamedTuple):
+    """Positions that are shared among any number of nodes, with weights that sum to one."""
+
+    nodes: Int[Array, "... few"]
+    weights: Float[Array, "... few"]
+
+
+Coordinate = Bracket | Spread | Int[ArrayLike, "..."]
+"""Places along one axis of a table: between two nodes, among several, or on one."""
 
 
 def cell_indices(shape: Sequence[int]) -> tuple[Int[Array, "..."], ...]:
@@ -150,16 +157,18 @@ def cell_indices(shape: Sequence[int]) -> tuple[Int[Array, "..."], ...]:
     return jnp.indices(shape, dtype=jnp.int32, sparse=True)
 
 
-def _corners(shape: Sequence[int], places: Sequence[Coordinate]) -> list[tuple[Array, ArrayLike]]:
+def corners(shape: Sequence[int], places: Sequence[Coordinate]) -> list[tuple[Array, ArrayLike]]:
     """The flat index and the weight of each corner of the cells around some places."""
-    corners: list[tuple[Array, ArrayLike]] = [(jnp.zeros((), jnp.int32), 1.0)]
+    found: list[tuple[Array, ArrayLike]] = [(jnp.zeros((), jnp.int32), 1.0)]
     for size, place in zip(shape, places, strict=True):
         if isinstance(place, Bracket):
             sides = [(place.below, 1 - place.weight), (place.below + 1, place.weight)]
+        elif isinstance(place, Spread):
+            sides = [(place[0][..., k], place[1][..., k]) for k in range(place[0].shape[-1])]
         else:
             sides = [(jnp.asarray(place, jnp.int32), 1.0)]
-        corners = [(flat * size + i, share * w) for flat, share in corners for i, w in sides]
-    return corners
+        found = [(flat * size + i, share * w) for flat, share in found for i, w in sides]
+    return found
 
 
 def read(table: Float[Array, "..."], *places: Coordinate) -> Float[Array, "..."]:
@@ -167,14 +176,14 @@ def read(table: Float[Array, "..."], *places: Coordinate) -> Float[Array, "..."]
 
     Infinite nodes count as they do in `Bracket.at`.
     """
-    corners = ((w, take(table.ravel(), flat)) for flat, w in _corners(table.shape, places))
-    terms = [w * jnp.where(jnp.isfinite(x), x, 0.0) + _unbounded(w, x) for w, x in corners]
+    around = ((w, take(table.ravel(), flat)) for flat, w in corners(table.shape, places))
+    terms = [w * jnp.where(jnp.isfinite(x), x, 0.0) + _unbounded(w, x) for w, x in around]
     return jnp.asarray(sum(terms[1:], terms[0]))
 
 
 def read_finite(table: Float[Array, "..."], *places: Coordinate) -> Float[Array, "..."]:
     """`read`, but faster, for a table that is known to be finite."""
-    terms = [w * take(table.ravel(), flat) for flat, w in _corners(table.shape, places)]
+    terms = [w * take(table.ravel(), flat) for flat, w in corners(table.shape, places)]
     return jnp.asarray(sum(terms[1:], terms[0]))
 
 
@@ -183,7 +192,7 @@ def deposit(
 ) -> Float[Array, "..."]:
     """Add masses to a table, split between the surrounding nodes: the transpose of `read`."""
     total = table.ravel()
-    for flat, share in _corners(table.shape, places):
+    for flat, share in corners(table.shape, places):
         flat, part = jnp.broadcast_arrays(flat, mass * share)
         total = total.at[flat.ravel()].add(
             part.ravel(), mode="promise_in_bounds", wrap_negative_indices=False

@@ -1,0 +1,164 @@
+"""One kind of household: the axes of its arrays, and reading and adding between their nodes.
+
+Every array of a household has the axes (power, option, *states, assets). It has one entry along
+any that it does not depend on, so arrays combine by broadcasting. Values have the members first.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxmarriage.family.declare.lottery import Lottery
+from jaxmarriage.family.declare.states import Finite, State
+from jaxmarriage.family.grid.tabulate import along, sum_to, total
+from jaxmarriage.numerics.grids.interpolation import (
+    Bracket,
+    Coordinate,
+    Spread,
+    deposit,
+    locate_fixed,
+    read_finite,
+)
+
+Places = Mapping[str, Coordinate]
+OPTION = 1
+"""The position of the axis that runs over all combinations of the discrete choices."""
+
+
+class Points(NamedTuple):
+    """Households on the nodes or between them: each variable's value, and its place on its axis."""
+
+    values: dict[str, Array]
+    places: dict[str, Coordinate]
+
+    def __or__(self, other: "Points") -> "Points":
+        return Points(self.values | other.values, self.places | other.places)
+
+
+@dataclass(frozen=True)
+class Household:
+    """The people, states and choices of one status.
+
+    Attributes:
+        status: Its name.
+        members: "woman", "man" or both.
+        states: By full name. The last is "assets", which has one node if nobody saves.
+        choices: The values of each discrete choice.
+        power_grid: The nodes of power; None for a single or a fixed weight.
+    """
+
+    status: str
+    members: tuple[str, ...]
+    states: dict[str, State]
+    choices: dict[str, Finite]
+    power_grid: Float[np.ndarray, " power"] | None = None
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return ("power", "option", *self.states)
+
+    @property
+    def rank(self) -> int:
+        return len(self.axes)
+
+    @property
+    def options(self) -> int:
+        return math.prod(choice.size for choice in self.choices.values())
+
+    @property
+    def lasting(self) -> dict[str, State]:
+        """The states with which a period begins: all but passing shocks."""
+        return {name: state for name, state in self.states.items() if not state.passing}
+
+    def shape(self, *, choosing: bool = False) -> tuple[int, ...]:
+        """The size of each axis as a period begins, or with passing shocks and options too."""
+        sizes = (x.size if choosing or not x.passing else 1 for x in self.states.values())
+        powers = 1 if self.power_grid is None else len(self.power_grid)
+        return (powers, self.options if choosing else 1, *sizes)
+
+    def nodes(self, *, choosing: bool = False) -> Points:
+        """Every node of the states and of power, or of the passing shocks and choices too."""
+        found = Points({}, {})
+        grids = {x: state.nodes for x, state in (self.states if choosing else self.lasting).items()}
+        if self.power_grid is not None:
+            grids["power"] = jnp.asarray(self.power_grid)
+        for name, grid in grids.items():
+            axis = self.axes.index(name)
+            found.values[name] = along(grid, axis, self.rank)
+            found.places[name] = along(jnp.arange(len(grid), dtype=jnp.int32), axis, self.rank)
+        option = along(jnp.arange(self.options, dtype=jnp.int32), OPTION, self.rank)
+        return found | self.choosing(option) if choosing else found
+
+    def choosing(self, option: Array) -> Points:
+        """The choices that make up an option. The first varies slowest."""
+        found, stride = Points({}, {"option": option}), self.options
+        for name, choice in self.choices.items():
+            stride //= choice.size
+            found.places[name] = option // stride % choice.size
+            found.values[name] = choice.nodes[found.places[name]]
+        return found
+
+    def locate(self, values: Mapping[str, Any]) -> Points:
+        """The points at which states, and power, have these values or are drawn by lotteries."""
+        found = Points({}, {})
+        for name, value in values.items():
+            if isinstance(value, Lottery):
+                found.places[name] = self.states[name].spread(value)
+            elif name == "power":
+                found.values[name] = value
+                if self.power_grid is not None:
+                    found.places[name] = locate_fixed(self.power_grid, value)
+            else:
+                state = self.states[name]
+                place = found.places[name] = state.locate(value)
+                exact = isinstance(place, Bracket)
+                found.values[name] = value.astype(float) if exact else state.nodes[place]
+        return found
+
+    def coordinates(self, shape: tuple[int, ...], places: Places) -> list[Coordinate]:
+        return [places[x] if size > 1 else 0 for x, size in zip(self.axes, shape, strict=True)]
+
+    def read(self, table: Float[Array, "..."], places: Places) -> Float[Array, "..."]:
+        """Interpolate one of this household's arrays. An axis of members stays in front."""
+        rank = len(extent(places.values()))
+        coordinates = self.coordinates(table.shape[-self.rank :], places)
+        if table.ndim > self.rank:
+            coordinates.insert(0, along(jnp.arange(len(table), dtype=jnp.int32), 0, rank + 1))
+        found = read_finite(table, *coordinates)
+        return found.reshape((1,) * (rank - found.ndim) + found.shape)
+
+    def add(
+        self, table: Float[Array, "..."], mass: Float[Array, "..."], places: Places
+    ) -> Float[Array, "..."]:
+        """Add mass to one of this household's arrays: the transpose of `read`, kept on the grid."""
+        coordinates = [
+            x.clamped() if isinstance(x, Bracket) else x
+            for x in self.coordinates(table.shape, places)
+        ]
+        shape = np.broadcast_shapes(extent(coordinates), (1,) * mass.ndim)
+        mass = jnp.broadcast_to(mass, np.broadcast_shapes(shape, mass.shape))
+        return deposit(table, sum_to(mass, shape), *coordinates)
+
+    def beyond_assets(self, mass: Float[Array, "..."], places: Places) -> Float[Array, ""]:
+        """The mass that `add` stops at the top of the assets. Grid search only ever reaches it."""
+        place = places["assets"]
+        if not isinstance(place, Bracket):
+            return jnp.zeros(())
+        top = (place.below == self.states["assets"].size - 2) & (place.weight >= 1 - 1e-7)
+        return total(jnp.where(top, jax.lax.stop_gradient(mass), 0.0))
+
+
+def extent(places: Any) -> tuple[int, ...]:
+    """The shape over which some coordinates vary."""
+    shapes = [
+        jnp.shape(leaf)[: -1 if isinstance(place, Spread) else None]
+        for place in places
+        for leaf in jax.tree.leaves(place)
+    ]
+    return np.broadcast_shapes((), *shapes)

@@ -1,0 +1,1 @@
+"""From a solved life cycle to named arrays, look-ups, simulated lives and welfare."""

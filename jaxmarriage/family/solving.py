@@ -1,0 +1,152 @@
+"""A whole life cycle: tables, values, the market's equilibrium, reforms, mass and moments."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxmarriage.core import Status
+from jaxmarriage.family import size
+from jaxmarriage.family.backward import Period, solve_values, zeros
+from jaxmarriage.family.declare.home import SINGLE
+from jaxmarriage.family.declare.hooks import Hooks
+from jaxmarriage.family.declare.statistics import PEOPLE
+from jaxmarriage.family.forward import Cohort, follow
+from jaxmarriage.family.grid.world import Layout, World
+from jaxmarriage.family.regimes import Regimes
+from jaxmarriage.family.steps import meeting, tables
+from jaxmarriage.family.steps.entry import Entry
+from jaxmarriage.family.steps.parting import Mass
+from jaxmarriage.family.steps.tally import FLOWS, Observer
+from jaxmarriage.numerics.solvers.fixed_point import fixed_point
+
+
+class Life(NamedTuple):
+    """Everything that a solve finds, in the engine's own shapes.
+
+    Attributes:
+        world: The declaration in its first period.
+        status: How the solve ended.
+        tables: The tables of utility, for each version of the parameters.
+        periods: The values and laws of motion that people act on.
+        cohorts: For each sex that is followed, its cohort. With a market, both have the same.
+        moments: By name.
+        pools: For each belief, the singles that are expected; None without a market.
+    """
+
+    world: World
+    status: Status
+    tables: Any
+    periods: Period
+    cohorts: dict[str, Cohort]
+    moments: dict[str, Float[Array, "..."]]
+    pools: Mass | None
+
+
+def cold_start(regimes: Regimes) -> Mass | None:
+    """Half of each sex is single, evenly over its states; None if there can be no market."""
+    family = regimes.versions[0]
+    if type(family).market is Hooks.market:
+        return None
+    layout, start = Layout(family), {}
+    for status in (SINGLE[person] for person in layout.people):
+        shape = [1 if state.passing else state.size for state in layout.states[status].values()]
+        start[status] = jnp.full((*np.shape(regimes.schedules), 1, 1, *shape), 0.5 / np.prod(shape))
+    return start
+
+
+def solve_life(regimes: Regimes, guess: Mass | None, *, everyone: bool = False) -> Life:
+    """Solve under each belief in turn, and follow the cohort through what comes about.
+
+    Where no market clears, each sex has its own couples. A sex is then followed only if a moment
+    describes it, or for `everyone`.
+    """
+    world = World(regimes.versions[0])
+    size.require_room(world)
+    observer = Observer(world)
+    table, tabulated = regimes.each(tables.build)
+    market = meeting.search(world)
+    guess = None if market is None else guess or cold_start(regimes)
+    (periods, entry), pools, statuses = _each_belief(regimes, table, guess)
+
+    asked = {moment.person for moment in observer.moments.values()} or {world.people[0]}
+    apart = market is None and bool(periods.meetings)
+    passes = [(x,) for x in world.people if everyone or x in asked] if apart else [world.people]
+    cohorts = {}
+    for people in passes:
+        cohorts |= dict.fromkeys(people, follow(regimes, table, periods, entry, people, observer))
+    moments = {}
+    for name, moment in observer.moments.items():
+        cohort = cohorts[moment.person]
+        if moment.kind in FLOWS:
+            moments[name] = observer.flow(world, name, cohort.flows)
+        else:
+            moments[name] = observer.finish(name, cohort.sums[name])
+    moments |= {
+        f"entry_value_{sex}": entry.values[x] for sex, x in PEOPLE.items() if x in entry.values
+    }
+
+    # A NaN anywhere later in life reaches the first period's values, or the cohort's mass.
+    flows = next(iter(cohorts.values())).flows
+    reached = [x[0].sum() for x in periods.values.values()] + [
+        flows[x][-1] for x in world.houses if x in flows
+    ]
+    sound = jnp.isfinite(sum(reached)) & periods.solved.all()
+    for name in [name for name in flows if name.startswith("meeting ")]:
+        sound &= flows[name].max() <= 1 + 1e-9
+    status = Status.combine(tabulated if market is None else statuses)
+    status = replace(status, converged=status.converged & tabulated.converged.all() & sound)
+    return Life(world, status, table, periods, cohorts, moments, pools)
+
+
+def _each_belief(
+    regimes: Regimes, table: Any, guess: Mass | None
+) -> tuple[tuple[Period, Entry], Mass | None, Status]:
+    """From the period in which a belief arrives, people act on it; before that, on the last."""
+    world = World(regimes.versions[0])
+
+    def under(earlier: Any, belief: tuple) -> tuple[Any, tuple[Mass | None, Status]]:
+        schedule, known_from, start = belief
+
+        def acts(pools: Mass | None) -> tuple[Period, Entry]:
+            periods, entry = solve_values(regimes, table, schedule, pools)
+            if earlier is None:
+                return periods, entry
+            new = jnp.arange(len(schedule)) >= known_from
+
+            def latest(now: Array, before: Array) -> Array:
+                return jnp.where(new.reshape(-1, *[1] * (now.ndim - 1)), now, before)
+
+            entry = jax.tree.map(lambda *x: jnp.where(new[0], *x), entry, earlier[1])
+            return jax.tree.map(latest, periods, earlier[0]), entry
+
+        def arrivals(pools: Mass) -> Mass:
+            cohort = follow(regimes, table, *acts(pools), world.people)
+            return {status: cohort.arrivals[status] for status in pools}
+
+        market = meeting.search(world)
+        if market is None:
+            return acts(None), (None, Status.direct())
+        pools, status = fixed_point(
+            arrivals,
+            start,
+            tolerance=market.tolerance,
+            max_steps=market.max_steps,
+            mixing=market.mixing,
+            linear_solver="iterative",
+            stability="ignore",
+        )
+        return acts(pools), (pools, status)
+
+    beliefs = (jnp.asarray(regimes.schedules), jnp.asarray(regimes.known_from), guess)
+    first = jax.tree.map(lambda x: x[0], beliefs)
+    if len(beliefs[1]) == 1:
+        found, (pools, status) = under(None, first)
+        return found, jax.tree.map(lambda x: x[None], pools), status
+    shapes = jax.eval_shape(lambda: solve_values(regimes, table, first[0], first[2]))
+    blank = jax.tree.map(lambda x: zeros(regimes, x.shape).astype(x.dtype), shapes)
+    found, (pools, statuses) = jax.lax.scan(under, blank, beliefs)
+    return found, pools, statuses

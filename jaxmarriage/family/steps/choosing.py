@@ -1,0 +1,162 @@
+"""What households do once statuses are settled: their discrete choices and their spending."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.stats import norm
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxmarriage.core import InputError
+from jaxmarriage.family.declare.options import Logit, Probit
+from jaxmarriage.family.grid.household import OPTION, Household, Points
+from jaxmarriage.family.grid.tabulate import Values, along, sum_to, total
+from jaxmarriage.family.grid.world import World, expect
+from jaxmarriage.family.steps.allocation import Budget
+from jaxmarriage.family.steps.saving import Problem, save
+from jaxmarriage.family.steps.tables import Tables, added_utility, amounts_at, cash_on_offer
+from jaxmarriage.numerics.grids.interpolation import materialise
+
+
+class Plan(NamedTuple):
+    """What one kind of household does. With no taste shocks, only the best option is kept.
+
+    Attributes:
+        savings: End-of-period assets; None if nobody saves.
+        probability: The chance of each option, under taste shocks.
+        option: The best option, if there are several and no shocks.
+        marginal: The marginal value of savings, for Euler errors.
+    """
+
+    savings: Float[Array, "..."] | None = None
+    probability: Float[Array, "..."] | None = None
+    option: Int[Array, "..."] | None = None
+    marginal: Float[Array, "..."] | None = None
+
+
+class Planned(NamedTuple):
+    """Each status's plan and its members' values; the share of grids that folded; and success."""
+
+    plans: dict[str, Plan]
+    values: dict[str, Float[Array, "member ..."]]
+    folded: Float[Array, ""]
+    solved: Bool[Array, ""]
+
+
+def plan(world: World, tables: Tables | None, futures: dict[str, Array]) -> Planned:
+    """Maximise each household's weighted value, and give each member their own value of that."""
+    nodes = {x: world.nodes(house, choosing=True).values for x, house in world.houses.items()}
+    offers = {x: cash_on_offer(world, house, nodes[x]) for x, house in world.houses.items()}
+    weights = {x: nodes[x].get("power", jnp.ones((1,) * world.houses[x].rank)) for x in nodes}
+    saved, folded, solved = {}, jnp.zeros(()), jnp.array(True)
+    if tables is not None:
+        rows = {x: tables.rows(x, world.period) for x in nodes}
+        problems = {
+            x: Problem(futures[x][0], futures[x][-1], offers[x][0], weights[x], rows[x])
+            for x in nodes
+        }
+        saved = save(world, tables, problems)
+        folds = [x.folded for x in saved.values()]
+        folded = jnp.asarray(sum(map(total, folds))) / sum(x.size for x in folds)
+    plans, values = {}, {}
+    for status, house in world.houses.items():
+        cash, offered = offers[status]
+        if tables is None:
+            spent = world.dated(nodes[status] | {"spending": cash})
+            utility, _, found = Budget(world, house).direct(spent)
+            solved &= jnp.all(found if offered is None else found | ~offered)
+            value, kept = jnp.moveaxis(utility, -1, 0) + futures[status], Plan()
+        else:
+            own = saved[status]
+            value = jnp.stack([own.hers, own.his][: len(house.members)])
+            value += added_utility(world, house, tables, nodes[status])
+            kept = Plan(savings=own.savings, marginal=own.marginal)
+        value, plans[status] = _choose(world, house, value, weights[status], offered, kept)
+        value = sum_to(value * passing_chances(house), (len(value), *house.shape()))
+        values[status] = jnp.broadcast_to(value, (len(value), *house.shape()))
+    return Planned(plans, materialise(values), folded, solved)
+
+
+def passing_chances(house: Household) -> Float[Array, "..."] | float:
+    """The chance of each combination of passing shocks."""
+    chances = 1.0
+    for name, state in house.states.items():
+        if state.passing:
+            chances *= along(state.start().chances, house.axes.index(name), house.rank)
+    return chances
+
+
+def _choose(
+    world: World, house: Household, values: Array, weight: Array, offered: Array | None, kept: Plan
+) -> tuple[Float[Array, "member ..."], Plan]:
+    """Pick among the options by the weighted value."""
+    shape = house.shape(choosing=True)
+    values = jnp.broadcast_to(values, (len(values), *shape))
+    kept = jax.tree.map(lambda x: jnp.broadcast_to(x, shape), kept)
+    if house.options == 1:
+        return values, kept
+    values = values if offered is None else jnp.where(offered, values, 0.0)
+    joint = values[0] if len(values) == 1 else weight * values[0] + (1 - weight) * values[1]
+    known = world.weighted(house, house.nodes()).values
+    with world.blaming("taste_shocks", house.status):
+        shocks = world.ask("taste_shocks", house.status, known)
+        expect(shocks, Logit | Probit, "fm.Logit(scale), fm.Probit(scale) or None")
+        if isinstance(shocks, Probit) and house.options != 2:
+            raise InputError(f"Probit needs two options, not {house.options}. Use fm.Logit.")
+    if shocks is None:
+        best = materialise(_best(joint if offered is None else jnp.where(offered, joint, -jnp.inf)))
+        kept = jax.tree.map(lambda x: _pick(x, best), kept)
+        return jnp.stack([_pick(x, best) for x in values]), kept._replace(option=best)
+    chances, bonus = _shocked(joint, offered, shocks)
+    value = (chances * values).sum(OPTION + 1, keepdims=True) + bonus
+    return value, kept._replace(probability=chances)
+
+
+def _best(values: Array) -> Int[Array, "..."]:
+    """The first of the best options, or one that is NaN."""
+    return jnp.argmax(jax.lax.stop_gradient(values), OPTION, keepdims=True).astype(jnp.int32)
+
+
+def _pick(array: Array, option: Int[Array, "..."]) -> Array:
+    return jnp.take_along_axis(
+        array, option, OPTION, mode="promise_in_bounds", wrap_negative_indices=False
+    )
+
+
+def _shocked(values: Array, offered: Array | None, shocks: Logit | Probit) -> tuple[Array, Array]:
+    """The options' chances, and the expected shock. With a scale of zero, ties share."""
+    scale, offered = shocks.scale, jnp.ones(values.shape, bool) if offered is None else offered
+    offered = jnp.broadcast_to(offered, values.shape)
+    scaled = values / jnp.where(scale > 0, scale, 1.0)
+    if isinstance(shocks, Logit):
+        logs = jax.nn.log_softmax(jnp.where(offered, scaled, -jnp.inf), OPTION)
+        chances = jnp.exp(logs)
+        bonus = -(chances * jnp.where(offered, logs, 0.0)).sum(OPTION, keepdims=True)
+    else:
+        lead = jnp.where(
+            offered.all(OPTION, keepdims=True), scaled - scaled[:, ::-1], 80.0 * offered - 40
+        )
+        chances, bonus = norm.cdf(lead), norm.pdf(lead[:, :1])
+    masked = jnp.where(offered, values, -jnp.inf)
+    best = masked == masked.max(OPTION, keepdims=True)
+    return jnp.where(scale > 0, chances, best / best.sum(OPTION, keepdims=True)), scale * bonus
+
+
+def spent(
+    world: World, house: Household, tables: Tables | None, at: Points, savings: Array | None
+) -> dict[str, Array]:
+    """The variables of households that have chosen, with their money and their goods."""
+    cash = cash_on_offer(world, house, at.values)[0]
+    savings = jnp.zeros((1,) * cash.ndim) if savings is None else savings
+    values: Values = world.dated(at.values | {"spending": cash - savings})
+    if tables is None:
+        goods = Budget(world, house).direct(values)[1]
+    else:
+        shares = tables.shares_at(house, world.period, at.places, cash - savings)
+        goods = amounts_at(world, house, values, shares)
+    return {**values, **goods, "savings": savings, "resources": cash}
+
+
+def row_at(house: Household, rows: Int[Array, "..."], at: Points) -> Int[Array, "..."]:
+    """The row of the tables for households on the nodes."""
+    return rows[tuple(house.coordinates(rows.shape, at.places))]  # pyright: ignore[reportArgumentType]
