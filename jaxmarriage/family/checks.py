@@ -1,13 +1,13 @@
 """What the solver needs of a declaration's numbers, as joint conditions that name the place."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
-from jaxmarriage.core import Constraint
+from jaxmarriage.core import Constraint, compiled, is_traced
 from jaxmarriage.family import size
 from jaxmarriage.family.declare.home import PAIR, PERSONS, SINGLE, owned
 from jaxmarriage.family.declare.hooks import Hooks
@@ -24,6 +24,8 @@ from jaxmarriage.family.steps.tables import cash_on_offer
 from jaxmarriage.family.steps.tally import Observer
 
 _SUM = "The chances must be non-negative, and sum to one."
+# Conditions on up to this many nodes are tested together, in one kernel.
+_SMALL = 1000
 
 
 class Fault(NamedTuple):
@@ -36,10 +38,13 @@ class Fault(NamedTuple):
 
 
 def constraints(family: Hooks) -> dict[str, Constraint]:
-    """Every condition, at every age and node. Finding them also checks the hooks' forms."""
-    world, remedies = World(family), {}
-    size.require_room(world)
-    Observer(world)
+    """Every condition, at every age and node. Finding them also checks the hooks' forms.
+
+    Compiled code needs only their verdict, and gets them as one.
+    """
+    if is_traced(family):
+        return {"the declaration is sound": Constraint(compiled(_all_hold, family))}
+    world, remedies, found = World(family), {}, {}
 
     def at_age(period: Array) -> dict[str, Any]:
         now, found = World(family, period), {}
@@ -48,14 +53,31 @@ def constraints(family: Hooks) -> dict[str, Constraint]:
             found[fault.condition] = fault.where.any(), shown
         return found
 
-    found = {}
-    for name, (failed, quoted) in jax.vmap(at_age)(jnp.arange(len(world.ages))).items():
-        (remedy, order), first = remedies[name], jnp.argmax(failed)
-        found[name] = Constraint(~failed.any(), remedy, {x: quoted[x][first] for x in order})
     for fault in (*_state_faults(world), *_entry_faults(world)):
         quoted = _first(fault, None, {})
         found[fault.condition] = Constraint(~fault.where.any(), fault.remedy, quoted)
+    by_age = jax.device_get(jax.jit(jax.vmap(at_age))(jnp.arange(len(world.ages))))
+    for name, (remedy, order) in remedies.items():
+        failed, quoted = by_age[name]
+        found[name] = Constraint(
+            ~failed.any(), remedy, {x: quoted[x][failed.argmax()] for x in order}
+        )
     return found
+
+
+def _all_hold(family: Hooks) -> Bool[Array, ""]:
+    world = World(family)
+    size.require_room(world)
+    Observer(world)
+
+    def failures(faults: Iterable[Fault]) -> Bool[Array, " place"]:
+        return jnp.concatenate(
+            [(x.where.any() if x.where.size > _SMALL else x.where).ravel() for x in faults]
+        )
+
+    periods = jnp.arange(len(world.ages))
+    by_age = jax.vmap(lambda t: failures(x for x, _ in _faults(World(family, t))))(periods)
+    return ~jnp.append(by_age, failures((*_state_faults(world), *_entry_faults(world)))).any()
 
 
 def _first(fault: Fault, world: World | None, values: Values) -> dict[str, Array]:

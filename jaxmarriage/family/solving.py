@@ -70,14 +70,14 @@ def solve_life(regimes: Regimes, guess: Mass | None, *, everyone: bool = False) 
     table, tabulated = regimes.each(tables.build)
     market = meeting.search(world)
     guess = None if market is None else guess or cold_start(regimes)
-    (periods, entry), pools, statuses = _each_belief(regimes, table, guess)
+    (periods, entry, cohort), pools, statuses = _each_belief(regimes, table, guess, observer)
 
     asked = {moment.person for moment in observer.moments.values()} or {world.people[0]}
-    apart = market is None and bool(periods.meetings)
-    passes = [(x,) for x in world.people if everyone or x in asked] if apart else [world.people]
+    passes = [(x,) for x in world.people if everyone or x in asked]
     cohorts = {}
-    for people in passes:
-        cohorts |= dict.fromkeys(people, follow(regimes, table, periods, entry, people, observer))
+    for people in passes if market is None and periods.meetings else [world.people]:
+        followed = cohort or follow(regimes, table, periods, entry, people, observer)
+        cohorts |= dict.fromkeys(people, followed)
     moments = {}
     for name, moment in observer.moments.items():
         cohort = cohorts[moment.person]
@@ -103,50 +103,58 @@ def solve_life(regimes: Regimes, guess: Mass | None, *, everyone: bool = False) 
 
 
 def _each_belief(
-    regimes: Regimes, table: Any, guess: Mass | None
-) -> tuple[tuple[Period, Entry], Mass | None, Status]:
-    """From the period in which a belief arrives, people act on it; before that, on the last."""
+    regimes: Regimes, table: Any, guess: Mass | None, observer: Observer
+) -> tuple[tuple[Period, Entry, Cohort | None], Mass | None, Status]:
+    """From the period in which a belief arrives, people act on it; before that, on the last.
+
+    With a market, the equilibrium also gives the cohort.
+    """
     world = World(regimes.versions[0])
+    market = meeting.search(world)
 
-    def under(earlier: Any, belief: tuple) -> tuple[Any, tuple[Mass | None, Status]]:
-        schedule, known_from, start = belief
-
-        def acts(pools: Mass | None) -> tuple[Period, Entry]:
-            periods, entry = solve_values(regimes, table, schedule, pools)
-            if earlier is None:
-                return periods, entry
+    def outcome(earlier: Any, schedule: Array, known_from: Array, pools: Mass | None) -> tuple:
+        periods, entry = solve_values(regimes, table, schedule, pools)
+        if earlier is not None:
             new = jnp.arange(len(schedule)) >= known_from
 
             def latest(now: Array, before: Array) -> Array:
                 return jnp.where(new.reshape(-1, *[1] * (now.ndim - 1)), now, before)
 
             entry = jax.tree.map(lambda *x: jnp.where(new[0], *x), entry, earlier[1])
-            return jax.tree.map(latest, periods, earlier[0]), entry
-
-        def arrivals(pools: Mass) -> Mass:
-            cohort = follow(regimes, table, *acts(pools), world.people)
-            return {status: cohort.arrivals[status] for status in pools}
-
-        market = meeting.search(world)
+            periods = jax.tree.map(latest, periods, earlier[0])
         if market is None:
-            return acts(None), (None, Status.direct())
-        pools, status = fixed_point(
+            return periods, entry, None
+        return periods, entry, follow(regimes, table, periods, entry, world.people, observer)
+
+    def under(earlier: Any, belief: tuple) -> tuple[Any, tuple[Mass | None, Status]]:
+        *timing, start = belief
+        if market is None:
+            return outcome(earlier, *timing, None), (None, Status.direct())
+
+        def arrivals(pools: Mass, carry: Array) -> tuple:
+            found = outcome(earlier, *timing, pools)
+            return {status: found[2].arrivals[status] for status in pools}, found, carry
+
+        # With a carry, the results are kept from the last pass, which is then compiled only once.
+        pools, status, found, _ = fixed_point(
             arrivals,
             start,
             tolerance=market.tolerance,
             max_steps=market.max_steps,
             mixing=market.mixing,
             linear_solver="iterative",
+            has_aux=True,
+            carry=jnp.zeros(()),
             stability="ignore",
         )
-        return acts(pools), (pools, status)
+        return found, (pools, status)
 
     beliefs = (jnp.asarray(regimes.schedules), jnp.asarray(regimes.known_from), guess)
     first = jax.tree.map(lambda x: x[0], beliefs)
     if len(beliefs[1]) == 1:
         found, (pools, status) = under(None, first)
         return found, jax.tree.map(lambda x: x[None], pools), status
-    shapes = jax.eval_shape(lambda: solve_values(regimes, table, first[0], first[2]))
+    shapes = jax.eval_shape(outcome, None, *first)
     blank = jax.tree.map(lambda x: zeros(regimes, x.shape).astype(x.dtype), shapes)
     found, (pools, statuses) = jax.lax.scan(under, blank, beliefs)
     return found, pools, statuses

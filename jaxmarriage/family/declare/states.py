@@ -17,8 +17,11 @@ from jaxmarriage.core import InputError, suggest
 from jaxmarriage.family.declare.lottery import Lottery, as_lottery
 from jaxmarriage.numerics.grids.interpolation import Bracket, Spread, locate, locate_fixed
 from jaxmarriage.numerics.grids.quadrature import gauss_hermite, tauchen
+from jaxmarriage.numerics.special.elementary import short_sum
 
 KEEPERS = ("woman", "man", "both", "nobody")
+# Up to this many nodes or outcomes are taken one by one, which makes a single kernel.
+_FEW = 8
 
 
 def whole(name: str, value: Any, least: int) -> int:
@@ -79,7 +82,15 @@ class State:
         return None
 
     def nearest(self, value: Shaped[Array, "..."]) -> Int[Array, "..."]:
-        return jnp.argmin(abs(1.0 * value[..., None] - self.nodes), -1).astype(jnp.int32)
+        """The position of the nearest node."""
+        nodes = self.nodes
+        found, gap = jnp.zeros(value.shape, jnp.int32), abs(1.0 * value - nodes[0])
+        if self.size > _FEW:
+            return jnp.argmin(abs(1.0 * value[..., None] - nodes), -1).astype(jnp.int32)
+        for position in range(1, self.size):
+            other = abs(1.0 * value - nodes[position])
+            found, gap = jnp.where(other < gap, position, found), jnp.minimum(other, gap)
+        return found
 
     def locate(self, value: Shaped[Array, "..."]) -> Bracket | Int[Array, "..."]:
         """Where a value lies."""
@@ -101,7 +112,8 @@ class State:
     def chances(self, lottery: Lottery) -> Float[Array, "... node"]:
         """The chance of each node."""
         nodes, weights = self.spread(lottery)
-        return (weights[..., None] * (nodes[..., None] == jnp.arange(self.size))).sum(-2)
+        landed = weights[..., None] * (nodes[..., None] == np.arange(self.size))
+        return short_sum(jnp.moveaxis(landed, -2, 0))
 
 
 class Finite(State):

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from jaxmarriage.family.declare.lottery import Lottery
 from jaxmarriage.family.declare.states import Finite, State
@@ -24,9 +24,27 @@ from jaxmarriage.numerics.grids.interpolation import (
     deposit,
     locate_fixed,
     read_finite,
+    take,
 )
 
-Places = Mapping[str, Coordinate]
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Every:
+    """Each node in turn, along one of `rank` axes. Such places need no look-up, only a view."""
+
+    size: int
+    axis: int
+    rank: int
+
+    @property
+    def index(self) -> Int[np.ndarray, "..."]:
+        shape = [self.size if axis == self.axis else 1 for axis in range(self.rank)]
+        return np.arange(self.size, dtype=np.int32).reshape(shape)
+
+
+Place = Coordinate | Every
+Places = Mapping[str, Place]
 OPTION = 1
 """The position of the axis that runs over all combinations of the discrete choices."""
 
@@ -35,7 +53,7 @@ class Points(NamedTuple):
     """Households on the nodes or between them: each variable's value, and its place on its axis."""
 
     values: dict[str, Array]
-    places: dict[str, Coordinate]
+    places: dict[str, Place]
 
     def __or__(self, other: "Points") -> "Points":
         return Points(self.values | other.values, self.places | other.places)
@@ -91,17 +109,21 @@ class Household:
         for name, grid in grids.items():
             axis = self.axes.index(name)
             found.values[name] = along(grid, axis, self.rank)
-            found.places[name] = along(jnp.arange(len(grid), dtype=jnp.int32), axis, self.rank)
-        option = along(jnp.arange(self.options, dtype=jnp.int32), OPTION, self.rank)
-        return found | self.choosing(option) if choosing else found
+            found.places[name] = Every(len(grid), axis, self.rank)
+        return found | self.choosing(Every(self.options, OPTION, self.rank)) if choosing else found
 
-    def choosing(self, option: Array) -> Points:
+    def choosing(self, option: Int[Array, "..."] | Every) -> Points:
         """The choices that make up an option. The first varies slowest."""
         found, stride = Points({}, {"option": option}), self.options
+        index = option.index if isinstance(option, Every) else option
         for name, choice in self.choices.items():
             stride //= choice.size
-            found.places[name] = option // stride % choice.size
-            found.values[name] = choice.nodes[found.places[name]]
+            by_option = choice.nodes[np.arange(self.options) // stride % choice.size]
+            found.values[name] = (
+                by_option.reshape(index.shape)
+                if isinstance(option, Every)
+                else take(by_option, option)
+            )
         return found
 
     def locate(self, values: Mapping[str, Any]) -> Points:
@@ -122,15 +144,31 @@ class Household:
         return found
 
     def coordinates(self, shape: tuple[int, ...], places: Places) -> list[Coordinate]:
-        return [places[x] if size > 1 else 0 for x, size in zip(self.axes, shape, strict=True)]
+        """The coordinate on each axis of an array of this shape."""
+        found = [places[x] if size > 1 else 0 for x, size in zip(self.axes, shape, strict=True)]
+        return [x.index if isinstance(x, Every) else x for x in found]
+
+    def _view(self, shape: tuple[int, ...], places: Places) -> list[Every] | None:
+        """The places on the long axes of an array, if they merely rearrange it."""
+        found = [places[x] for x, size in zip(self.axes, shape, strict=True) if size > 1]
+        plain = [x for x in found if isinstance(x, Every)]
+        return plain if len({x.axis for x in plain}) == len(found) else None
 
     def read(self, table: Float[Array, "..."], places: Places) -> Float[Array, "..."]:
         """Interpolate one of this household's arrays. An axis of members stays in front."""
-        rank = len(extent(places.values()))
-        coordinates = self.coordinates(table.shape[-self.rank :], places)
-        if table.ndim > self.rank:
-            coordinates.insert(0, along(jnp.arange(len(table), dtype=jnp.int32), 0, rank + 1))
-        found = read_finite(table, *coordinates)
+        rank, lead, shape = (
+            len(extent(places.values())),
+            table.shape[: -self.rank],
+            table.shape[-self.rank :],
+        )
+        if (view := self._view(shape, places)) is not None:
+            order = np.argsort([x.axis for x in view]).astype(int) + len(lead)
+            table = table.reshape(*lead, *(x.size for x in view)).transpose(
+                *range(len(lead)), *order
+            )
+            return table.reshape(*lead, *np.broadcast_shapes((1,) * rank, extent(view)))
+        members = [Every(size, 0, rank + 1).index for size in lead]
+        found = read_finite(table, *members, *self.coordinates(shape, places))
         return found.reshape((1,) * (rank - found.ndim) + found.shape)
 
     def add(
@@ -142,8 +180,11 @@ class Household:
             for x in self.coordinates(table.shape, places)
         ]
         shape = np.broadcast_shapes(extent(coordinates), (1,) * mass.ndim)
-        mass = jnp.broadcast_to(mass, np.broadcast_shapes(shape, mass.shape))
-        return deposit(table, sum_to(mass, shape), *coordinates)
+        mass = sum_to(jnp.broadcast_to(mass, np.broadcast_shapes(shape, mass.shape)), shape)
+        if (view := self._view(table.shape, places)) is None:
+            return deposit(table, mass, *coordinates)
+        order = np.argsort(np.argsort([x.axis for x in view]))
+        return table + mass.squeeze().transpose(order.tolist()).reshape(table.shape)
 
     def beyond_assets(self, mass: Float[Array, "..."], places: Places) -> Float[Array, ""]:
         """The mass that `add` stops at the top of the assets. Grid search only ever reaches it."""
@@ -159,6 +200,6 @@ def extent(places: Any) -> tuple[int, ...]:
     shapes = [
         jnp.shape(leaf)[: -1 if isinstance(place, Spread) else None]
         for place in places
-        for leaf in jax.tree.leaves(place)
+        for leaf in jax.tree.leaves(place.index if isinstance(place, Every) else place)
     ]
     return np.broadcast_shapes((), *shapes)

@@ -15,13 +15,13 @@ from jaxmarriage.family.declare import rules
 from jaxmarriage.family.declare.home import MAN, PAIR, PERSONS, SINGLE, WOMAN, owned
 from jaxmarriage.family.declare.lottery import Lottery, as_lottery
 from jaxmarriage.family.declare.options import SAME, Partner, Search
-from jaxmarriage.family.grid.household import Places, Points
+from jaxmarriage.family.grid.household import Every, Places, Points
 from jaxmarriage.family.grid.tabulate import Values, along, peek, tabulate, total
 from jaxmarriage.family.grid.world import World, checked_outcomes, expect, scalar
 from jaxmarriage.family.steps import inheritance
 from jaxmarriage.family.steps.deciding import Cells, Decision, Verdict, decide, smooth_state
 from jaxmarriage.family.steps.parting import Mass, along_power
-from jaxmarriage.numerics.grids.interpolation import locate_fixed, materialise, take
+from jaxmarriage.numerics.grids.interpolation import locate_fixed, materialise
 
 OTHER = {WOMAN: MAN, MAN: WOMAN}
 # A pool with less mass than this counts as empty.
@@ -169,8 +169,8 @@ def grid(world: World, person: str) -> tuple[dict[str, Points], Points, Array, A
     axes = ["power", *sorted(named | set(new), key=lambda x: (bare(x) == "assets", x in new, x))]
 
     def on_axis(name: str, axis: str, nodes: Array) -> Points:
-        index = jnp.arange(len(nodes), dtype=jnp.int32)
-        return Points(*({name: along(x, axes.index(axis), len(axes))} for x in (nodes, index)))
+        where = axes.index(axis), len(axes)
+        return Points({name: along(nodes, *where)}, {name: Every(len(nodes), *where)})
 
     own, theirs, drawn = Points({}, {}), Points({}, {}), Points({}, {})
     for name, state in world.single(person).lasting.items():
@@ -205,12 +205,15 @@ def _match_on_grid(
     house, pair = world.houses[world.unions[0]], as_pair(singles)
     given, chances, cells = inheritance.given_to_couple(world, pair), 1.0, None
     for name, place in drawn.places.items():
-        state, index = house.states[name], jnp.asarray(place)
+        assert isinstance(place, Every)
+        state = house.states[name]
         lottery = as_lottery(given[name]) if name in given else state.start()
-        chances *= take(state.chances(lottery), index[..., None])[..., 0]
+        by_node = state.chances(lottery)
+        by_node = by_node.reshape((1,) * (place.rank + 1 - by_node.ndim) + by_node.shape)
+        chances *= jnp.swapaxes(by_node, place.axis, -1)[..., 0]
         if name == smooth_state(house):
             width = state.cell_width(first=True)  # pyright: ignore[reportAttributeAccessIssue]
-            cells = Cells(index.shape.index(state.size), width)
+            cells = Cells(place.axis, width)
     decision, couple = match(world, values, singles, drawn, given, cells)
     return decision, couple, chances, search(world, pair.values)
 
@@ -226,9 +229,8 @@ def match(
     """Whether two who have met join, with each one's gain; and the couple that they would be."""
     house, pair = world.houses[world.unions[0]], as_pair(singles)
     couple = world.weighted(house, inheritance.after_joining(world, pair, given) | drawn)
-    couple = couple._replace(
-        places=couple.places | materialise({"assets": couple.places["assets"]})
-    )
+    if world.saving is not None:
+        couple.places["assets"] = materialise(couple.places["assets"])
     alone = [world.single(x).read(values[SINGLE[x]][0], singles[x].places) for x in PERSONS]
     alone = materialise(jnp.stack(jnp.broadcast_arrays(*alone)))
     gains = materialise(along_power(house, values[house.status], couple) - alone)

@@ -13,8 +13,8 @@ from jaxmarriage.family.declare import rules
 from jaxmarriage.family.declare.bargaining import Agreement, Surplus
 from jaxmarriage.family.declare.home import PERSONS, SINGLE
 from jaxmarriage.family.declare.lottery import Lottery
-from jaxmarriage.family.grid.household import Household, Places, Points
-from jaxmarriage.family.grid.tabulate import along, tabulate, total
+from jaxmarriage.family.grid.household import Every, Household, Places, Points
+from jaxmarriage.family.grid.tabulate import tabulate, total
 from jaxmarriage.family.grid.world import World, expect, known
 from jaxmarriage.family.steps.deciding import Cells, Decision, Values, Verdict, decide, smooth_state
 from jaxmarriage.family.steps.inheritance import after_parting
@@ -40,7 +40,7 @@ def cells_of(house: Household) -> Cells | None:
 def along_power(house: Household, table: Values, at: Points) -> Values:
     """A couple's values at some points, for every node of power."""
     rank = at.values["assets"].ndim
-    return house.read(table, {**at.places, "power": along(jnp.arange(table.shape[1]), 0, rank)})
+    return house.read(table, {**at.places, "power": Every(table.shape[1], 0, rank)})
 
 
 def consider_moves(

@@ -161,6 +161,8 @@ def corners(shape: Sequence[int], places: Sequence[Coordinate]) -> list[tuple[Ar
     """The flat index and the weight of each corner of the cells around some places."""
     found: list[tuple[Array, ArrayLike]] = [(jnp.zeros((), jnp.int32), 1.0)]
     for size, place in zip(shape, places, strict=True):
+        if size == 1 and isinstance(place, int):
+            continue
         if isinstance(place, Bracket):
             sides = [(place.below, 1 - place.weight), (place.below + 1, place.weight)]
         elif isinstance(place, Spread):
