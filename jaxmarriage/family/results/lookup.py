@@ -1,13 +1,13 @@
 """Questions to a solved model: what does this household, anywhere on the grids, get and do?"""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxmarriage.core import InputError, Solution, is_traced, suggest
 from jaxmarriage.family.declare import bargaining
@@ -49,6 +49,22 @@ class Solved:
 
     def now(self, world: World) -> Record:
         return jax.tree.map(lambda x: x[world.period], self.record)
+
+    def each(self, function: Callable[..., Any], periods: Int[Array, " point"], *columns: Any) -> Any:
+        """`function(world, *point)` at some points. Periods take turns, so that none is copied."""
+
+        def in_period(period: Array) -> Any:
+            world = self.world(period)
+            return jax.vmap(lambda *point: function(world, *point))(*columns)
+
+        def step(found: Any, period: Array) -> tuple[Any, None]:
+            here = periods == period
+            new = jax.lax.cond(here.any(), asked, lambda _: found, period)
+            return jax.tree.map(lambda x, y: jnp.where(here, x.T, y.T).T, new, found), None
+
+        asked, every = jax.jit(in_period), jnp.arange(len(self.regimes.actual))
+        blank = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), jax.eval_shape(asked, every[0]))
+        return jax.lax.scan(step, blank, every)[0]
 
     def bargain(
         self, world: World, house: Household, at: Points
@@ -170,8 +186,7 @@ def _require(holds: np.ndarray, name: str, value: Any, what: str) -> None:
 def _each(solution: Solution, status: str, periods: Array, states: dict[str, Array]) -> dict:
     solved = Solved(solution)
 
-    def one(period: Array, scalars: dict[str, Array]) -> dict[str, Array]:
-        world = solved.world(period)
+    def one(world: World, scalars: dict[str, Array]) -> dict[str, Array]:
         house = world.houses[status]
         at = world.weighted(house, house.locate({name: x[None] for name, x in scalars.items()}))
         options = solved.options(world, house, at)
@@ -189,7 +204,7 @@ def _each(solution: Solution, status: str, periods: Array, states: dict[str, Arr
             "choice_probability": options.probability
         }
 
-    return jax.vmap(one)(periods, states)
+    return solved.each(one, periods, states)
 
 
 def _bargain(house: Household, at: Points, decision: Decision) -> dict[str, Array]:

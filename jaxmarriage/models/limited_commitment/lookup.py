@@ -118,10 +118,10 @@ def _batched(
 ) -> dict[str, Array]:
     solved = Solved(solution)
 
-    def one(period: Array, *point: Array) -> dict[str, Array]:
-        return function(solved, solved.world(period), *fixed, *(x[None] for x in point))
+    def one(world: World, *point: Array) -> dict[str, Array]:
+        return function(solved, world, *fixed, *(x[None] for x in point))
 
-    found = jax.vmap(one)(*points)
+    found = solved.each(one, *points)
     return {name: x if name == "choice_probability" else x.ravel() for name, x in found.items()}
 
 
