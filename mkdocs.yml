@@ -44,7 +44,8 @@ nav:
   - Start:
       - index.md
       - Tutorial: tutorial.md
-      - Your own model: own-model.md
+      - Your own family model: family.md
+      - Any other model: own-model.md
       - When it does not converge: convergence.md
   - Models:
       - Continuous time: models/continuous-time.md
@@ -55,6 +56,7 @@ nav:
       - Limited commitment:
           - The model: models/limited-commitment.md
           - Extensions: models/limited-commitment-extensions.md
+      - Two earners: models/two-earners.md
       - Search and matching: models/search-matching.md
       - Dynamic matching: models/dynamic-matching.md
       - Replication: replication.md
@@ -69,8 +71,10 @@ nav:
       - GPUs and clusters: clusters.md
       - Endogenous grids: numerics-egm.md
   - Reference:
+      - Ingredients of a family model: family-reference.md
       - API:
           - Models and solvers: api/core.md
+          - Family models: api/family.md
           - Built-in models: api/models.md
           - Estimation: api/estimation.md
           - Data and reports: api/data.md

@@ -78,7 +78,7 @@ def pytest_runtest_teardown(item, nextitem):
     """
     maps = Path("/proc/self/maps")
     crowded = (
-        item.get_closest_marker("optimised")
+        (item.get_closest_marker("optimised") or room(item) == "family")
         and maps.exists()
         and maps.read_bytes().count(b"\n") > 40_000
     )

@@ -47,16 +47,6 @@ _BY_SEX = {
     "sigma_K": "capital_sd",
     "K0_": "start_capital",
 }
-_MEANS = {
-    "divorced": "divorces",
-    "women_K": "women_capital",
-    "couples_hours_w": "wives_hours",
-    "couples_hours_m": "husbands_hours",
-    "couples_home_w": "wives_housework",
-    "couples_home_m": "husbands_housework",
-    "couples_assets": "couples_savings",
-    "singles_assets": "singles_savings",
-}
 _AT_COUPLES = {
     "stay_value_w": "woman.value",
     "stay_value_m": "man.value",
@@ -69,9 +59,10 @@ _AT_COUPLES = {
     "nash_power": "nash_power",
 }
 # The grids that the tolerances suit. The cases are short, so capital and assets stay small.
-_GRIDS = {"power_nodes": 41, "love_nodes": 31, "asset_nodes": 40, "asset_limit": 200.0}
+_GRIDS = {"power_nodes": 41, "love_nodes": 25, "asset_nodes": 56, "asset_limit": 160.0}
 _CAPITAL_STEP = 0.3
 _LOVE_TRIALS = 801
+_WOMEN = 200_000
 
 
 def matches(reference: Reference) -> bool:
@@ -135,11 +126,29 @@ def _couples(solution: jm.Solution, rows: np.ndarray, hours: np.ndarray) -> dict
     }
 
 
+def _means(solution: jm.Solution, hours: np.ndarray) -> dict[str, np.ndarray]:
+    """The file's means are of lives that choose their hours between the nodes, so ours are too."""
+    model, lives = solution.model, solution.model.simulate(0, _WOMEN)
+    married, found = np.asarray(lives["married"]), {}
+    work = {x: hours[np.nan_to_num(lives[f"{x}.work"]).astype(int)] for x in ("woman", "man")}
+    columns = {"spending": lives["spending"], "assets": lives["savings"]}
+    for name, column in (columns | {"hours": work["woman"]}).items():
+        found[f"singles_{name}"] = np.mean(np.asarray(column), 0, where=~married)
+    columns |= {"power": lives["power"], "love": lives["love"]}
+    for suffix, person in (("w", "woman"), ("m", "man")):
+        columns |= {f"hours_{suffix}": work[person], f"home_{suffix}": lives[f"{person}.housework"]}
+    found |= {f"couples_{x}": np.mean(np.asarray(y), 0, where=married) for x, y in columns.items()}
+    built = (1 - model.depreciation) * lives["woman.capital"] + model.learning * work[
+        "woman"
+    ] / model.time
+    exact = {"married": solution["married"], "divorced": solution["divorces"]}
+    return found | exact | {"women_K": np.minimum(built, model.capital_max).mean(0)}
+
+
 def _compare(entry: dict[str, Any]) -> Iterator[Comparison]:
     given = entry["parameters"]
     solution, hours = _model(given).solve(), np.array(given["hours"], float)
-    found = solution.moments()
-    found |= {name: found[own] for name, own in _MEANS.items()}
+    found = _means(solution, hours)
     found |= _singles(solution, np.array(given["single_states"], float), hours)
     found |= _couples(solution, np.array(given["couple_states"], float), hours)
     for name, expected in entry["expected"].items():

@@ -20,7 +20,7 @@ from jaxmarriage.family.steps.choosing import Plan
 from jaxmarriage.family.steps.tally import groupings
 
 _VALUES = ("value", "value_together", "entry_value")
-_PLANS = ("savings", "choice_probability", "choice")
+_PLANS = ("savings", "choice_probability", "choice", "second_choice", "lead", "second_savings")
 _BARGAINS = ("power_low", "power_high", "margin")
 _MASSES = ("mass", "arrivals")
 

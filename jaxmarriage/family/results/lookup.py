@@ -50,7 +50,9 @@ class Solved:
     def now(self, world: World) -> Record:
         return jax.tree.map(lambda x: x[world.period], self.record)
 
-    def each(self, function: Callable[..., Any], periods: Int[Array, " point"], *columns: Any) -> Any:
+    def each(
+        self, function: Callable[..., Any], periods: Int[Array, " point"], *columns: Any
+    ) -> Any:
         """`function(world, *point)` at some points. Periods take turns, so that none is copied."""
 
         def in_period(period: Array) -> Any:
@@ -75,7 +77,7 @@ class Solved:
         return parting.consider_parting(world, house, together, now.values, at)
 
     def options(self, world: World, house: Household, at: Points) -> Options:
-        """What a household does. Between nodes that choose differently, it draws lots."""
+        """What a household does."""
         plan, option = (
             self.now(world).plans[house.status],
             jnp.arange(house.options, dtype=jnp.int32),
@@ -83,18 +85,7 @@ class Solved:
         at = at | house.choosing(option)
         chances, savings = jnp.ones(1), None
         if plan.option is not None:
-            places = house.coordinates(plan.option.shape, at.places)
-            around = corners(
-                plan.option.shape, [x.clamped() if isinstance(x, Bracket) else x for x in places]
-            )
-            node, weight = (
-                jnp.stack([jnp.reshape(x, 1) for x in part]) for part in zip(*around, strict=True)
-            )
-            weight = weight * (take(plan.option.ravel(), node) == option)
-            chances = weight.sum(0)
-            if plan.savings is not None:
-                saved = (weight * take(plan.savings.ravel(), node)).sum(0)
-                savings = saved / jnp.where(chances > 0, chances, 1.0)
+            chances, savings = _best_between_nodes(house, plan, at, option)
         else:
             if plan.probability is not None:
                 chances = jnp.maximum(house.read(plan.probability, at.places), 0.0)
@@ -102,11 +93,40 @@ class Solved:
         cash, offered = tables.cash_on_offer(world, house, at.values)
         if offered is not None:
             chances = jnp.where(offered, chances + 1e-200, 0.0)
+        if plan.option is not None:
+            chances = (option == jnp.argmax(chances)).astype(float)
         if savings is not None:
             least = world.least_saving
             savings = jnp.clip(savings, least, least + _LARGEST_SAVING_RATE * (cash - least))
         values = choosing.spent(world, house, self.tables(world), at, savings)
         return Options(chances / chances.sum(), values)
+
+
+def _best_between_nodes(
+    house: Household, plan: choosing.Plan, at: Points, option: Int[Array, " option"]
+) -> tuple[Float[Array, " option"], Float[Array, " option"] | None]:
+    """A score that is highest for the best option, and the savings under each.
+
+    Each surrounding node knows its best two. Their gap is interpolated, so that the switch from
+    one to the other falls between the nodes where it should. A third is taken to lose by twice it.
+    """
+    assert plan.option is not None
+    places = house.coordinates(plan.option.shape, at.places)
+    around = corners(
+        plan.option.shape, [x.clamped() if isinstance(x, Bracket) else x for x in places]
+    )
+    node, weight = (
+        jnp.stack([jnp.reshape(x, 1) for x in part]) for part in zip(*around, strict=True)
+    )
+    near = jax.tree.map(lambda x: take(x.ravel(), node), plan)
+    best, second = near.option == option, (near.second == option) & (near.option != option)
+    loss = (weight * near.lead * jnp.where(best, 0.0, jnp.where(second, 1.0, 2.0))).sum(0)
+    known = (weight * (best | second)).sum(0)
+    score = jnp.where(known > 0, 1 / (1 + loss), 0.0)
+    if plan.savings is None:
+        return score, None
+    saved = (weight * (best * near.savings + second * near.second_savings)).sum(0)
+    return score, saved / jnp.where(known > 0, known, 1.0)
 
 
 def household_at(

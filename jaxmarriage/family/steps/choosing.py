@@ -17,20 +17,29 @@ from jaxmarriage.family.steps.saving import Problem, save
 from jaxmarriage.family.steps.tables import Tables, added_utility, amounts_at, cash_on_offer
 from jaxmarriage.numerics.grids.interpolation import materialise
 
+# The lead of an option that has no rival.
+_NO_CONTEST = 1e30
+
 
 class Plan(NamedTuple):
-    """What one kind of household does. With no taste shocks, only the best option is kept.
+    """What one kind of household does. With no taste shocks, only the best two are kept.
 
     Attributes:
         savings: End-of-period assets; None if nobody saves.
         probability: The chance of each option, under taste shocks.
         option: The best option, if there are several and no shocks.
+        second: Then the next best, which decides the choice between nodes.
+        lead: The weighted value of the best over it.
+        second_savings: The savings under it.
         marginal: The marginal value of savings, for Euler errors.
     """
 
     savings: Float[Array, "..."] | None = None
     probability: Float[Array, "..."] | None = None
     option: Int[Array, "..."] | None = None
+    second: Int[Array, "..."] | None = None
+    lead: Float[Array, "..."] | None = None
+    second_savings: Float[Array, "..."] | None = None
     marginal: Float[Array, "..."] | None = None
 
 
@@ -104,17 +113,26 @@ def _choose(
         if isinstance(shocks, Probit) and house.options != 2:
             raise InputError(f"Probit needs two options, not {house.options}. Use fm.Logit.")
     if shocks is None:
-        best = materialise(_best(joint if offered is None else jnp.where(offered, joint, -jnp.inf)))
+        joint = joint if offered is None else jnp.where(offered, joint, -jnp.inf)
+        best, second, lead = materialise(_best_two(jax.lax.stop_gradient(joint)))
+        other = None if kept.savings is None else _pick(kept.savings, second).astype(jnp.float32)
         kept = jax.tree.map(lambda x: _pick(x, best), kept)
-        return jnp.stack([_pick(x, best) for x in values]), kept._replace(option=best)
+        kept = kept._replace(option=best, second=second, lead=lead, second_savings=other)
+        return jnp.stack([_pick(x, best) for x in values]), kept
     chances, bonus = _shocked(joint, offered, shocks)
     value = (chances * values).sum(OPTION + 1, keepdims=True) + bonus
     return value, kept._replace(probability=chances)
 
 
-def _best(values: Array) -> Int[Array, "..."]:
-    """The first of the best options, or one that is NaN."""
-    return jnp.argmax(jax.lax.stop_gradient(values), OPTION, keepdims=True).astype(jnp.int32)
+def _best_two(values: Array) -> tuple[Int[Array, "..."], Int[Array, "..."], Float[Array, "..."]]:
+    """The best option, the next, and the gap between them. A NaN counts as best, so that it shows."""
+    values = jnp.where(jnp.isnan(values), jnp.inf, values)
+    option = along(jnp.arange(values.shape[OPTION], dtype=jnp.int32), OPTION, values.ndim)
+    best = jnp.argmax(values, OPTION, keepdims=True).astype(jnp.int32)
+    second = jnp.argmax(jnp.where(option == best, -jnp.inf, values), OPTION, keepdims=True)
+    second = second.astype(jnp.int32)
+    lead = jnp.where(second == best, jnp.inf, _pick(values, best) - _pick(values, second))
+    return best, second, jnp.minimum(lead, _NO_CONTEST).astype(jnp.float32)
 
 
 def _pick(array: Array, option: Int[Array, "..."]) -> Array:

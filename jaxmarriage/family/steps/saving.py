@@ -1,5 +1,6 @@
 """How much to save under each option. One kernel serves the rows of every household."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -60,29 +61,27 @@ def save(world: World, tables: Tables, problems: dict[str, Problem]) -> dict[str
         arrays = zip(problems[name], widths, strict=True)
         return [jnp.broadcast_to(x, (*shapes[name][:-1], n)).reshape(-1, n) for x, n in arrays]
 
-    rows = Problem(*map(jnp.concatenate, zip(*map(as_rows, problems), strict=True)))
-    saved = _in_blocks(world, tables, rows)
+    count = sum(math.prod(shape[:-1]) for shape in shapes.values())
+    whole = count * width <= _SMALL or jax.default_backend() != "cpu"
+    blocks = 1 if whole else -(-count * width // _BLOCK)
+    size = -(-count // blocks)
+
+    def blocked(*parts: Array) -> Array:
+        spare = jnp.broadcast_to(parts[-1][-1:], (blocks * size - count, parts[-1].shape[1]))
+        return jnp.concatenate([*parts, spare]).reshape(blocks, size, -1)
+
+    rows = Problem(*map(blocked, *map(as_rows, problems)))
+    if whole:
+        saved = _save(world, tables, jax.tree.map(lambda x: x[0], rows))
+    else:
+        saved = jax.lax.map(functools.partial(_save, world, tables), rows)
+        saved = jax.tree.map(lambda x: x.reshape(blocks * size, -1), saved)
     found, start = {}, 0
     for name, shape in shapes.items():
         end = start + math.prod(shape[:-1])
         found[name] = Saved(*(x[start:end].reshape(*shape[:-1], -1) for x in saved))
         start = end
     return found
-
-
-def _in_blocks(world: World, tables: Tables, rows: Problem) -> Saved:
-    count, width = rows.cash.shape
-    if count * width <= _SMALL or jax.default_backend() != "cpu":
-        return _save(world, tables, rows)
-    blocks = -(-count * width // _BLOCK)
-    size = -(-count // blocks)
-
-    def blocked(x: Array) -> Array:
-        spare = jnp.broadcast_to(x[:1], (blocks * size - count, x.shape[1]))
-        return jnp.concatenate([x, spare]).reshape(blocks, size, -1)
-
-    saved = jax.lax.map(lambda x: _save(world, tables, x), jax.tree.map(blocked, rows))
-    return jax.tree.map(lambda x: x.reshape(blocks * size, -1), saved)
 
 
 def _save(world: World, tables: Tables, rows: Problem) -> Saved:
