@@ -87,7 +87,7 @@ def _model(given: dict[str, Any]) -> jm.TwoEarners:
     gain = given["theta"] * max(given["hours"]) / given["N"]
     start = (0, max(given["K0_w"], given["K0_m"]))
     reach = max(capital + gain * (given["T"] - 1 - t) for t, capital in (start, *states))
-    steps = int(np.ceil(1.15 * reach / _CAPITAL_STEP))
+    steps = int(np.ceil(1.25 * reach / _CAPITAL_STEP))
     changes |= {"capital_nodes": steps + 1, "capital_limit": steps * _CAPITAL_STEP}
     changes |= {"interest_rate": given["R"] - 1, "remarriage": given["p_meet"] > 0}
     return jm.TwoEarners.preset("small", **changes, **_GRIDS, spending_nodes=200)

@@ -40,15 +40,19 @@ class Solved:
         self.regimes: Regimes = solution.model._regimes()
         self.record: Record = solution.model._record(solution)
         self._tables = self.regimes.each(tables.build)[0]
+        self._now: dict[World, Record] = {}
 
     def world(self, period: ArrayLike) -> World:
-        return World(self.regimes.family(self.regimes.actual[period]), period)
+        """One period. Its part of the solution is cut out here, outside any loop over people."""
+        world = World(self.regimes.family(self.regimes.actual[period]), period)
+        self._now[world] = jax.tree.map(lambda x: x[period], self.record)
+        return world
 
     def tables(self, world: World) -> tables.Tables | None:
         return self.regimes.pick(self._tables, self.regimes.actual[world.period])
 
     def now(self, world: World) -> Record:
-        return jax.tree.map(lambda x: x[world.period], self.record)
+        return self._now[world]
 
     def each(
         self, function: Callable[..., Any], periods: Int[Array, " point"], *columns: Any

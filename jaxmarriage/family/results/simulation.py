@@ -1,5 +1,6 @@
 """Simulated lives. Assets, power and continuous states stay between the nodes."""
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -96,7 +97,7 @@ def simulate(solution: Solution, key: PRNGKeyArray, n: int, sex: str = "women") 
     states = {x: y for status in lives.statuses for x, y in world.houses[status].states.items()}
     walks = [name for name, state in states.items() if isinstance(state, RandomWalk)]
 
-    def life(number: Array) -> dict[str, Array]:
+    def fate(number: Array) -> tuple[_Person, _Luck]:
         uniform_key, normal_key = jax.random.split(jax.random.fold_in(key, number))
         first = jax.random.uniform(uniform_key, (periods + 1, len(_FIRST_EVENTS)))
         later = jax.random.uniform(
@@ -109,13 +110,19 @@ def simulate(solution: Solution, key: PRNGKeyArray, n: int, sex: str = "women") 
         ]
         steps = {x: jax.random.normal(y, (periods,)) for x, y in zip(walks, keys, strict=True)}
         luck = _Luck(uniforms, steps, {name: jnp.roll(x, -1) for name, x in steps.items()})
-        return jax.lax.scan(
-            lives.live, lives.enter(Die(first[-1, 0])), (jnp.arange(periods), luck)
-        )[1]
+        return lives.enter(Die(first[-1, 0])), luck
+
+    def step(people: _Person, inputs: tuple[Array, _Luck]) -> tuple[_Person, dict[str, Array]]:
+        live = jax.vmap(functools.partial(lives.live, solved.world(inputs[0])))
+        return jax.lax.map(lambda block: live(*block), (people, inputs[1]))
 
     blocks = -(-n // _BLOCK)
-    found = jax.lax.map(jax.vmap(life), jnp.arange(blocks * min(n, _BLOCK)).reshape(blocks, -1))
-    columns = {name: x.reshape(-1, periods)[:n] for name, x in found.items()}
+    people, luck = jax.lax.map(
+        jax.vmap(fate), jnp.arange(blocks * min(n, _BLOCK)).reshape(blocks, -1)
+    )
+    luck = jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), luck)
+    found = jax.lax.scan(step, people, (jnp.arange(periods), luck))[1]
+    columns = {name: x.reshape(periods, -1).T[:n] for name, x in found.items()}
     status = columns["status"]
     names = (*world.unions, "single")
     flags = {name: status == place for place, name in enumerate(names)}
@@ -157,10 +164,8 @@ class _Lives:
         names = [*house.lasting, *(["power"] if house.power_grid is not None else [])]
         return world.weighted(house, house.locate({name: states[name] for name in names}))
 
-    def live(
-        self, before: _Person, inputs: tuple[Array, _Luck]
-    ) -> tuple[_Person, dict[str, Array]]:
-        world, luck, settled = self.solved.world(inputs[0]), inputs[1], before
+    def live(self, world: World, before: _Person, luck: _Luck) -> tuple[_Person, dict[str, Array]]:
+        settled = before
         for place, status in enumerate(world.unions):
             after = self._stay_or_part(world, world.houses[status], before, luck)
             settled = _where(before.status == place, after, settled)
