@@ -20,7 +20,7 @@ class DivorceLaw(jm.Family):
     wage_sd: jax.Array = jm.parameter(0.2, lower=0.0)
     her_wage: jax.Array = jm.parameter(0.55, above=0.0)
     experience_return: jax.Array = jm.parameter(0.06)
-    work_cost: jax.Array = jm.parameter(0.22)
+    work_cost: jax.Array = jm.parameter(0.3)
     child_work_cost: jax.Array = jm.parameter(0.15)
     fertility: jax.Array = jm.parameter(0.45, lower=0.0, upper=1.0)
     love_mean: jax.Array = jm.parameter(0.05)
@@ -28,7 +28,7 @@ class DivorceLaw(jm.Family):
     divorce_cost: jax.Array = jm.parameter(0.3)
     unilateral: jax.Array = jm.parameter(0.0, lower=0.0, upper=1.0)
     equal_division: jax.Array = jm.parameter(0.0, lower=0.0, upper=1.0, doc="1, or 0 for title")
-    asset_nodes: int = jm.setting(20)
+    asset_nodes: int = jm.setting(28)
 
     def ages(self):
         return range(24, 76, 4)
@@ -37,17 +37,17 @@ class DivorceLaw(jm.Family):
         wage = fm.AR1(self.persistence, self.wage_sd, nodes=2)
         couple = {
             "child": fm.Finite((0, 1), kept_by="woman"),
-            "title": fm.Stock((0.0, 1.0), kept_by="nobody"),
+            "title": fm.Stock((0.0, 0.25, 0.5, 0.8), kept_by="nobody"),
             "love": fm.RandomWalk(self.love_sd, nodes=17),
         }
         woman = {"wage": wage, "experience": fm.Stock((0.0, 5.0, 10.0))}
         return {"woman": woman, "man": {"wage": wage}, "couple": couple}
 
     def saving(self):
-        return fm.Saving(16.0, self.asset_nodes)
+        return fm.Saving(14.0, self.asset_nodes)
 
     def power(self):
-        return fm.Power(11, edge=0.02)
+        return fm.Power(9, edge=0.05)
 
     def choices(self, home):
         return {"works": (0, 1)} if home.has_woman else {}
@@ -99,7 +99,7 @@ class DivorceLaw(jm.Family):
         return {"woman.assets": hers * home.assets, "man.assets": (1 - hers) * home.assets}
 
     def entrants(self):
-        return [fm.Group("married", 1.0, {"assets": 0.5, "title": 0.5}, power=0.4)]
+        return [fm.Group("married", 1.0, {"assets": 0.5, "title": 0.25}, power=0.4)]
 
     def observe(self, home):
         return {

@@ -7,7 +7,6 @@ retirement is for good. Without taste shocks it has a closed form.
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 import jaxmarriage as jm
 from jaxmarriage import family as fm
@@ -54,5 +53,5 @@ class Retirement(jm.Family):
 
 if __name__ == "__main__":
     solution = Retirement().solve()
-    states = {"woman.worked": 1, "assets": np.arange(0.0, 100.0, 10.0)}
+    states = {"woman.worked": 1, "assets": jnp.arange(0.0, 100.0, 10.0)}
     print(fm.household_at(solution, "single_woman", 15, states)["spending"])

@@ -28,6 +28,7 @@ MODELS = (
     "SearchMatching",
     "DynamicMatching",
     "LimitedCommitment",
+    "TwoEarners",
     "StateEconomy",
 )
 _MOST_PLACES = 64

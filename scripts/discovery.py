@@ -1,4 +1,4 @@
-"""Import every module of a folder of plug-ins, so that one broken module spares the rest."""
+"""Import a folder of plug-ins, so that one broken module spares the rest; or an example."""
 
 import functools
 import importlib
@@ -44,7 +44,8 @@ def example(name: str) -> ModuleType:
     """One of the scripts in `examples`, as a module."""
     file = Path(__file__).resolve().parents[1] / "examples" / f"{name}.py"
     spec = importlib.util.spec_from_file_location(f"examples.{name}", file)
-    assert spec is not None and spec.loader is not None
+    if spec is None or spec.loader is None:
+        raise ImportError(f"{file} cannot be imported.")
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module

@@ -12,6 +12,7 @@ MODELS = {
     "continuous-time": ("ContinuousTime", "marriage and divorce in continuous time"),
     "discrete-time": ("DiscreteTime", "its twin in discrete time"),
     "limited-commitment": ("LimitedCommitment", "couples who save, renegotiate and divorce"),
+    "two-earners": ("TwoEarners", "couples who also choose hours and build human capital"),
     "search-matching": ("SearchMatching", "life-cycle search with ageing and wage mobility"),
     "dynamic-matching": ("DynamicMatching", "dynamic matching with full commitment"),
     "state-economy": ("StateEconomy", "50 marriage markets and a national labour market"),

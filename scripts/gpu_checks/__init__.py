@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+EXAMPLES = {"Unions": "unions", "DivorceLaw": "divorce_law", "Retirement": "retirement"}
+"""Family models, each with its file in `examples`. They have one size."""
+
 MODELS = (
     "StateEconomy",
     "ContinuousTime",
@@ -9,6 +12,8 @@ MODELS = (
     "SearchMatching",
     "DynamicMatching",
     "DiscreteTime",
+    "TwoEarners",
+    *EXAMPLES,
 )
 
 
@@ -33,6 +38,7 @@ TARGETS = {
     Job("StateEconomy", "solve"): 0.5,
     Job("StateEconomy", "gradient"): 3.0,
     Job("StateEconomy", "calendars"): 5.0,
+    Job("TwoEarners", "solve"): 1.0,
 }
 """Seconds on a data-centre card, at full size."""
 

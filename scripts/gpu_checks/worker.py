@@ -12,10 +12,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from discovery import example
 
 import jaxmarriage as jm
 from benchmarks._measure import peak_device_gb
-from gpu_checks import POINTS, Job
+from gpu_checks import EXAMPLES, POINTS, Job
 
 _TIMING_SECONDS, _MOST_CALLS = 1.0, 50
 _SHORT = {
@@ -60,7 +61,10 @@ def timed(call: Callable[[], Any]) -> tuple[Any, float]:
 def main(job: Job, preset: str, destination: str) -> None:
     """Save the answer. Then wait for a line of input, so that nothing else runs during timing."""
     warnings.simplefilter("ignore", jm.ModelWarning)
-    model = getattr(jm, job.model).preset(preset)
+    if job.model in EXAMPLES:
+        model = getattr(example(EXAMPLES[job.model]), job.model)()
+    else:
+        model = getattr(jm, job.model).preset(preset)
     if (job.model, preset) == ("StateEconomy", "small"):
         model = model.replace(_SHORT)
     rehearsal = jax.default_backend() == "cpu" and not job.reference

@@ -109,3 +109,26 @@ def test_grid_search_reports_saving_that_stops_at_the_top_of_the_grid():
     )
     with pytest.warns(jm.ModelWarning, match="Raise asset_limit"):
         misers.replace(meeting_probability=0.0, commitment="full").solve()
+
+
+class Survey(jm.LimitedCommitment):
+    """Three couples and some single women, as from a table."""
+
+    def entrants(self):
+        couples = {"love": [0.4, 0.2, -0.9], "assets": [0.5, 6.0, 2.0]}
+        return [
+            jm.family.Group("married", [0.3, 0.3, 0.1], couples, power=[0.4, 0.5, 0.6]),
+            jm.family.Group("single_woman", 0.3, {"assets": 1.0}),
+        ]
+
+
+@pytest.mark.slow
+def test_any_population_lives_through_a_reform_as_its_simulated_lives_do():
+    model = Survey.preset(
+        "small", unilateral=0.0, settlement=True, asset_nodes=80, meeting_probability=0.3
+    )
+    reformed = model.replace({"woman.income": 0.6}).reform(age=4, unilateral=1.0, asset_split=0.3)
+    moments = reformed.moments()
+    assert moments["divorces"][0] == pytest.approx(0.1)
+    assert moments["married"][0] == pytest.approx(0.6 + moments["marriages"][0])
+    assert_lives_match_moments(reformed.simulate(0, 20_000), moments)
