@@ -207,7 +207,7 @@ class World(Layout):
         """Every node of a household."""
         return self.weighted(house, house.nodes(choosing=choosing))
 
-    @functools.cached_property
+    @property
     def limit(self) -> Float[Array, ""] | None:
         """The least that may be saved, if that is not the bottom of the grid."""
         if self.saving is None:
