@@ -176,6 +176,7 @@ def _euler_errors(
         house, tables.rows(house.status, world.period), chosen(world, house, plan)
     )
     implied = tables.inverse(jnp.maximum(plan.marginal.astype(float), 1e-30), row)
-    savers = jnp.where(plan.savings > world.least_saving, mass, 0.0)
+    # Savings at the limit may lie above it by a rounding error.
+    savers = jnp.where(plan.savings > world.least_saving + 1e-9, mass, 0.0)
     error = total(savers * abs(implied / spending - 1))
     return {f"savers {house.status}": total(savers), f"euler {house.status}": error}
