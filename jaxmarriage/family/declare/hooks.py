@@ -94,7 +94,7 @@ class Hooks(Model):
         return 0.5
 
     def separation(self, home: Home) -> Rule | None:
-        """Whether a couple stays. By default it is `Renegotiate`, or `BothGain` at a fixed weight."""
+        """Whether a couple stays. The default is `Renegotiate`, or at a fixed weight `BothGain`."""
         return None
 
     def part(self, home: Home) -> Mapping[str, Any]:

@@ -192,7 +192,7 @@ class AR1(State):
         self._keep(kept_by)
 
     def _long_run_sd(self) -> Float[Array, ""]:
-        return self.sd / jnp.sqrt(1 - jnp.square(self.persistence))
+        return jnp.asarray(self.sd) / jnp.sqrt(1 - jnp.square(self.persistence))
 
     def _nodes(self) -> Float[Array, " node"]:
         top = self._long_run_sd() * (self.size - 1) ** 0.5 if self.limit is None else self.limit
@@ -223,7 +223,7 @@ class AR1(State):
 
 
 class Shock(State):
-    """A normal draw, new in each period, that a household sees after bargaining and before choosing.
+    """A new normal draw in each period, which a household sees between bargaining and choosing.
 
     Args:
         sd: Its standard deviation.
@@ -237,7 +237,7 @@ class Shock(State):
         self._keep(kept_by)
 
     def _nodes(self) -> Float[Array, " node"]:
-        return self.sd * jnp.asarray(gauss_hermite(self.size)[0])
+        return jnp.multiply(self.sd, gauss_hermite(self.size)[0])
 
     def start(self) -> Lottery:
         return Lottery(self.nodes, gauss_hermite(self.size)[1])

@@ -89,13 +89,13 @@ class RandomWalk(State):
         """The next value, or the first, given a standard normal draw."""
         kept = value if self.persistence is None else self.persistence * value
         moved = self.start_sd * shock if first else kept + self.sd * shock
-        return jnp.clip(moved, -self.limit, self.limit) if self.clip else moved
+        return jnp.clip(moved, -self.limit, self.limit) if self.clip else jnp.asarray(moved)
 
     def _steps(self, sd: ArrayLike) -> tuple[Bracket, Float[Array, "node target"]]:
         """The chances of landing on a grid that goes on past the ends, and where that lies."""
         beyond = self.size // 2 + 1
         targets = self.unit(beyond)
-        weights = _normal_steps(targets, beyond + np.arange(self.size), sd / self.limit)
+        weights = _normal_steps(targets, beyond + np.arange(self.size), jnp.divide(sd, self.limit))
         return locate_fixed(self.unit(), targets), weights
 
     def _from_means(self, rows: Float[Array, "node ..."]) -> Float[Array, "node ..."]:

@@ -26,7 +26,7 @@ _MASSES = ("mass", "arrivals")
 
 
 class Record(NamedTuple):
-    """What simulated lives and look-ups need of a solution, by period and then in the engine's shapes.
+    """What simulated lives and look-ups need of a solution, by period in the engine's shapes.
 
     Attributes:
         values: Each member's value once statuses are settled.
@@ -84,12 +84,12 @@ def axes(world: World) -> dict[str, tuple[str, ...]]:
 
 
 def publish(life: Life) -> dict[str, Array]:
-    """The engine's arrays in their public shapes. Couples' mass is that of the first sex followed."""
+    """The engine's arrays in their public shapes. Couples' mass is the first followed sex's."""
     world, periods, found = life.world, life.periods, {}
     for status, house in world.houses.items():
         cohorts = [x for x in life.cohorts.values() if status in x.mass]
         values = (x.get(status) for x in (periods.values, periods.together, periods.entering))
-        arrays = dict(zip(_VALUES, values, strict=True))
+        arrays: dict[str, Any] = dict(zip(_VALUES, values, strict=True))
         arrays |= dict(zip(_PLANS, periods.plans[status], strict=False))
         arrays |= dict(zip(_BARGAINS, periods.bargains.get(status, ()), strict=False))
         if cohorts:
@@ -114,7 +114,8 @@ def record(world: World, solution: Solution) -> Record:
         return {x: array for x in world.houses if (array := unpack(x, quantity)) is not None}
 
     plans = {x: Plan(*(unpack(x, quantity) for quantity in _PLANS)) for x in world.houses}
-    return Record(*map(each, _VALUES), plans, each("arrivals"))  # pyright: ignore[reportCallIssue]
+    values, together, entering = map(each, _VALUES)
+    return Record(values, together, entering, plans, each("arrivals"))
 
 
 def entrants_from(solution: Solution, age: float) -> list[Group]:

@@ -23,7 +23,7 @@ from jaxmarriage.family.steps.deciding import outcome
 _BLOCK = 2000
 _DEAD = -1
 # A seed must keep giving the same lives, so the draws of these events keep their places.
-_FIRST_EVENTS = ("partner", "partner's stocks", "meeting", "choice", "transition")
+_FIRST_EVENTS: tuple[str, ...] = ("partner", "partner's stocks", "meeting", "choice", "transition")
 _LATER_EVENTS = ("decision", "move", "inheritance", "new couple", "passing", "survival")
 
 

@@ -1,7 +1,7 @@
 """From the end of one period to the start of the next: states move, and people may die."""
 
 import string
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -37,7 +37,7 @@ class Ageing(NamedTuple):
     kernels: Kernels
     escape: dict[str, Float[Array, "..."]]
     survival: dict[str, Float[Array, "..."]] | None
-    widowed: dict[str, Places]
+    widowed: Mapping[str, Places]
 
 
 def next_states(world: World, house: Household, leaving: Values) -> dict:
@@ -58,7 +58,7 @@ def survival(world: World, house: Household, leaving: Values) -> dict[str, Array
 def look_ahead(
     world: World, house: Household, entering: dict[str, Array]
 ) -> tuple[Float[Array, "member ..."], Ageing]:
-    """Each member's discounted value of the future, by option and savings; and the law behind it."""
+    """Each member's discounted value of the future, by option and savings; and its law."""
     leaving = world.leaving(house)
     given, alive = next_states(world, house, leaving), survival(world, house, leaving)
     kernels, for_values, escape = {}, {}, {}
@@ -71,9 +71,9 @@ def look_ahead(
                 gap = jnp.maximum(state.nodes[0] - lottery.values, lottery.values - state.nodes[-1])
                 escape[name] = (lottery.chances * (gap > 1e-9)).sum(-1)
         elif (matrix := state.process()) is not None:
-            kernels[name] = matrix.reshape(*shape, -1)
-            for_values[name] = jnp.reshape(state.process(for_values=True), (*shape, -1))  # pyright: ignore[reportArgumentType]
+            kernels[name] = for_values[name] = matrix.reshape(*shape, -1)
             if isinstance(state, RandomWalk):
+                for_values[name] = state.process(for_values=True).reshape(*shape, -1)
                 escape[name] = state.escape().reshape(shape)
 
     values, widowed = entering[house.status], {}
@@ -100,7 +100,7 @@ def look_ahead(
         values = jnp.stack(jnp.broadcast_arrays(*futures))
     with world.blaming("discount"):
         discount = world.family.discount(world.age)
-    return discount * values, Ageing(kernels, escape, alive, widowed)
+    return values * discount, Ageing(kernels, escape, alive, widowed)
 
 
 def age(

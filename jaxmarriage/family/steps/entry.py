@@ -1,4 +1,4 @@
-"""Who is there at the first age. Couples at a given point bargain there, before they are gridded."""
+"""Who is there at the first age. Couples at a given point bargain before they are gridded."""
 
 from typing import Any, NamedTuple
 
@@ -141,7 +141,7 @@ def enter(
     arrivals, settled = dict(nobody), dict(nobody)
     flows = {f"{x}{end}": jnp.zeros(()) for x in world.unions for end in ("", ">single")}
     flows["beyond assets"] = jnp.zeros(())
-    worth, people = dict.fromkeys(world.people, 0.0), dict.fromkeys(world.people, 0.0)
+    worth, people = {}, {}
     for house, at, mass, exact, bonus in rows(world, values, together, entering):
         if exact:
             decision, singles = consider_parting(world, house, together[house.status], values, at)
@@ -155,7 +155,6 @@ def enter(
             arrivals[house.status] = house.add(arrivals[house.status], mass, at.places)
             value = house.read(entering[house.status], at.places)
         for place, person in enumerate(house.members):
-            worth[person] += total(mass * value[place]) + bonus
-            people[person] += total(mass)
-    present = [x for x in world.people if not isinstance(people[x], float)]
-    return Entry(arrivals, settled, flows, {x: jnp.asarray(worth[x] / people[x]) for x in present})
+            worth[person] = worth.get(person, 0.0) + total(mass * value[place]) + bonus
+            people[person] = people.get(person, 0.0) + total(mass)
+    return Entry(arrivals, settled, flows, {x: worth[x] / people[x] for x in people})

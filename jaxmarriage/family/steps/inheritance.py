@@ -23,7 +23,8 @@ def _singles(
 ) -> dict[str, Points]:
     found = {}
     for person in PERSONS:
-        single, kept, new = world.single(person), Points({}, {}), {"assets": assets}
+        single, kept = world.single(person), Points({}, {})
+        new: dict[str, Any] = {"assets": assets}
         for name, state in single.lasting.items():
             if owned(person, name) in given:
                 new[name] = given[owned(person, name)]
@@ -31,16 +32,13 @@ def _singles(
                 kept |= Points({name: couple.values[name]}, {name: couple.places[name]})
             elif name != "assets" and hook == "widowed":
                 start, ones = state.start(), (1,) * assets.ndim
-                new[name] = Lottery(
-                    start.values.reshape(*ones, -1), start.chances.reshape(*ones, -1)
-                )  # pyright: ignore[reportArgumentType]
+                new[name] = Lottery(*(x.reshape(*ones, -1) for x in (start.values, start.chances)))
             elif name != "assets":
                 raise InputError(
                     f"In `part`: a {person} who parts inherits no {name!r}, which a single "
                     f'{person} has. Return it, as in {{"{owned(person, name)}": 0}}.'
                 )
-        lotteries = {name: x for name, x in new.items() if isinstance(x, Lottery)}
-        found[person] = kept | single.locate(new) | Points(lotteries, {})  # pyright: ignore[reportArgumentType]
+        found[person] = kept | Points(new, {}) | single.locate(new)
     return found
 
 

@@ -4,6 +4,7 @@ Meetings have their own grid, with an axis for power, for each state of the two 
 each state that a new couple draws. Where both sexes face the same grid, it is solved once.
 """
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -15,6 +16,7 @@ from jaxmarriage.family.declare import rules
 from jaxmarriage.family.declare.home import MAN, PAIR, PERSONS, SINGLE, WOMAN, owned
 from jaxmarriage.family.declare.lottery import Lottery, as_lottery
 from jaxmarriage.family.declare.options import SAME, Partner, Search
+from jaxmarriage.family.declare.walk import RandomWalk
 from jaxmarriage.family.grid.household import Every, Places, Points
 from jaxmarriage.family.grid.tabulate import Values, along, peek, tabulate, total
 from jaxmarriage.family.grid.world import World, checked_outcomes, expect, scalar
@@ -42,17 +44,17 @@ class Meeting(NamedTuple):
 
     rate: Float[Array, "..."]
     elasticity: Float[Array, ""] | None
-    singles: dict[str, Places]
+    singles: Mapping[str, Places]
     couple: Places
     verdicts: tuple[Verdict, ...]
 
 
 def as_pair(singles: dict[str, Points]) -> Points:
     """Two singles' variables, each under its owner's name."""
-    named = (
-        {owned(x, name): at[i][name] for x, at in singles.items() for name in at[i]} for i in (0, 1)
+    return Points(
+        {owned(x, name): y for x, at in singles.items() for name, y in at.values.items()},
+        {owned(x, name): y for x, at in singles.items() for name, y in at.places.items()},
     )
-    return Points(*named)
 
 
 def search(world: World, values: Values | None = None) -> Search | None:
@@ -211,9 +213,8 @@ def _match_on_grid(
         by_node = state.chances(lottery)
         by_node = by_node.reshape((1,) * (place.rank + 1 - by_node.ndim) + by_node.shape)
         chances *= jnp.swapaxes(by_node, place.axis, -1)[..., 0]
-        if name == smooth_state(house):
-            width = state.cell_width(first=True)  # pyright: ignore[reportAttributeAccessIssue]
-            cells = Cells(place.axis, width)
+        if isinstance(state, RandomWalk) and name == smooth_state(house):
+            cells = Cells(place.axis, state.cell_width(first=True))
     decision, couple = match(world, values, singles, drawn, given, cells)
     return decision, couple, chances, search(world, pair.values)
 

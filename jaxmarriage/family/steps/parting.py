@@ -13,6 +13,7 @@ from jaxmarriage.family.declare import rules
 from jaxmarriage.family.declare.bargaining import Agreement, Surplus
 from jaxmarriage.family.declare.home import PERSONS, SINGLE
 from jaxmarriage.family.declare.lottery import Lottery
+from jaxmarriage.family.declare.walk import RandomWalk
 from jaxmarriage.family.grid.household import Every, Household, Places, Points
 from jaxmarriage.family.grid.tabulate import tabulate, total
 from jaxmarriage.family.grid.world import World, expect, known
@@ -33,8 +34,10 @@ class Parting(NamedTuple):
 
 def cells_of(house: Household) -> Cells | None:
     """The cells of a couple's own grid."""
-    name = smooth_state(house)
-    return None if name is None else Cells(house.axes.index(name), house.states[name].cell_width())  # pyright: ignore[reportAttributeAccessIssue]
+    for name, state in house.states.items():
+        if isinstance(state, RandomWalk) and name == smooth_state(house):
+            return Cells(house.axes.index(name), state.cell_width())
+    return None
 
 
 def along_power(house: Household, table: Values, at: Points) -> Values:

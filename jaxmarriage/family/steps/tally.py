@@ -157,9 +157,7 @@ class Observer:
             return (values[variable][..., None] >= np.asarray(self.bins[axis].edges)).sum(-1) - 1
         return (house.states | house.choices)[axis].nearest(values[axis])
 
-    def finish(
-        self, name: str, sums: Sequence[Float[Array, "age *group"]]
-    ) -> Float[Array, "*group"]:
+    def finish(self, name: str, sums: Sequence[Float[Array, "age ..."]]) -> Float[Array, "*group"]:
         """A moment from its sums at every age."""
         kind, by = self.moments[name][:2]
         people, *terms = (
