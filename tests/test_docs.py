@@ -25,7 +25,7 @@ FENCE = re.compile(
     r'```(?P<language>\w*)(?: title="(?P<title>[^"]+)")?\n(?P<code>.*?)^```$',
     re.MULTILINE | re.DOTALL,
 )
-LONG_PAGES = ("command-line", "family", "limited-commitment", "state-economy")
+LONG_PAGES = ("command-line", "family", "limited-commitment", "state-economy", "two-earners")
 """Each compiles for about two minutes, for which CI has no room."""
 SHELLS = ("sh", "bash")
 PROJECT_PATH = re.compile(r"(?<![\w/])(?:scripts|experiments|examples|tests)/[\w./-]*\w")

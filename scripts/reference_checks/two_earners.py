@@ -59,7 +59,7 @@ _AT_COUPLES = {
     "nash_power": "nash_power",
 }
 # The grids that the tolerances suit. The cases are short, so capital and assets stay small.
-_GRIDS = {"power_nodes": 41, "love_nodes": 25, "asset_nodes": 56, "asset_limit": 160.0}
+_GRIDS = {"power_nodes": 41, "love_nodes": 33, "asset_nodes": 64, "asset_limit": 130.0}
 _CAPITAL_STEP = 0.3
 _LOVE_TRIALS = 801
 _WOMEN = 200_000
@@ -87,7 +87,7 @@ def _model(given: dict[str, Any]) -> jm.TwoEarners:
     gain = given["theta"] * max(given["hours"]) / given["N"]
     start = (0, max(given["K0_w"], given["K0_m"]))
     reach = max(capital + gain * (given["T"] - 1 - t) for t, capital in (start, *states))
-    steps = int(np.ceil(1.25 * reach / _CAPITAL_STEP))
+    steps = int(np.ceil(1.1 * reach / _CAPITAL_STEP))
     changes |= {"capital_nodes": steps + 1, "capital_limit": steps * _CAPITAL_STEP}
     changes |= {"interest_rate": given["R"] - 1, "remarriage": given["p_meet"] > 0}
     return jm.TwoEarners.preset("small", **changes, **_GRIDS, spending_nodes=200)
@@ -149,8 +149,17 @@ def _compare(entry: dict[str, Any]) -> Iterator[Comparison]:
     given = entry["parameters"]
     solution, hours = _model(given).solve(), np.array(given["hours"], float)
     found = _means(solution, hours)
-    found |= _singles(solution, np.array(given["single_states"], float), hours)
+    singles = np.array(given["single_states"], float)
+    found |= _singles(solution, singles, hours)
     found |= _couples(solution, np.array(given["couple_states"], float), hours)
+    # Spending jumps in assets, and some singles lie beside a jump. It needs close asset nodes, but
+    # little detail about couples.
+    couples = (13, 15) if given["p_meet"] > 0 else (3, 3)
+    closer = solution.model.replace(asset_nodes=256, power_nodes=couples[0], love_nodes=couples[1])
+    del solution
+    found["single_spending"] = _singles(closer.solve(throw=False), singles, hours)[
+        "single_spending"
+    ]
     for name, expected in entry["expected"].items():
         actual = found[name][: len(expected)]
         yield Comparison(name, actual, expected, absolute=entry["tolerance"][name])

@@ -21,7 +21,9 @@ _NO_WORK = 1e-4
 # Utility has the log of the home good plus this.
 _HOME_FLOOR = 0.5
 # The love grid ends at `love_max`, or at this many standard deviations of the last period's love.
-_LOVE_DEVIATIONS = 4.0
+_LOVE_DEVIATIONS = 3.3
+# Power nodes are denser at the ends by this exponent. Hours switch in the middle, so it is mild.
+_POWER_SPACING = 1.3
 
 
 class TwoEarners(fm.Family):
@@ -143,7 +145,9 @@ class TwoEarners(fm.Family):
         return fm.Saving(self.asset_limit, self.asset_nodes, **sizes)
 
     def power(self) -> fm.Power:
-        return fm.Power(self.power_nodes, self.power_edge)
+        even = np.linspace(-1.0, 1.0, self.power_nodes)
+        reach = 1 - (1 - abs(even)) ** _POWER_SPACING
+        return fm.Power(0.5 + (0.5 - self.power_edge) * np.sign(even) * reach)
 
     def choices(self, home: fm.Home) -> Mapping[str, Sequence[int]]:
         return {f"{person.name}.work": range(len(self.hours)) for person in home.members}
