@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxmarriage.family.grid.household import Places
 from jaxmarriage.family.grid.world import World
 from jaxmarriage.family.regimes import Regimes
 from jaxmarriage.family.steps import ageing, choosing, entry, meeting, parting
@@ -82,7 +83,7 @@ def step_back(
             period.together[status] = together
         decision, apart = parting.consider_parting(world, house, together, values)
         entering[status] = jnp.broadcast_to(decision.value, together.shape)
-        places = {person: at.places for person, at in apart.items()}
+        places: dict[str, Places] = {person: at.places for person, at in apart.items()}
         period.parting[status] = parting.Parting(decision.verdicts, places)
         period.outside[status] = decision.outside
         if house.power_grid is not None:

@@ -24,7 +24,7 @@ from jaxmarriage.family.steps.tally import Observer
 class LifeCycle(Model):
     """A model that the engine solves. It gives its declaration, and names the engine's results."""
 
-    def family(self) -> Hooks:
+    def _family(self) -> Hooks:
         """The declaration that the engine solves."""
         raise NotImplementedError
 
@@ -49,17 +49,17 @@ class LifeCycle(Model):
 
     def size(self) -> size.Size:
         """The number of states, and the memory that a solve needs. Nothing is compiled."""
-        return shapes(_describe, self.family()).size
+        return shapes(_describe, self._family()).size
 
     def initial_guess(self) -> PyTree:
         return cold_start(self._regimes())
 
     def explain_failure(self, solution: Solution) -> str:
-        world = World(self.family())
+        world = World(self._family())
         return diagnostics.explain_failure(world, solution, meeting.search(world) is not None)
 
     def _regimes(self) -> Regimes:
-        return Regimes.constant(self.family())
+        return Regimes.constant(self._family())
 
     def _solve(self, guess: Any) -> Solution:
         return self._publish(solve_life(self._regimes(), guess))
@@ -83,7 +83,7 @@ class Family(LifeCycle, Hooks):
         for name in taken & {field.name for field in dataclasses.fields(self)}:
             raise InputError(f"{name} is the name of a hook of jm.Family. Rename the field.")
 
-    def family(self) -> Hooks:
+    def _family(self) -> Hooks:
         return self
 
     def labels(self) -> dict[str, Sequence[Any]]:

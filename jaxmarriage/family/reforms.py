@@ -58,7 +58,7 @@ class Reformed(Wrapper):
             if np.ndim(value) or value not in ages or not earlier <= value <= age:
                 raise InputError(
                     f"{name} = {value!r} must be one of the ages from {earlier} to "
-                    f"{ages[-1] if name == 'age' else age}. Give reforms in the order of their ages."
+                    f"{ages[-1] if name == 'age' else age}. Give reforms in order of age."
                 )
         known, names = self.model.parameters(), [name.partition("[")[0] for name in changes]
         for name in [name for name in names if name not in known]:
@@ -77,7 +77,7 @@ class Reformed(Wrapper):
         return found
 
     def _ages(self) -> np.ndarray:
-        return Layout(self.model.family()).ages  # pyright: ignore[reportAttributeAccessIssue]
+        return Layout(self.model._family()).ages  # pyright: ignore[reportAttributeAccessIssue]
 
     def _models(self) -> list[Any]:
         """The model before any reform, and after each."""
@@ -96,7 +96,7 @@ class Reformed(Wrapper):
             beliefs[int(np.searchsorted(ages, known_from))] = list(beliefs.values())[-1] + (
                 ages >= age
             )
-        versions = tuple(model.family() for model in self._models())
+        versions = tuple(model._family() for model in self._models())
         return Regimes(versions, np.stack(list(beliefs.values())), np.array(list(beliefs)))
 
     def constraints(self) -> dict[str, Constraint]:
@@ -104,18 +104,18 @@ class Reformed(Wrapper):
             return {}
         found, (first, *later) = {}, self._models()
         states = {
-            x: y for named in Layout(first.family()).states.values() for x, y in named.items()
+            x: y for named in Layout(first._family()).states.values() for x, y in named.items()
         }
         for (age, _), model in zip(self.timing, later, strict=True):
             new = {
-                x: y for named in Layout(model.family()).states.values() for x, y in named.items()
+                x: y for named in Layout(model._family()).states.values() for x, y in named.items()
             }
             for name, state in states.items():
                 found[f"the reform at {age} leaves the nodes of {name} where they are"] = (
                     Constraint(
                         jnp.allclose(state.nodes, new[name].nodes, rtol=1e-12, atol=0.0),
-                        "People's states would change with them. Give the state a fixed limit, or keep "
-                        "the parameter out of its values.",
+                        "People's states would change with them. Give the state a fixed limit, "
+                        "or keep the parameter out of its values.",
                     )
                 )
             found |= {f"{x}, after the reform at {age}": y for x, y in model.constraints().items()}

@@ -127,12 +127,12 @@ def _each_belief(
         return periods, entry, follow(regimes, table, periods, entry, world.people, observer)
 
     def under(earlier: Any, belief: tuple) -> tuple[Any, tuple[Mass | None, Status]]:
-        *timing, start = belief
+        schedule, known_from, start = belief
         if market is None:
-            return outcome(earlier, *timing, None), (None, Status.direct())
+            return outcome(earlier, schedule, known_from, None), (None, Status.direct())
 
         def arrivals(pools: Mass, carry: Array) -> tuple:
-            found = outcome(earlier, *timing, pools)
+            found = outcome(earlier, schedule, known_from, pools)
             return {status: found[2].arrivals[status] for status in pools}, found, carry
 
         # With a carry, the results are kept from the last pass, which is then compiled only once.

@@ -110,7 +110,7 @@ def _singles(solution: jm.Solution, rows: np.ndarray, hours: np.ndarray) -> dict
 
 def _couples(solution: jm.Solution, rows: np.ndarray, hours: np.ndarray) -> dict[str, np.ndarray]:
     names = ("woman.type", "man.type", "power", "love", "woman.capital", "man.capital", "assets")
-    states = dict(zip(names, rows.T[1:, :, None], strict=True))
+    states: dict[str, Any] = dict(zip(names, rows.T[1:, :, None], strict=True))
     # The first column is each row's own love; the others trace out its margin.
     loves = np.linspace(-0.9, 0.9, _LOVE_TRIALS) * float(solution["love.nodes"][-1])
     states["love"] = np.hstack([states["love"], np.broadcast_to(loves, (len(rows), len(loves)))])

@@ -1,7 +1,7 @@
 """One household at one age, as hooks see it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from jaxmarriage.core import InputError, suggest
 
@@ -65,7 +65,7 @@ class Person:
 
     def __init__(self, home: Home, name: str) -> None:
         self._home, self.name, self.is_woman = home, name, name == WOMAN
-        self.sex = "women" if self.is_woman else "men"
+        self.sex: Literal["women", "men"] = "women" if self.is_woman else "men"
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):

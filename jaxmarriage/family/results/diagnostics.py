@@ -93,10 +93,10 @@ def warnings(
                 messages.append(f"A mass of {mass.sum():.2g} {what}, most at age {age}. {remedy}")
         elif name.endswith(".step_over_spacing") and 0 < float(values) < _SMALLEST_STEP:
             state = name.rpartition(".")[0]
+            nodes = settings.get(f"{state} nodes", "its nodes")
             messages.append(
                 f"The steps of {state} are {float(values):.2g} of its grid's spacing, so its "
-                f"thresholds are coarsely resolved. Raise {settings.get(f'{state} nodes', 'its nodes')}"
-                ", or lower its limit."
+                f"thresholds are coarsely resolved. Raise {nodes}, or lower its limit."
             )
     errors = [np.max(x) for name, x in found.items() if name.endswith("euler_error")]
     if (
@@ -125,8 +125,8 @@ def explain_failure(world: World, solution: Solution, market: bool) -> str:
     if market and np.isfinite(solution.residual):
         return (
             "The singles that people expect are not those that their choices produce. In "
-            "fm.Search, lower mixing or raise max_steps. If nothing smooths the decision to join or "
-            "to part, such as a rule's sd or a RandomWalk, no equilibrium may exist."
+            "fm.Search, lower mixing or raise max_steps. If nothing smooths the decision to join "
+            "or to part, such as a rule's sd or a RandomWalk, no equilibrium may exist."
         )
     return (
         "Some values are not finite, or no best split among goods was found. Check `utility`, "

@@ -125,14 +125,18 @@ def _choose(
 
 
 def _best_two(values: Array) -> tuple[Int[Array, "..."], Int[Array, "..."], Float[Array, "..."]]:
-    """The best option, the next, and the gap between them. A NaN counts as best, so that it shows."""
-    values = jnp.where(jnp.isnan(values), jnp.inf, values)
-    option = along(jnp.arange(values.shape[OPTION], dtype=jnp.int32), OPTION, values.ndim)
-    best = jnp.argmax(values, OPTION, keepdims=True).astype(jnp.int32)
-    second = jnp.argmax(jnp.where(option == best, -jnp.inf, values), OPTION, keepdims=True)
-    second = second.astype(jnp.int32)
-    lead = jnp.where(second == best, jnp.inf, _pick(values, best) - _pick(values, second))
-    return best, second, jnp.minimum(lead, _NO_CONTEST).astype(jnp.float32)
+    """The best option, the next, and the gap between them. A NaN counts as best, so it shows.
+
+    Options are taken one by one, which on a CPU is faster than two searches along their axis.
+    """
+    top, *others = jnp.split(jnp.where(jnp.isnan(values), jnp.inf, values), values.shape[1], OPTION)
+    best = second = jnp.zeros(top.shape, jnp.int32)
+    runner_up = jnp.full_like(top, -jnp.inf)
+    for option, value in enumerate(others, 1):
+        second = jnp.where(value > top, best, jnp.where(value > runner_up, option, second))
+        best = jnp.where(value > top, option, best)
+        runner_up, top = jnp.maximum(runner_up, jnp.minimum(top, value)), jnp.maximum(top, value)
+    return best, second, jnp.minimum(top - runner_up, _NO_CONTEST).astype(jnp.float32)
 
 
 def _pick(array: Array, option: Int[Array, "..."]) -> Array:

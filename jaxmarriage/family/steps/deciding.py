@@ -126,6 +126,7 @@ def decide(
                 union, member, materialise(locate_fixed(grid, agreement.power)), *cell
             )
         share, worth = _weigh(agreement, union, threat, branch.sd, cells)
+        chance = jnp.asarray(chance)
         value += chance * worth
         agreed = agreement.power if moved else None
         verdicts.append(Verdict(chance * share, chance * (1 - share), agreed, split))

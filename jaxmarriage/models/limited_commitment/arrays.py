@@ -111,7 +111,7 @@ def publish(model: Any, life: Life) -> Solution:
     of_singles("single_savings_rule", {x: plan.savings for x, plan in plans.items()})
     of_singles("single_choice_probability", {x: plan.probability for x, plan in plans.items()})
     for name, array in zip(
-        ("power_low", "power_high", "margin"), periods.bargains["married"], strict=False
+        ("power_low", "power_high", "margin"), periods.bargains["married"][:3], strict=True
     ):
         put(name, (array, couple))
     put("couple_mass", (cohort.mass["married"], couple))

@@ -4,7 +4,7 @@ The engine's states and choice are positions among the model's `states(sex)` and
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -126,11 +126,10 @@ class Declaration(Hooks):
     def separation(self, home: fm.Home) -> fm.Rule:
         model = self.model
         rule = fm.OwnRule(model.bargain, cost=model.divorce_cost)
-        if model.unilateral is None:
+        if (unilateral := model._law("unilateral")) is None:
             return rule
-        return fm.Either(
-            model.unilateral, rule, fm.MutualConsent(model.settlement, cost=model.divorce_cost)
-        )
+        consent = fm.MutualConsent(bool(model._law("settlement")), cost=model.divorce_cost)
+        return fm.Either(unilateral, rule, consent)
 
     def part(self, home: fm.Home) -> Mapping[str, Any]:
         hers, his = self.model.divide(home.assets, self._situation(home))
@@ -157,8 +156,8 @@ class Declaration(Hooks):
 
     def entrants(self) -> Sequence[fm.Group]:
         model = self.model
-        if (own := model.entrants()) is not None:
-            return own
+        if callable(model.entrants) and (own := model.entrants()) is not None:
+            return cast(Sequence[fm.Group], own)
         states: dict[str, Any] = {
             f"{PERSON[sex]}.state": self._lottery("start_states", sex, model.start_states(sex))
             for sex in SEXES[::-1]

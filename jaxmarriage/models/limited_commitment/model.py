@@ -175,6 +175,13 @@ class LimitedCommitment(LifeCycle):
             return bargaining.fixed(surplus, self.wedding_power)
         return surplus.equal_gains
 
+    def _law(self, name: str) -> Any:
+        """`unilateral` or `settlement`; None if a subclass gives that name a meaning of its own."""
+        ours = LimitedCommitment.__dataclass_fields__[name].metadata["spec"]
+        theirs = self.__dataclass_fields__[name].metadata.get("spec")
+        value = getattr(self, name)
+        return value if theirs is ours and not callable(value) else None
+
     def spouse(self, sex: Sex) -> Spouse:
         """The tastes and income of that sex."""
         return self.woman if sex == "women" else self.man
@@ -196,9 +203,9 @@ class LimitedCommitment(LifeCycle):
         return {
             "period": range(self.periods),
             "sex": SEXES,
-            "power": self.family().power().grid,
+            "power": self._family().power().grid,
             "love_node": range(-(self.love_nodes // 2), self.love_nodes // 2 + 1),
-            "assets": self.family().saving().labels,
+            "assets": self._family().saving().labels,
             "spending_node": range(self.spending_nodes),
             "choice": named(self.choices()),
             "woman_state": named(self.states("women")),
@@ -224,7 +231,7 @@ class LimitedCommitment(LifeCycle):
             ),
         }
         own_hooks = type(self) is not LimitedCommitment
-        return found | (checks.constraints(self.family()) if own_hooks else {})
+        return found | (checks.constraints(self._family()) if own_hooks else {})
 
     def normalisations(self) -> dict[str, str]:
         unused = {
@@ -245,7 +252,7 @@ class LimitedCommitment(LifeCycle):
         nodes = self.savings_nodes
         if nodes is not None and not (isinstance(nodes, int) and nodes >= 4):
             raise InputError(f"savings_nodes = {nodes!r} must be None or a whole number from 4.")
-        if self.settlement and self.unilateral is None:
+        if self._law("settlement") and self._law("unilateral") is None:
             raise InputError(
                 "settlement = True applies under mutual consent. Set unilateral=0 too."
             )
@@ -257,11 +264,11 @@ class LimitedCommitment(LifeCycle):
             if not labels or len(set(labels)) < len(labels):
                 raise InputError(f"The values of {axis}, {labels}, must be distinct, and not none.")
 
-    def family(self) -> Declaration:
+    def _family(self) -> Declaration:
         return Declaration(self)
 
     def warnings(self, solution: Solution) -> list[str]:
-        return diagnostics.warnings(Layout(self.family()), solution.diagnostics, _SETTINGS)
+        return diagnostics.warnings(Layout(self._family()), solution.diagnostics, _SETTINGS)
 
     def _publish(self, life: Life) -> Solution:
         return arrays.publish(self, life)

@@ -132,3 +132,17 @@ def test_any_population_lives_through_a_reform_as_its_simulated_lives_do():
     assert moments["divorces"][0] == pytest.approx(0.1)
     assert moments["married"][0] == pytest.approx(0.6 + moments["marriages"][0])
     assert_lives_match_moments(reformed.simulate(0, 20_000), moments)
+
+
+def test_a_subclass_keeps_its_own_meaning_of_the_names_that_the_law_uses():
+    class Own(jm.LimitedCommitment):
+        unilateral: jnp.ndarray = jm.parameter(0.0)
+        settlement: jnp.ndarray = jm.parameter(0.3)
+        entrants: jnp.ndarray = jm.parameter(2.0)
+        family: jnp.ndarray = jm.parameter(4.0)
+
+    declared = Own.preset("small")._family()
+    assert isinstance(declared.separation(None), jm.family.OwnRule)
+    assert len(declared.entrants()) == 1
+    consent = jm.LimitedCommitment(unilateral=0.0, settlement=True)._family().separation(None)
+    assert consent.otherwise.settle
