@@ -67,6 +67,7 @@ def constraints(family: Hooks) -> dict[str, Constraint]:
 
 def _all_hold(family: Hooks) -> Bool[Array, ""]:
     world = World(family)
+    entry.groups(world)
     size.require_room(world)
     Observer(world)
 
