@@ -29,7 +29,7 @@ def test_an_example_is_short_and_uses_only_public_names(name):
 @pytest.mark.parametrize(
     "case",
     [
-        pytest.param(case, id=case.name, marks=[] if case.name == "surprise" else pytest.mark.slow)
+        pytest.param(case, id=case.name, marks=[] if case.name == "mutual" else pytest.mark.slow)
         for name in ("unions", "consent")
         for case in load_cases(REFERENCE / f"{name}.json")
     ],
