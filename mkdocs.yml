@@ -6,6 +6,7 @@ theme:
   name: readthedocs
   highlightjs: false  # it would come from the network
 extra_css: [manual.css]
+hooks: [scripts/manual_hooks.py]
 
 validation:
   omitted_files: warn
@@ -14,6 +15,11 @@ validation:
   anchors: warn
 
 markdown_extensions:
+  - md_in_html
+  - pymdownx.arithmatex:
+      generic: true
+      inline_syntax: [dollar]
+      block_syntax: [dollar]
   - pymdownx.highlight:
       noclasses: true
   - pymdownx.superfences
@@ -22,7 +28,8 @@ markdown_extensions:
       toc_depth: 3
 
 plugins:
-  - search
+  - search:
+      separator: '[\s\-.,()\[\]=]+'  # so that jm.sweep(model) is found by "sweep"
   - mkdocstrings:
       handlers:
         python:
