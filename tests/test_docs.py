@@ -4,16 +4,20 @@ CONTRIBUTING.md says how each kind of block is treated.
 """
 
 import ast
+import json
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
+import manual_hooks
 import pytest
+from mkdocs.exceptions import PluginError
 
 import jaxmarriage as jm
 from jaxmarriage.cli import parser
@@ -27,6 +31,12 @@ FENCE = re.compile(
 )
 LONG_PAGES = ("command-line", "family", "limited-commitment", "state-economy", "two-earners")
 """Each compiles for about two minutes, for which CI has no room."""
+MODEL_PAGES = (
+    *("continuous-time", "dynamic-matching", "limited-commitment"),
+    *("search-matching", "state-economy", "two-earners"),
+)
+ONE_BUILD = pytest.mark.xdist_group("site")
+BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
 SHELLS = ("sh", "bash")
 PROJECT_PATH = re.compile(r"(?<![\w/])(?:scripts|experiments|examples|tests)/[\w./-]*\w")
 PRODUCT_COMMAND = re.compile(r"(?:^|[\s/])jaxmarriage +(.*)")
@@ -111,7 +121,7 @@ def test_what_cannot_run_is_at_least_well_formed(page):
     found, fences = blocks(page.read_text()), re.findall(r"(?m)^\s*```", page.read_text())
     assert len(fences) == 2 * len(found), "a block is indented, unclosed or oddly headed"
     for block in found:
-        assert block.language, "name each block's language; `text` is for output and equations"
+        assert block.language, "name each block's language; `text` is for output"
         if block.language == "python":
             ast.parse(block.code)
         elif block.language in SHELLS:
@@ -140,18 +150,77 @@ def test_links_between_pages_lead_somewhere():
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
 
 
-def test_the_site_builds_strictly_with_the_whole_api_and_nothing_from_the_network(tmp_path):
-    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    """The manual, built strictly."""
+    folder = tmp_path_factory.mktemp("site")
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", folder]
     child = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert child.returncode == 0, child.stderr
+    return folder
+
+
+@ONE_BUILD
+def test_the_site_loads_nothing_from_the_network(site):
     loaded = re.compile(
         r"""(?:<link\b[^>]*\bhref=|\bsrc=|url\(|@import )["']?((?:https?:)?//[^"')\s]+)"""
     )
-    files = [*tmp_path.rglob("*.html"), *tmp_path.rglob("*.css")]
+    files = [*site.rglob("*.html"), *site.rglob("*.css"), site / "search" / "main.js"]
     assert len(files) > len(PAGES) - 2
     assert [url for file in files for url in loaded.findall(file.read_text())] == []
 
-    api = "".join(page.read_text() for page in tmp_path.glob("api/*.html"))
+
+@ONE_BUILD
+def test_the_site_has_the_whole_api(site):
+    api = "".join(page.read_text() for page in site.glob("api/*.html"))
     shown = set(re.findall(r'id="jaxmarriage\.(?:\w+\.)*(\w+)"', api))
     names = {name for name in jm.__all__ if not isinstance(getattr(jm, name), ModuleType)}
     assert names - shown == set(), "give each a docstring, and a line in docs/api"
+
+
+@ONE_BUILD
+@pytest.mark.parametrize("name", MODEL_PAGES)
+def test_a_model_has_its_equations_states_timing_and_figure(site, name):
+    source = (ROOT / "docs" / "models" / f"{name}.md").read_text()
+    built = (site / "models" / f"{name}.html").read_text()
+    assert built.count('<div class="equation"><math') == source.count("$$") // 2 > 3
+    assert "$" not in built.partition('role="main"')[2].partition("<footer")[0]
+    assert 'id="states-and-timing"' in built
+    assert re.search(r'<div class="timing">\s*<ol>', built)
+    assert f'src="../images/models/{name}.png"' in built
+
+
+def test_equations_avoid_the_escapes_that_github_reads_as_markdown():
+    for page in PAGES:
+        prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.DOTALL)
+        for tex in re.findall(r"\$\$[^$]+\$\$|\$[^$\n]+\$", prose):
+            assert not re.search(r"\\[^a-zA-Z ]|\*", tex), f"{page.name}: spell it out in {tex}"
+
+
+def test_wrong_tex_stops_the_build():
+    with pytest.raises(PluginError, match="betta"):
+        manual_hooks.on_page_content(r'<span class="arithmatex">\(\betta\)</span>')
+
+
+@ONE_BUILD
+def test_search_has_its_index_as_a_script(site):
+    script = (site / "search" / "search_index.js").read_text()
+    sections = json.loads(script.removeprefix("var searchIndex = ").removesuffix(";"))["docs"]
+    assert "models/two-earners.html#equations" in {section["location"] for section in sections}
+    assert "search_index.js" in (site / "search" / "main.js").read_text()
+    assert 'src="./search/main.js"' in (site / "search.html").read_text()
+
+
+@ONE_BUILD
+@pytest.mark.skipif(BROWSER is None, reason="Chromium is not installed")
+def test_search_works_from_disk(site, tmp_path):
+    flags = [
+        *("--headless", "--disable-gpu", "--dump-dom", "--virtual-time-budget=5000"),
+        *("--disable-background-networking", "--disable-component-update", "--no-first-run"),
+        *("--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND"),
+        f"--user-data-dir={tmp_path}",
+        *["--no-sandbox"] * (os.geteuid() == 0),  # Chromium has none for root
+    ]
+    address = f"{(site / 'search.html').as_uri()}?q=housework:"
+    child = subprocess.run([BROWSER, *flags, address], capture_output=True, text=True, timeout=120)
+    assert '<article><h3><a href="models/two-earners.html#' in child.stdout, child.stderr
