@@ -40,8 +40,10 @@ async function startSearch(box, list) {
     // Plain words, since lunr's query language refuses text such as "year: 1950".
     const words = lunr.tokenizer(box.value).map((word) => lunr.trimmer(word).toString());
     const terms = words.filter(Boolean);
-    const found = terms.length ? index.query((query) => query.term(terms)).slice(0, 40) : [];
-    const results = found.map(({ ref }) => {
+    const found = terms.length ? index.query((query) => query.term(terms)) : [];
+    const wordsMatched = (hit) => Object.keys(hit.matchData.metadata).length;
+    found.sort((a, b) => wordsMatched(b) - wordsMatched(a) || b.score - a.score);
+    const results = found.slice(0, 40).map(({ ref }) => {
       const page = entries.find((entry) => entry.location.startsWith(`${ref.split("#")[0]}#`));
       return searchResult(sections.get(ref), page, terms);
     });
