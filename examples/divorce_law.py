@@ -99,7 +99,7 @@ class DivorceLaw(jm.Family):
         return {"woman.assets": hers * home.assets, "man.assets": (1 - hers) * home.assets}
 
     def entrants(self):
-        return [fm.Group("married", 1.0, {"assets": 0.5, "title": 0.25}, power=0.4)]
+        return [fm.Group("married", 1.0, {"assets": 0.5, "title": 0.25}, power=0.5)]
 
     def observe(self, home):
         return {

@@ -5,6 +5,9 @@ from jaxmarriage import estimation as estimation
 from jaxmarriage import family as family
 from jaxmarriage import numerics as numerics
 from jaxmarriage import report as report
+from jaxmarriage.cohorts.inputs import Reform as Reform
+from jaxmarriage.cohorts.model import Cohorts as Cohorts
+from jaxmarriage.cohorts.tree.plan import scheduled as scheduled
 from jaxmarriage.core import Constraint as Constraint
 from jaxmarriage.core import ConvergenceError as ConvergenceError
 from jaxmarriage.core import DataError as DataError

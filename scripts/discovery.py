@@ -43,6 +43,8 @@ def describe(error: BaseException) -> str:
 def example(name: str) -> ModuleType:
     """One of the scripts in `examples`, as a module."""
     file = Path(__file__).resolve().parents[1] / "examples" / f"{name}.py"
+    if str(file.parent) not in sys.path:  # One example may import another.
+        sys.path.append(str(file.parent))
     spec = importlib.util.spec_from_file_location(f"examples.{name}", file)
     if spec is None or spec.loader is None:
         raise ImportError(f"{file} cannot be imported.")

@@ -6,6 +6,7 @@ import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads spin when the cores are busy
+os.environ.setdefault("JAX_NUM_CPU_DEVICES", "1")  # Each worker has one core.
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # Workers may share a card.
 os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")  # This speeds lowering,
 
@@ -16,7 +17,9 @@ import jaxmarriage  # noqa: F401  (float64 must be on before any test makes an a
 import tests.shapes  # noqa: F401  (the hook finds it by name)
 
 # These run once for each trace, so checking their shapes costs little.
-jaxtyping.install_import_hook(["jaxmarriage.numerics", "jaxmarriage.models"], "tests.shapes.check")
+jaxtyping.install_import_hook(
+    ["jaxmarriage.numerics", "jaxmarriage.models", "jaxmarriage.cohorts.tree"], "tests.shapes.check"
+)
 
 gc.set_threshold(200_000, 20, 50)  # and this tracing, each by a fifth.
 

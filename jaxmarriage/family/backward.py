@@ -1,11 +1,14 @@
 """The backward recursion, which gives every period's values and its law of motion."""
 
+import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxmarriage.core.transforms.tracing import if_needed
 from jaxmarriage.family.grid.household import Places
 from jaxmarriage.family.grid.world import World
 from jaxmarriage.family.regimes import Regimes
@@ -94,9 +97,16 @@ def step_back(
 
 
 def solve_values(
-    regimes: Regimes, tables: Any, schedule: Int[Array, " period"], pools: Mass | None
+    regimes: Regimes,
+    tables: Any,
+    schedule: Int[Array, " period"],
+    pools: Mass | None,
+    first: Int[Array, ""] | None = None,
 ) -> tuple[Period, entry.Entry]:
-    """Solve every period from the last, under one belief, and let the entrants in."""
+    """Solve every period from the last, under one belief, and let the entrants in.
+
+    With `first`, earlier periods are left as zeros.
+    """
 
     def step(following: ByStatus, inputs: tuple) -> tuple[ByStatus, Period]:
         period, version, pool = inputs
@@ -106,14 +116,28 @@ def solve_values(
     world = World(regimes.family(schedule[0]))
     shapes = {x: (len(house.members), *house.shape()) for x, house in world.houses.items()}
     after = {status: zeros(regimes, shape) for status, shape in shapes.items()}
-    body = jax.checkpoint(step, prevent_cse=False)  # pyright: ignore[reportPrivateImportUsage]
     inputs = (jnp.arange(len(world.ages)), schedule, pools)
-    entering, periods = jax.lax.scan(body, after, inputs, reverse=True)
+    entering, periods = jax.lax.scan(from_period(first, step), after, inputs, reverse=True)
     values, together = jax.tree.map(lambda x: x[0], (periods.values, periods.together))
-    return periods, entry.enter(world, values, values | together, entering)
+    enter = functools.partial(entry.enter, world, values, values | together, entering)
+    return periods, enter() if first is None else if_needed(first == 0, lambda: enter())
+
+
+def from_period(first: Int[Array, ""] | None, step: Callable[[Any, tuple], tuple]) -> Any:
+    """A step of a scan over periods, which skips those before `first`, and is redone for gradients.
+
+    In a batch, it skips only the periods that all members skip.
+    """
+
+    def skipping(carry: Any, inputs: tuple) -> tuple:
+        return if_needed(inputs[0] >= first, lambda: step(carry, inputs), carry)
+
+    return jax.checkpoint(step if first is None else skipping, prevent_cse=False)  # pyright: ignore[reportPrivateImportUsage]
 
 
 def zeros(regimes: Regimes, shape: tuple[int, ...]) -> Float[Array, "..."]:
     """Zeros that vary as the parameters do under `shard_map`, to start a loop with."""
-    anchor = sum((jnp.sum(x) for x in jax.tree.leaves(regimes.versions)), jnp.zeros(()))
+    anchor = sum(
+        (jnp.sum(x) for x in jax.tree.leaves((regimes.first, regimes.changes))), jnp.zeros(())
+    )
     return jnp.zeros_like(anchor, float, shape=shape)

@@ -1,11 +1,13 @@
 """What the solver needs of a declaration's numbers, as joint conditions that name the place."""
 
+import contextlib
+import contextvars
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool
+from jaxtyping import Array, Bool, Int
 
 from jaxmarriage.core import Constraint, compiled, is_traced
 from jaxmarriage.family import size
@@ -26,6 +28,7 @@ from jaxmarriage.family.steps.tally import Observer
 _SUM = "The chances must be non-negative, and sum to one."
 # Conditions on up to this many nodes are tested together, in one kernel.
 _SMALL = 1000
+_PERIOD: contextvars.ContextVar[Array | None] = contextvars.ContextVar("period", default=None)
 
 
 class Fault(NamedTuple):
@@ -43,7 +46,7 @@ def constraints(family: Hooks) -> dict[str, Constraint]:
     Compiled code needs only their verdict, and gets them as one.
     """
     if is_traced(family):
-        return {"the declaration is sound": Constraint(compiled(_all_hold, family))}
+        return {"the declaration is sound": Constraint(compiled(_all_hold, family, _PERIOD.get()))}
     world, remedies, found = World(family), {}, {}
 
     def at_age(period: Array) -> dict[str, Any]:
@@ -65,7 +68,17 @@ def constraints(family: Hooks) -> dict[str, Constraint]:
     return found
 
 
-def _all_hold(family: Hooks) -> Bool[Array, ""]:
+@contextlib.contextmanager
+def only_in(period: Int[Array, ""]) -> Iterator[None]:
+    """Have compiled code check one period alone, for parameters that hold in no other."""
+    token = _PERIOD.set(period)
+    try:
+        yield
+    finally:
+        _PERIOD.reset(token)
+
+
+def _all_hold(family: Hooks, period: Int[Array, ""] | None) -> Bool[Array, ""]:
     world = World(family)
     entry.groups(world)
     size.require_room(world)
@@ -76,7 +89,7 @@ def _all_hold(family: Hooks) -> Bool[Array, ""]:
             [(x.where.any() if x.where.size > _SMALL else x.where).ravel() for x in faults]
         )
 
-    periods = jnp.arange(len(world.ages))
+    periods = jnp.arange(len(world.ages)) if period is None else period[None]
     by_age = jax.vmap(lambda t: failures(x for x, _ in _faults(World(family, t))))(periods)
     return ~jnp.append(by_age, failures((*_state_faults(world), *_entry_faults(world)))).any()
 

@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
-from jaxmarriage.family.backward import Period, zeros
+from jaxmarriage.core.transforms.tracing import where
+from jaxmarriage.family.backward import Period, from_period, zeros
 from jaxmarriage.family.declare.home import SINGLE
 from jaxmarriage.family.grid.household import Household, Points
 from jaxmarriage.family.grid.tabulate import sum_to, total
@@ -29,12 +30,33 @@ class Cohort(NamedTuple):
         flows: The totals that arrive in each status, as "married", and that move, as
             "married>single"; and the counts behind the diagnostics.
         sums: What each moment is made of.
+        marked: For each moment that looks back, the arrivals who met its condition.
     """
 
     arrivals: Mass
     mass: Mass
     flows: dict[str, Float[Array, " period"]]
     sums: dict[str, list[Sums]]
+    marked: dict[str, Mass]
+
+
+class Start(NamedTuple):
+    """Where to take a cohort up: a period, and unless that is 0 its arrivals and marked mass."""
+
+    period: Int[Array, ""]
+    people: tuple[Mass, dict[str, Mass]]
+
+
+def nobody(world: World, people: tuple[str, ...], observer: Observer | None) -> tuple[Mass, dict]:
+    """The arrivals and the marked mass of an empty cohort of these sexes."""
+
+    def empty(*sexes: str) -> Mass:
+        statuses = (*world.unions, *(SINGLE[x] for x in sexes))
+        return {status: jnp.zeros(world.houses[status].shape()) for status in statuses}
+
+    moments = {} if observer is None else observer.moments
+    looking = {x: y.person for x, y in moments.items() if y.looks_back and y.person in people}
+    return empty(*people), {name: empty(person) for name, person in looking.items()}
 
 
 def follow(
@@ -44,12 +66,13 @@ def follow(
     entry: Entry,
     people: tuple[str, ...],
     observer: Observer | None = None,
+    start: Start | None = None,
 ) -> Cohort:
     """Move the mass of these sexes through life, and sum it if there is an observer.
 
     A moment that looks back carries its own copy of the mass: those who met its condition.
     """
-    first_world = World(regimes.versions[0])
+    first_world = World(regimes.first)
     statuses = (*first_world.unions, *(SINGLE[x] for x in people))
     moments = {} if observer is None else observer.moments
     moments = {x: y for x, y in moments.items() if y.person in people and y.kind not in FLOWS}
@@ -90,13 +113,15 @@ def follow(
                     counted = (here, cache)
                 more = observer.sums(name, part, house, values, *counted)
                 sums[name] = [x + y for x, y in zip(sums[name], more, strict=True)]
-        return (following, remarked), Cohort(arrivals, mass, flows, sums)
+        later = (following, remarked)
+        later = later if start is None else where(period >= start.period, later, carried)
+        return later, Cohort(arrivals, mass, flows, sums, carried[1])
 
-    start = {x: entry.arrivals[x] + zeros(regimes, ()) for x in statuses}
-    marked = {x: _nobody({y: start[y] for y in own(x)}) for x in moments if moments[x].looks_back}
-    body = jax.checkpoint(step, prevent_cse=False)  # pyright: ignore[reportPrivateImportUsage]
+    entering = {x: entry.arrivals[x] for x in statuses}, nobody(first_world, people, observer)[1]
+    entering = entering if start is None else where(start.period == 0, entering, start.people)
+    entering = jax.tree.map(lambda x: x + zeros(regimes, ()), entering)
     inputs = (jnp.arange(len(first_world.ages)), regimes.actual, periods)
-    return jax.lax.scan(body, (start, marked), inputs)[1]
+    return jax.lax.scan(from_period(start and start.period, step), entering, inputs)[1]
 
 
 def _nobody(mass: Any) -> Any:
@@ -117,8 +142,8 @@ def _settle(
         if status in law.bargains:
             present = jax.lax.stop_gradient(arrivals[status]).sum(0)
             names = ("non_monotone", "with_second_root")
-            for name, where in zip(names, law.bargains[status].irregular, strict=True):
-                flows[name] = flows.get(name, 0.0) + total(present * where)
+            for name, there in zip(names, law.bargains[status].irregular, strict=True):
+                flows[name] = flows.get(name, 0.0) + total(present * there)
     settled, moved = parting.move(world, law.moves, settled)
     settled, joined = meeting.join(world, law.meetings, arrivals, pools, settled)
     beyond = jnp.asarray(beyond + joined.get("beyond assets", 0.0))

@@ -122,10 +122,10 @@ class _Description:
 def _describe(family: Hooks) -> _Description:
     world = World(family)
     axes = {name: moment.by for name, moment in Observer(world).moments.items()}
-    return _Description(_ByAge(arrays.axes(world) | axes), size.measure(world))
+    return _Description(ByAge(arrays.axes(world) | axes), size.measure(world))
 
 
-class _ByAge(dict):
+class ByAge(dict):
     """Declared axes, and age for the diagnostics."""
 
     def get(self, name: str, default: Any = ()) -> Any:

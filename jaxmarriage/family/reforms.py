@@ -97,7 +97,7 @@ class Reformed(Wrapper):
                 ages >= age
             )
         versions = tuple(model._family() for model in self._models())
-        return Regimes(versions, np.stack(list(beliefs.values())), np.array(list(beliefs)))
+        return Regimes.of(versions, np.stack(list(beliefs.values())), np.array(list(beliefs)))
 
     def constraints(self) -> dict[str, Constraint]:
         if not self.timing:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from jaxmarriage.core import Status
 from jaxmarriage.family import size
@@ -17,10 +17,10 @@ from jaxmarriage.family.declare.statistics import PEOPLE
 from jaxmarriage.family.forward import Cohort, follow
 from jaxmarriage.family.grid.world import Layout, World
 from jaxmarriage.family.regimes import Regimes
-from jaxmarriage.family.steps import meeting, tables
+from jaxmarriage.family.steps import meeting
 from jaxmarriage.family.steps.entry import Entry
 from jaxmarriage.family.steps.parting import Mass
-from jaxmarriage.family.steps.tally import FLOWS, Observer
+from jaxmarriage.family.steps.tally import Observer
 from jaxmarriage.numerics.solvers.fixed_point import fixed_point
 
 
@@ -48,7 +48,7 @@ class Life(NamedTuple):
 
 def cold_start(regimes: Regimes) -> Mass | None:
     """Half of each sex is single, evenly over its states; None if there can be no market."""
-    family = regimes.versions[0]
+    family = regimes.first
     if type(family).market is Hooks.market:
         return None
     layout, start = Layout(family), {}
@@ -64,42 +64,50 @@ def solve_life(regimes: Regimes, guess: Mass | None, *, everyone: bool = False) 
     Where no market clears, each sex has its own couples. A sex is then followed only if a moment
     describes it, or for `everyone`.
     """
-    world = World(regimes.versions[0])
+    world = World(regimes.first)
     size.require_room(world)
     observer = Observer(world)
-    table, tabulated = regimes.each(tables.build)
+    table, tabulated = regimes.tables()
     market = meeting.search(world)
     guess = None if market is None else guess or cold_start(regimes)
     (periods, entry, cohort), pools, statuses = _each_belief(regimes, table, guess, observer)
 
-    asked = {moment.person for moment in observer.moments.values()} or {world.people[0]}
-    passes = [(x,) for x in world.people if everyone or x in asked]
     cohorts = {}
-    for people in passes if market is None and periods.meetings else [world.people]:
+    for people in passes(world, observer, everyone):
         followed = cohort or follow(regimes, table, periods, entry, people, observer)
         cohorts |= dict.fromkeys(people, followed)
     moments = {}
     for name, moment in observer.moments.items():
         cohort = cohorts[moment.person]
-        if moment.kind in FLOWS:
-            moments[name] = observer.flow(world, name, cohort.flows)
-        else:
-            moments[name] = observer.finish(name, cohort.sums[name])
+        moments[name] = observer.finish(
+            name, observer.totals(world, name, cohort.sums, cohort.flows)
+        )
     moments |= {
         f"entry_value_{sex}": entry.values[x] for sex, x in PEOPLE.items() if x in entry.values
     }
 
-    # A NaN anywhere later in life reaches the first period's values, or the cohort's mass.
-    flows = next(iter(cohorts.values())).flows
-    reached = [x[0].sum() for x in periods.values.values()] + [
-        flows[x][-1] for x in world.houses if x in flows
-    ]
-    sound = jnp.isfinite(sum(reached)) & periods.solved.all()
-    for name in [name for name in flows if name.startswith("meeting ")]:
-        sound &= flows[name].max() <= 1 + 1e-9
+    sound = is_sound(world, periods, next(iter(cohorts.values()))) & tabulated.converged.all()
     status = Status.combine(tabulated if market is None else statuses)
-    status = replace(status, converged=status.converged & tabulated.converged.all() & sound)
+    status = replace(status, converged=status.converged & sound)
     return Life(world, status, table, periods, cohorts, moments, pools)
+
+
+def passes(world: World, observer: Observer, everyone: bool) -> list[tuple[str, ...]]:
+    """The sexes that are followed together, for each forward pass."""
+    if meeting.search(world) is not None or not meeting.meetings_exist(world):
+        return [world.people]
+    asked = {moment.person for moment in observer.moments.values()} or {world.people[0]}
+    return [(x,) for x in world.people if everyone or x in asked]
+
+
+def is_sound(world: World, periods: Period, cohort: Cohort, first: Any = 0) -> Bool[Array, ""]:
+    """Whether all is finite and solved from a period on, and no chance of meeting exceeds one."""
+    # A NaN anywhere later in life reaches the first period's values, or the cohort's mass.
+    flows, skipped = cohort.flows, jnp.arange(len(world.ages)) < first
+    reached = [x[first].sum() for x in periods.values.values()]
+    reached += [flows[x][-1] for x in world.houses if x in flows]
+    chances = [flows[name] <= 1 + 1e-9 for name in flows if name.startswith("meeting ")]
+    return jnp.isfinite(sum(reached)) & (jnp.stack([periods.solved, *chances]) | skipped).all()
 
 
 def _each_belief(
@@ -109,7 +117,7 @@ def _each_belief(
 
     With a market, the equilibrium also gives the cohort.
     """
-    world = World(regimes.versions[0])
+    world = World(regimes.first)
     market = meeting.search(world)
 
     def outcome(earlier: Any, schedule: Array, known_from: Array, pools: Mass | None) -> tuple:

@@ -113,7 +113,8 @@ def test_it_is_swept_estimated_diagnosed_and_reported(tmp_path):
     np.testing.assert_allclose(swept["divorces"][0][:4], moments["divorces"][:4], atol=1e-10)
 
     cells = {f"{x}[age={t}]": moments[x][t] for x in ("married", "divorces") for t in range(3, 8)}
-    start = model.replace({"divorce_cost": 0.5, "reform.support": 0.1})
+    # Marriage rises with support up to 0.2 and then falls, so 0.1 is a second, local minimum.
+    start = model.replace({"divorce_cost": 0.5, "reform.support": 0.24})
     fit = jm.estimate(
         start, jm.Targets(cells, standard_errors=1e-3), free=["divorce_cost", "reform.support"]
     )
@@ -130,6 +131,6 @@ def test_unilateral_divorce_comes_as_a_surprise_and_the_division_of_property_mat
     for name in ("divorce_rate", "wives_work", "couples_savings"):
         np.testing.assert_allclose(title[name][:4], never[name][:4], atol=1e-12)
     # Under consent power never moves. A wife with a claim to half has more, and works less.
-    np.testing.assert_allclose(never["power"], 0.4)
+    np.testing.assert_allclose(never["power"], 0.5)
     assert equal["power"][6] > title["power"][6] + 0.005
     assert equal["wives_work"][4:10].mean() < title["wives_work"][4:10].mean()

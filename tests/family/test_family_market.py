@@ -119,7 +119,7 @@ def test_gradients_match_differences():
     gradient = jax.jit(jax.grad(summary))(model)
     for name in FREE:
         up, down = (summary(model.replace({name: getattr(model, name) + h})) for h in (1e-6, -1e-6))
-        assert getattr(gradient, name) == pytest.approx((up - down) / 2e-6, rel=1e-4), name
+        assert getattr(gradient, name) == pytest.approx(float(up - down) / 2e-6, rel=1e-4), name
 
 
 @pytest.mark.slow

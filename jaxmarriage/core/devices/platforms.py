@@ -7,6 +7,7 @@ import warnings
 
 import jax
 
+from jaxmarriage.core.devices.cores import split_cores
 from jaxmarriage.core.errors import InputError
 
 CUDA_REMEDY = (
@@ -45,6 +46,7 @@ def start_devices() -> None:
 @functools.cache
 def startup_failures() -> tuple[str, ...]:
     """Start JAX, or refuse. Return what any plugin that failed had to say."""
+    split_cores()
     reasons: list[str] = []
 
     def without_trace(record: logging.LogRecord) -> bool:

@@ -37,6 +37,9 @@ class Model(Part):
     and leaves the public signature visible to type checkers.
     """
 
+    _spreads = False
+    """Whether a solve is long enough to take every core of a CPU unasked."""
+
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         own = vars(cls)
@@ -126,6 +129,17 @@ class Model(Part):
             {
                 name: 2 * value - value % 2
                 for name, (_, value) in sizes
+                if name.endswith("nodes") and isinstance(value, int)
+            }
+        )
+
+    def coarsened(self) -> Self:
+        """A cheaper version, to guide an estimation: each setting named `*nodes` is halved."""
+        sizes = declared(self, SettingSpec).items()
+        return self.replace(
+            {
+                name: min(value, int(max(value // 2 | value % 2, spec.minimum or 3)))
+                for name, (spec, value) in sizes
                 if name.endswith("nodes") and isinstance(value, int)
             }
         )

@@ -8,6 +8,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
+from jaxmarriage.core.devices.cores import split_cores
 from jaxmarriage.core.errors import InputError, suggest
 from jaxmarriage.core.model import display
 from jaxmarriage.core.model.fields import Constraint, ParameterSpec
@@ -42,6 +43,7 @@ class Part(_Module):
     __getattribute__ = object.__getattribute__
 
     def __new__(cls, *arguments: Any, **values: Any) -> Self:
+        split_cores()
         if cls.__dataclass_params__.init:  # pyright: ignore[reportAttributeAccessIssue]
             known = [field.name for field in dataclasses.fields(cls)]
             for name in values:
@@ -94,7 +96,7 @@ class Part(_Module):
         whole = {name: value for name, value in changes.items() if "[" not in name}
         changed = _replace_fields(self, whole, "")
         for name in [name for name in changes if name not in whole]:
-            changed = _replace_cells(changed, name, changes[name])
+            changed = replace_cells(changed, name, changes[name])
         if not all(_is_plain_and_inside(changed, name) for name in changes):
             for found in changed.parameters().values():
                 found.check_domain()
@@ -160,7 +162,8 @@ def _replace_fields(module: Any, changes: Mapping[str, Any], prefix: str) -> Any
     return changed
 
 
-def _replace_cells(part: Any, name: str, value: Any) -> Any:
+def replace_cells(part: Any, name: str, value: Any) -> Any:
+    """Copy a part with some named cells of one parameter replaced, checking no domain."""
     found = part.parameters()
     layout, positions = find_cells(name, {key: p.layout for key, p in found.items()}, "parameter")
     new = jnp.ravel(ParameterSpec().convert(name, value))  # pyright: ignore[reportArgumentType]

@@ -22,7 +22,7 @@ from jaxmarriage.core.model.solution import Solution
 from jaxmarriage.core.model.status import UNSTABLE, Status
 from jaxmarriage.core.precision import require_float64
 from jaxmarriage.core.transforms.masking import isolate, spoil
-from jaxmarriage.core.transforms.sharding import compiled_on_devices, using
+from jaxmarriage.core.transforms.sharding import compiled_on_devices, unasked, using
 from jaxmarriage.core.transforms.tracing import is_traced, stop_gradient
 
 Equations = Callable[[Any, PyTree], Solution]
@@ -65,7 +65,7 @@ def solve(
     if devices is not None:
         with using(devices):
             return solve(equations, model, guess, throw)
-    solution = attempt(equations, model, guess)
+    solution = _on_idle_cores(equations, model, guess)
     traced = not is_eager() and is_traced((solution.status.converged, model))
     if guess is not None and traced:
         warm = solution
@@ -73,7 +73,7 @@ def solve(
             warm.converged, lambda: warm, lambda: attempt(equations, model, None)
         )
     elif guess is not None and not fetched(solution.status.converged):
-        solution = attempt(equations, model, None)
+        solution = _on_idle_cores(equations, model, None)
     object.__setattr__(solution, "model", model)
     if not traced and (log := _LOG.get()) is not None:
         log.append(solution)
@@ -84,6 +84,15 @@ def solve(
         for message in (*unstable, *model.warnings(solution)):
             warnings.warn(message, ModelWarning, stacklevel=3)
     return solution
+
+
+def _on_idle_cores(equations: Equations, model: Any, guess: PyTree) -> Solution:
+    """`attempt`, whose results are ordinary arrays however many cores found them."""
+    if (cores := unasked(model)) is None:
+        return attempt(equations, model, guess)
+    with using(cores):
+        solution = attempt(equations, model, guess)
+    return jax.device_put(jax.tree.map(fetched, solution))
 
 
 @contextlib.contextmanager

@@ -23,3 +23,6 @@ class Wrapper(Model):
 
     def refined(self) -> Self:
         return assign(self, {"model": self.model.refined()})
+
+    def coarsened(self) -> Self:
+        return assign(self, {"model": self.model.coarsened()})

@@ -6,11 +6,10 @@ they were, and one entry serves however often it moves.
 
 import re
 
-MOVED: dict[tuple[str, str], tuple[str, str]] = {}
-"""From the stored room and name of a class or function to today's. A move within a room needs none.
-
-For example, `("models.state_economy", "Warm"): ("cohorts", "Warm")`.
-"""
+MOVED: dict[tuple[str, str], tuple[str, str]] = {
+    ("models.state_economy", "Warm"): ("cohorts", "Warm"),
+}
+"""From a stored room and name to today's. A move within a room needs no entry."""
 
 _BATCHES = re.compile(r'("reform_capacity": \w+, "cohort_batch": )(\d+)(, "state_batch": \d+)?')
 """`StateEconomy`'s batch sizes, which have no effect. The first release set them by the device."""

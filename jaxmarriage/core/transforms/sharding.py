@@ -20,7 +20,9 @@ from jaxtyping import Array, PyTree
 
 from jaxmarriage.core.devices import processes
 from jaxmarriage.core.devices.choice import AXIS, Devices, find_mesh
+from jaxmarriage.core.devices.cores import idle_cores
 from jaxmarriage.core.internals.mesh_types import without_mesh
+from jaxmarriage.core.internals.traces import is_eager
 from jaxmarriage.core.transforms.tracing import compiled, is_traced
 
 T = TypeVar("T")
@@ -39,6 +41,12 @@ def using(devices: Devices) -> Iterator[None]:
         yield
     finally:
         _CHOSEN.reset(token)
+
+
+def unasked(model: Any) -> Devices:
+    """Every core of the CPU, for an eager call on a model that gains by it and was given none."""
+    wanted = model._spreads and _CHOSEN.get() is None and is_eager()
+    return idle_cores() if wanted else None
 
 
 def chosen_count() -> int:

@@ -123,7 +123,7 @@ def entrants_from(solution: Solution, age: float) -> list[Group]:
 
     The two need the same statuses and states, but not the same nodes.
     """
-    world = World(solution.model._regimes().versions[0])
+    world = World(solution.model._regimes().first)
     if age not in world.ages[1:]:
         raise InputError(f"age = {age!r} must be one of that model's ages, after its first.")
     arrivals, groups = solution.model._record(solution).arrivals, []

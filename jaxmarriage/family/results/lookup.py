@@ -36,11 +36,13 @@ class Options(NamedTuple):
 class Solved:
     """A solution, ready to be read one household at a time. Its variables have shape (1,)."""
 
-    def __init__(self, solution: Solution) -> None:
-        self.regimes: Regimes = solution.model._regimes()
-        self.record: Record = solution.model._record(solution)
-        self._tables = self.regimes.each(tables.build)[0]
+    def __init__(self, regimes: Regimes, record: Record) -> None:
+        self.regimes, self.record, self._tables = regimes, record, regimes.tables()[0]
         self._now: dict[World, Record] = {}
+
+    @classmethod
+    def of(cls, solution: Solution) -> "Solved":
+        return cls(solution.model._regimes(), solution.model._record(solution))
 
     def world(self, period: ArrayLike) -> World:
         """One period. Its part of the solution is cut out here, outside any loop over people."""
@@ -157,7 +159,7 @@ def household_at(
         raise InputError(
             f"{type(solution.model).__name__} is not a family model. Solve one of those."
         )
-    world = World(solution.model._regimes().versions[0])
+    world = World(solution.model._regimes().first)
     if status not in world.houses:
         raise InputError(f"There is no status {status!r}. {suggest(status, world.houses)}")
     house = world.houses[status]
@@ -208,7 +210,7 @@ def _require(holds: np.ndarray, name: str, value: Any, what: str) -> None:
 
 @eqx.filter_jit
 def _each(solution: Solution, status: str, periods: Array, states: dict[str, Array]) -> dict:
-    solved = Solved(solution)
+    solved = Solved.of(solution)
 
     def one(world: World, scalars: dict[str, Array]) -> dict[str, Array]:
         house = world.houses[status]

@@ -1,11 +1,12 @@
 """Simulated lives. Assets, power and continuous states stay between the nodes."""
 
 import functools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxmarriage.core import InputError, Panel, Solution, suggest
 from jaxmarriage.family.declare.home import PERSONS, SINGLE
@@ -14,7 +15,7 @@ from jaxmarriage.family.declare.states import State
 from jaxmarriage.family.declare.statistics import PEOPLE
 from jaxmarriage.family.declare.walk import RandomWalk
 from jaxmarriage.family.grid.household import Household, Points
-from jaxmarriage.family.grid.world import World
+from jaxmarriage.family.grid.world import Layout, World
 from jaxmarriage.family.results.lookup import Solved
 from jaxmarriage.family.steps import ageing, entry, inheritance, meeting, parting
 from jaxmarriage.family.steps.deciding import outcome
@@ -88,7 +89,23 @@ def _where(condition: Array, yes: Any, no: Any) -> Any:
 
 def simulate(solution: Solution, key: PRNGKeyArray, n: int, sex: str = "women") -> Panel:
     """Follow `n` people of one sex from entry. A person's draws do not depend on `n`."""
-    solved = Solved(solution)
+    solved = Solved.of(solution)
+    return panel(solved.world(0), live(solved, key, n, sex)[1])
+
+
+def live(
+    solved: Solved,
+    key: PRNGKeyArray,
+    n: int,
+    sex: str,
+    inside: Bool[Array, "person period"] | None = None,
+    reached: Any = None,
+) -> tuple[Any, dict[str, Array]]:
+    """The people at the end of their lives, and each column by person and period.
+
+    With `inside`, they live only those periods under this solution, and begin from where an earlier
+    call `reached`.
+    """
     world = solved.world(0)
     sexes = [name for name, person in PEOPLE.items() if person in world.people]
     if sex not in sexes:
@@ -112,22 +129,33 @@ def simulate(solution: Solution, key: PRNGKeyArray, n: int, sex: str = "women") 
         luck = _Luck(uniforms, steps, {name: jnp.roll(x, -1) for name, x in steps.items()})
         return lives.enter(Die(first[-1, 0])), luck
 
-    def step(people: _Person, inputs: tuple[Array, _Luck]) -> tuple[_Person, dict[str, Array]]:
-        live = jax.vmap(functools.partial(lives.live, solved.world(inputs[0])))
-        return jax.lax.map(lambda block: live(*block), (people, inputs[1]))
+    def step(people: _Person, inputs: tuple) -> tuple[_Person, dict[str, Array]]:
+        year = jax.vmap(functools.partial(lives.live, solved.world(inputs[0])))
+        after, seen = jax.lax.map(lambda block: year(*block), (people, inputs[1]))
+        return after if inside is None else choose(inputs[2], after, people), seen
 
     blocks = -(-n // _BLOCK)
     people, luck = jax.lax.map(
         jax.vmap(fate), jnp.arange(blocks * min(n, _BLOCK)).reshape(blocks, -1)
     )
     luck = jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), luck)
-    found = jax.lax.scan(step, people, (jnp.arange(periods), luck))[1]
-    columns = {name: x.reshape(periods, -1).T[:n] for name, x in found.items()}
+    choose = jax.vmap(jax.vmap(_where))
+    if inside is not None:
+        inside = jnp.pad(inside.T, ((0, 0), (0, people.status.size - n))).reshape(
+            periods, blocks, -1
+        )
+        people = people if reached is None else choose(inside[0], people, reached)
+    people, found = jax.lax.scan(step, people, (jnp.arange(periods), luck, inside))
+    return people, {name: x.reshape(periods, -1).T[:n] for name, x in found.items()}
+
+
+def panel(world: Layout, columns: dict[str, Array], **categories: Sequence[Any]) -> Panel:
+    """Lives, with a flag for each status."""
     status = columns["status"]
     names = (*world.unions, "single")
     flags = {name: status == place for place, name in enumerate(names)}
     columns = {"status": status, **flags, **columns}
-    categories = {"status": names, "arrived_as": names}
+    categories |= {"status": names, "arrived_as": names}
     return Panel(columns, world.ages, "age", status != _DEAD, categories)
 
 

@@ -5,6 +5,8 @@ among them. Whatever only adds to utility, as love usually does, stays out of th
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -95,11 +97,11 @@ def cash_on_offer(world: World, house: Household, values: Values) -> tuple[Array
     return jnp.where(offered, cash, world.least_saving + 1.0), offered
 
 
-def spending_levels(family: Hooks) -> Float[Array, " level"]:
-    """Levels that cover all the spending that can occur."""
+def spending_levels(family_in: Callable[[Any], Hooks]) -> Float[Array, " level"]:
+    """Levels that cover all the spending that can occur, given each period's declaration."""
 
     def extremes(period: Array) -> Array:
-        world, found = World(family, period), []
+        world, found = World(family_in(period), period), []
         for house in world.houses.values():
             cash, offered = cash_on_offer(world, house, world.nodes(house, choosing=True).values)
             most = cash - world.least_saving
@@ -108,19 +110,23 @@ def spending_levels(family: Hooks) -> Float[Array, " level"]:
             found.append(ends.reshape(2, -1).max(1))
         return jnp.stack(found).max(0)
 
-    layout = Layout(family)
+    layout = Layout(family_in(0))
     assert layout.saving is not None
     least, most = jax.vmap(extremes)(jnp.arange(len(layout.ages))).max(0)
     lowest = layout.saving.lowest_spending or -least / 100
     return lowest * (most / lowest) ** np.linspace(0.0, 1.0, layout.saving.spending_nodes)
 
 
-def build(family: Hooks) -> tuple[Tables | None, Status]:
-    """Tabulate every household's problem within the period; None if nobody saves."""
+def build(
+    family: Hooks,
+    levels: Float[Array, " level"] | None = None,
+    period: Int[Array, ""] | None = None,
+) -> tuple[Tables | None, Status]:
+    """Tabulate every household's problem, in all periods or in one; None if nobody saves."""
     world = World(family)
     if world.saving is None:
         return None, Status.direct()
-    levels, found, weights = spending_levels(family), {}, {}
+    levels, found, weights = spending_levels(lambda _: family) if levels is None else levels, {}, {}
     for status, house in world.houses.items():
         budget, rank = Budget(world, house), house.rank + 1
         values = {name: x[None] for name, x in house.nodes(choosing=True).values.items()}
@@ -135,7 +141,10 @@ def build(family: Hooks) -> tuple[Tables | None, Status]:
                 "spending, which is not supported. They may enter utility as an added term."
             )
         search = world.saving.method == "grid_search"
-        found[status] = budget.allocate(budget.first_only(values), search=search)
+        values = budget.first_only(values)
+        if period is not None:
+            values = {name: x[period][None] if len(x) > 1 else x for name, x in values.items()}
+        found[status] = budget.allocate(values, search=search)
         weights[status] = values.get("power", 1.0)
 
     def joined(arrays: list[Array], lead: int = 0) -> Array:

@@ -158,12 +158,15 @@ class Observer:
         return (house.states | house.choices)[axis].nearest(values[axis])
 
     def finish(self, name: str, sums: Sequence[Float[Array, "age ..."]]) -> Float[Array, "*group"]:
-        """A moment from its sums at every age."""
-        kind, by = self.moments[name][:2]
-        people, *terms = (
-            jnp.moveaxis(x, 0, by.index("age")) if "age" in by else x.sum(0) for x in sums
-        )
-        if kind == "total":
+        """A moment from its totals at every age."""
+        by = self.moments[name].by
+        sums = [jnp.moveaxis(x, 0, by.index("age")) if "age" in by else x.sum(0) for x in sums]
+        return self.combine(name, sums)
+
+    def combine(self, name: str, sums: Sequence[Float[Array, "..."]]) -> Float[Array, "..."]:
+        """A moment from its totals, cell by cell."""
+        kind, (people, *terms) = self.moments[name].kind, sums
+        if kind in ("total", "flow"):
             return terms[0]
         if kind == "shares":
             return ratio(people, people.sum(-1, keepdims=True))
@@ -171,9 +174,13 @@ class Observer:
             return ratio(terms[1] * people - terms[0] ** 2, people**2)
         return ratio(terms[0], people)
 
-    def flow(self, world: World, name: str, flows: dict[str, Float[Array, " age"]]) -> Array:
-        """A flow or a hazard, from the engine's counts."""
+    def totals(
+        self, world: World, name: str, sums: dict[str, list[Array]], flows: dict[str, Array]
+    ) -> list[Float[Array, "age ..."]]:
+        """What a moment is made of. For a flow or a hazard, those at risk and those who move."""
         moment, zero = self.moments[name], jnp.zeros(len(world.ages))
+        if moment.kind not in FLOWS:
+            return sums[name]
         own = SINGLE[moment.person]
         origins, ends = (
             {"single": [own], "couple": world.unions}.get(x, [x]) for x in moment.statuses
@@ -187,6 +194,4 @@ class Observer:
             return flows.get(f"{origin}>{'single' if end == own else end}", zero)
 
         moved = sum((count(origin, end) for origin in origins for end in ends), zero)
-        return (
-            moved if moment.kind == "flow" else ratio(moved, sum((flows[x] for x in origins), zero))
-        )
+        return [sum((flows[x] for x in origins), zero), moved]

@@ -115,7 +115,7 @@ def _each(
 def _batched(
     function: Callable[..., Any], solution: Solution, fixed: tuple, points: list[Array]
 ) -> dict[str, Array]:
-    solved = Solved(solution)
+    solved = Solved.of(solution)
 
     def one(world: World, *point: Array) -> dict[str, Array]:
         return function(solved, world, *fixed, *(x[None] for x in point))

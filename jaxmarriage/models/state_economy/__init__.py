@@ -1,7 +1,8 @@
 """Shi's 50-state economy of education, work, saving, marriage and divorce."""
 
+from jaxmarriage.cohorts.tree.plan import scheduled
 from jaxmarriage.models.state_economy.inputs.forces import Force, PositiveForce
-from jaxmarriage.models.state_economy.lanes.plan import memory_needed, scheduled
+from jaxmarriage.models.state_economy.lanes.frame import memory_needed
 from jaxmarriage.models.state_economy.model import StateEconomy
 from jaxmarriage.models.state_economy.results.counterfactual import (
     FORCES,

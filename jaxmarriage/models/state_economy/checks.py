@@ -4,12 +4,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxmarriage.cohorts.tree.plan import check_fits_somewhere
+from jaxmarriage.cohorts.tree.schedule import lanes_needed
 from jaxmarriage.core import Constraint, InputError, Solution
 from jaxmarriage.models.state_economy.inputs import environment
 from jaxmarriage.models.state_economy.inputs.places import BY_STATE
 from jaxmarriage.models.state_economy.inputs.primitives import Primitives
-from jaxmarriage.models.state_economy.lanes import schedule
-from jaxmarriage.models.state_economy.lanes.plan import check_fits_somewhere
+from jaxmarriage.models.state_economy.lanes.frame import calendars, entry_years, make_frame, needs
 
 _CEILING_SHARE = 0.01
 _PRICE_DRIFT = 5e-4
@@ -36,7 +37,8 @@ def check_settings(economy: Primitives) -> None:
         _check_range(economy, name, years, "surprise_year − 1 and last_year")
     shapes = dict.fromkeys(BY_STATE, ((len(economy.places),), "state"))
     shapes |= dict.fromkeys(
-        ("skill_demand", "premium_path"), ((years[1] - years[0] + 1,), f"year of {years}")
+        ("skill_demand", "premium_path", "revenue_path"),
+        ((years[1] - years[0] + 1,), f"year of {years}"),
     )
     for name, (shape, unit) in shapes.items():
         value = getattr(economy, name)
@@ -56,7 +58,7 @@ def check_settings(economy: Primitives) -> None:
             f"tax = {economy.tax!r} is not a function. "
             "Give tax(earnings, spouse_earnings, married, year)."
         )
-    check_fits_somewhere(economy)
+    check_fits_somewhere(make_frame(economy), needs(economy))
 
 
 def _check_range(economy: Primitives, name: str, limits: tuple[int, int], source: str) -> None:
@@ -77,9 +79,8 @@ def constraints(economy: Primitives) -> dict[str, Constraint]:
         economy.last_year,
     )
     inside = (reform - notice >= first) & (reform <= last) & (reform % 1 == 0) & (notice % 1 == 0)
-    lanes = jax.vmap(lambda calendar: schedule.lanes_needed(economy, calendar))(
-        schedule.calendars(economy)
-    )
+    frame = make_frame(economy)
+    lanes = jax.vmap(lambda calendar: lanes_needed(frame, calendar))(calendars(economy))
     profile = environment.wage_level(economy, np.arange(economy.ages))
     found = {
         "reform within the horizon": Constraint(
@@ -89,8 +90,8 @@ def constraints(economy: Primitives) -> dict[str, Constraint]:
             {"state": np.array(economy.places), "reform_year": reform, "reform_notice": notice},
         ),
         "room for the reforms": Constraint(
-            lanes.max() <= schedule.lane_capacity(economy),
-            "Raise reform_capacity: each distinct reform takes one unit, or more if announced.",
+            lanes.max() <= frame.capacity,
+            "Raise reform_capacity: each distinct reform takes one unit.",
         ),
         "somebody lives somewhere": Constraint(
             economy.population.sum() > 0, "Give some state a positive population."
@@ -140,10 +141,17 @@ def explain_failure(economy: Primitives, solution: Solution) -> str:
         )
         return (
             f"The marriage market did not clear in {economy.places[int(state)]}, for the cohort "
-            f"that enters in {schedule.entry_years(economy)[int(cohort)]}, "
+            f"that enters in {entry_years(economy)[int(cohort)]}, "
             f"at age {economy.first_age + int(age)}: its residual is {residual:.3g}. {remedy}"
         )
     by_year = np.nan_to_num(np.asarray(solution.price_residual), nan=np.inf)
+    gaps = np.asarray(solution.diagnostics.get("budget_residual", np.zeros(1)))
+    if abs(gaps).max() >= by_year.max():
+        year = abs(gaps).argmax()
+        return (
+            f"No levy balanced the nation's budget in {economy.steady_year + year}: revenue misses "
+            f"its target by {gaps[year]:.3g} of earnings. Lower revenue_path, or change the tax."
+        )
     return (
         f"The labour market did not clear in {economy.steady_year + by_year.argmax()}: the log "
         f"premium is off by {by_year.max():.3g}. Raise max_steps, "

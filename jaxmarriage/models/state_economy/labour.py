@@ -1,22 +1,15 @@
 """The national labour market and the accounts (Shi, sections 3.4 and 3.11)."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PyTree
+from jaxtyping import Array, Float
 
-from jaxmarriage.core import Status
 from jaxmarriage.models.state_economy.inputs.environment import Paths, efficiency, prices
 from jaxmarriage.models.state_economy.inputs.primitives import Primitives
 from jaxmarriage.models.state_economy.year.tally import Tally
-from jaxmarriage.numerics.solvers.fixed_point import fixed_point
-from jaxmarriage.numerics.solvers.linear import Iterative
-
-_PRICE_MIXING = 0.6
-"""A higher premium draws enough graduates to undo itself, so plain iteration would overshoot."""
 
 
 class Workers(NamedTuple):
@@ -61,14 +54,20 @@ def implied_demand(economy: Primitives, premium: Array, supply: Array) -> Float[
     return jax.nn.sigmoid(jnp.log(premium) - log_premium(economy, jnp.array(0.5), supply))
 
 
+def earnings_and_revenue(economy: Primitives, forces: Paths, tally: Tally) -> tuple[Array, Array]:
+    """Earnings per adult, and the part of them that does not reach households."""
+    adults, units = 2 * economy.ages, workers(economy, forces, tally).units.sum(-3)
+    earnings = (units * prices(forces)).sum((-2, -1)) / adults
+    return earnings, earnings + (tally.assets.sum(-1) - tally.cash).sum(-1) / adults
+
+
 def accounts(economy: Primitives, forces: Paths, tally: Tally, demand: Array) -> dict[str, Array]:
     """Output, capital, productivity Z, consumption, taxes and net exports, per adult.
 
     Capital earns the world rate, r = α·Y/K, and net exports are Y − C − ΔK.
     """
     adults, share = 2 * economy.ages, economy.capital_share
-    units = workers(economy, forces, tally).units.sum(-3) / adults
-    earnings = (units * prices(forces)).sum((-2, -1))
+    earnings, revenue = earnings_and_revenue(economy, forces, tally)
     output = earnings / (1 - share)
     capital = share * output / economy.interest_rate
     supply = labour_supply(economy, forces, tally) / adults / (1 + forces.gender_ratio[:, None])
@@ -86,40 +85,6 @@ def accounts(economy: Primitives, forces: Paths, tally: Tally, demand: Array) ->
         "capital": capital,
         "productivity": output / (capital**share * labour ** (1 - share)),
         "consumption": consumption,
-        "tax_revenue": earnings + (tally.assets.sum(-1) - tally.cash).sum(-1) / adults,
+        "tax_revenue": revenue,
         "net_exports": output - consumption - investment,
     }
-
-
-Market = Callable[[Float[Array, " year"], PyTree], tuple[Array, PyTree, PyTree]]
-"""`market(log_premium, inner)` gives firms' log premium, results and a new `inner`."""
-
-
-def clear_market(
-    economy: Primitives, market: Market, start: Float[Array, " year"], inner: PyTree
-) -> tuple[Float[Array, " year"], PyTree, PyTree, Status, Float[Array, " year"]]:
-    """Find the log premium that clears the labour market (Appendix D.2).
-
-    `inner` holds whatever warm starts and statuses the marriage markets pass between steps.
-
-    Returns:
-        The log premium and the results, both with derivatives, then the last `inner`, the status,
-        and the residual by year.
-    """
-
-    def step(price: Array, carry: tuple) -> tuple[Array, PyTree, tuple]:
-        image, results, inner = market(price, carry[0])
-        return image, results, (inner, jnp.abs(image - price))
-
-    options = {"max_steps": economy.max_steps, "mixing": _PRICE_MIXING, "patience": 15}
-    price, status, results, (inner, residual) = fixed_point(
-        step,
-        start,
-        tolerance=economy.tolerance,
-        linear_solver=Iterative(10 * economy.tolerance, **options),
-        has_aux=True,
-        carry=(inner, start),
-        stability="ignore",
-        **options,
-    )
-    return price, results, inner, status, residual

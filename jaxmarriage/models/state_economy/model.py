@@ -9,11 +9,11 @@ from jaxmarriage.core import Constraint, InputError, Panel, Preset, Solution
 from jaxmarriage.estimation.regressions.event_study import bin_labels
 from jaxmarriage.models.state_economy import checks, equilibrium
 from jaxmarriage.models.state_economy.inputs import places
-from jaxmarriage.models.state_economy.inputs.environment import Paths
+from jaxmarriage.models.state_economy.inputs.environment import FORCE_NAMES, Paths
 from jaxmarriage.models.state_economy.inputs.fertility import BIRTH_AGES
 from jaxmarriage.models.state_economy.inputs.forces import PARTS
 from jaxmarriage.models.state_economy.inputs.primitives import Primitives
-from jaxmarriage.models.state_economy.lanes.schedule import entry_years, path_years, span
+from jaxmarriage.models.state_economy.lanes.frame import entry_years, make_frame, path_years, span
 from jaxmarriage.models.state_economy.presets import PRESETS
 from jaxmarriage.models.state_economy.results import counterfactual, life_cycle, moments
 from jaxmarriage.models.state_economy.results.simulation import simulate
@@ -21,7 +21,7 @@ from jaxmarriage.models.state_economy.steady_state import SteadyState
 
 _PATHS = (
     *Paths._fields, "skill_demand", "gender_demand", "output", "capital", "productivity",
-    "consumption", "tax_revenue", "net_exports", "price_residual",
+    "consumption", "tax_revenue", "net_exports", "price_residual", "budget_residual",
 )  # fmt: skip
 _PROFILES = (
     "married", "divorce_hazard", "assets_singles", "assets_couples", "at_ceiling_singles",
@@ -96,6 +96,11 @@ class StateEconomy(Primitives):
             skill_demand = self.skill_demand[end]
         if self.premium_path is not None:
             changes[f"skill_premium.{era}"] = self.premium_path[end]
+        if self.revenue_path is not None:
+            raise InputError(
+                "A steady state does not balance a budget. Replace revenue_path by None, and add "
+                "the levy that the transition found to the tax."
+            )
         economy = self.replace(changes, skill_demand=None, premium_path=None)
         return SteadyState(economy, era == "new", unilateral, skill_demand).solve()  # pyright: ignore[reportArgumentType]
 
@@ -112,6 +117,8 @@ class StateEconomy(Primitives):
         changes: Mapping[str, Any] | None = None,
         /,
         baseline: Solution | None = None,
+        *,
+        balanced_budget: bool = False,
         **more: Any,
     ) -> Solution:
         """Hold this economy's demand shifter fixed, make the changes, and clear the labour market.
@@ -122,9 +129,10 @@ class StateEconomy(Primitives):
         Args:
             changes: New values by name; keywords do the same.
             baseline: This economy's solution, if it is at hand.
+            balanced_budget: Raise the baseline's tax revenue in every year, by a flat `levy` on
+                earnings on top of `tax`. A negative levy is a subsidy.
         """
-        cleared = self.general_equilibrium(baseline)
-        return counterfactual.apply_changes(cleared, {**(changes or {}), **more}).solve()
+        return counterfactual.solve(self, {**(changes or {}), **more}, baseline, balanced_budget)
 
     def labels(self) -> dict[str, Sequence[Any]]:
         return {
@@ -180,12 +188,22 @@ class StateEconomy(Primitives):
 
     def default_free(self) -> tuple[str, ...]:
         """The paper's 36 estimated parameters."""
-        return (*_ESTIMATED, *(f"{force}.{part}" for force in Paths._fields for part in PARTS))
+        return (*_ESTIMATED, *(f"{force}.{part}" for force in FORCE_NAMES for part in PARTS))
 
     def refined(self) -> Self:
-        """The same economy on doubled grids. The match nodes are part of the model, and stay."""
+        """Doubled grids, and no stride. The match nodes are part of the model."""
         names = ("asset_nodes", "cash_nodes", "wage_nodes", "meeting_nodes")
-        return self.replace({name: 2 * getattr(self, name) for name in names})
+        doubled = {name: 2 * getattr(self, name) for name in names}
+        return self.replace(doubled, cohort_stride=1, reform_stride=1)
+
+    def coarsened(self) -> Self:
+        """The same economy on the grids of `coarse`, with most lanes interpolated."""
+        nodes = {x: min(y, getattr(self, x)) for x, y in PRESETS["coarse"].changes.items()}
+        strides = {
+            "cohort_stride": max(self.cohort_stride, 3),
+            "reform_stride": max(self.reform_stride, 4),
+        }
+        return self.replace(nodes | strides, tolerance=max(self.tolerance, 1e-5))
 
     def initial_guess(self) -> equilibrium.Guess:
         return equilibrium.cold_start(self)
@@ -210,4 +228,6 @@ class StateEconomy(Primitives):
         self, solution: Solution, key: PRNGKeyArray, n: int, cohorts: Sequence[int] | None = None
     ) -> Panel:
         """Whole lives of the `cohorts`, named by year of entry; by default all in the moments."""
+        if make_frame(self).strided:  # Lives need the choices of every lane.
+            solution = self.replace(cohort_stride=1, reform_stride=1).solve(solution.guess)
         return simulate(solution, key, n, cohorts)

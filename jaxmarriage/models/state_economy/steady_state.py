@@ -5,22 +5,23 @@ from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
-from jaxmarriage.core import Constraint, Model, Solution, Status, compiled, parameter
+from jaxmarriage.cohorts.tree.clearing import Prices, clear
+from jaxmarriage.cohorts.tree.lanes import Markets, Warm
+from jaxmarriage.core import Constraint, Model, Solution, Status, parameter
 from jaxmarriage.core.transforms.sharding import sharded_map
 from jaxmarriage.models.state_economy import checks, labour
 from jaxmarriage.models.state_economy.derivatives.implicit import differentiable
-from jaxmarriage.models.state_economy.inputs.environment import Paths, make_tastes
+from jaxmarriage.models.state_economy.inputs.environment import FORCE_NAMES, Paths, make_tastes
 from jaxmarriage.models.state_economy.inputs.grids import SINGLE_TYPES
 from jaxmarriage.models.state_economy.inputs.primitives import Primitives, Scalar
 from jaxmarriage.models.state_economy.lanes import lane as lanes
-from jaxmarriage.models.state_economy.lanes.schedule import tree_count
-from jaxmarriage.models.state_economy.lanes.tree import entrants_assets, nobody
+from jaxmarriage.models.state_economy.lanes.frame import make_frame
+from jaxmarriage.models.state_economy.lanes.setting import entrants_assets, nobody
 from jaxmarriage.models.state_economy.results import life_cycle, moments
 from jaxmarriage.models.state_economy.results.solution import EconomySolution
-
-_Inner = tuple[Float[Array, "tree age meeting single"], Status, Float[Array, "tree age"]]
+from jaxmarriage.models.state_economy.year.tally import Tally
 
 
 class SteadyState(Model):
@@ -64,7 +65,7 @@ class SteadyState(Model):
 
     def initial_guess(self) -> tuple[Array, Array]:
         economy = self.economy
-        shape = (tree_count(economy), economy.ages, economy.meeting_nodes, SINGLE_TYPES)
+        shape = (make_frame(economy).trees, economy.ages, economy.meeting_nodes, SINGLE_TYPES)
         return jnp.zeros(shape), jnp.zeros(1)
 
     def explain_failure(self, solution: Solution) -> str:
@@ -82,56 +83,59 @@ class SteadyState(Model):
         return checks.ceiling_warnings(self.economy, solution)
 
     def _forces(self, log_premium: Array | None = None) -> Paths:
-        every = [getattr(self.economy, name) for name in Paths._fields]
+        every = [getattr(self.economy, name) for name in FORCE_NAMES]
         forces = Paths(*((x.old + self.new_era * (x.new - x.old))[None] for x in every))
         return (
             forces if log_premium is None else forces._replace(skill_premium=jnp.exp(log_premium))
         )
 
-    def _market(self, log_premium: Array, inner: _Inner) -> tuple[Array, lanes.Record, _Inner]:
-        """Firms' log premium, and the nation's record as a single year."""
-        economy, forces = self.economy, self._forces(log_premium)
+    def _market(self, log_premium: Prices, markets: Markets) -> tuple[Tally, Array, Markets]:
+        """The nation's totals and its gain from college, as a single year."""
+        economy, forces = self.economy, self._forces(log_premium[0])
         entry = jnp.where(self.new_era > 0, economy.last_year, economy.steady_year - economy.ages)
         law = (jnp.int32(entry), jnp.where(self.unilateral > 0.5, 0.0, jnp.inf))
         tastes = make_tastes(economy)
 
-        def solve_tree(given: tuple[Array, Array]) -> tuple[lanes.Record, tuple]:
+        def solve_tree(given: tuple[Array, Array]) -> tuple[lanes.Record, Markets]:
             lane = lanes.Lane(
                 economy, tastes, forces, given[0], *law, jnp.int32(0), nobody(economy)
             )
             found, status, residual = lanes.settle(lane, given[1])
-            return differentiable(lane, found).record, (found.pools, status, residual)
+            return differentiable(lane, found).record, Markets(
+                Warm(jnp.zeros((), int), found.pools), status, residual
+            )
 
-        record, inner = sharded_map(solve_tree, (entrants_assets(economy), inner[0]))
+        record, markets = sharded_map(solve_tree, (entrants_assets(economy), markets.warm.pools))
         weights = (
-            economy.population.reshape(tree_count(economy), -1).sum(1) / economy.population.sum()
+            economy.population.reshape(make_frame(economy).trees, -1).sum(1)
+            / economy.population.sum()
         )
         record = jax.tree.map(lambda x: jnp.tensordot(weights, x, 1)[None], record)
-        demand = jnp.array(0.5) if self.skill_demand is None else self.skill_demand
-        supply = labour.labour_supply(economy, forces, record.tally)
-        return labour.log_premium(economy, demand, supply), record, inner
+        return record.tally, record.college_gain[:, 0], markets
+
+    def _condition(self, log_premium: Prices, tally: Tally) -> Prices:
+        assert self.skill_demand is not None
+        supply = labour.labour_supply(self.economy, self._forces(log_premium[0]), tally)
+        return log_premium - labour.log_premium(self.economy, self.skill_demand, supply)
 
     def _solve(self, guess: tuple[Array, Array]) -> Solution:
         economy, (pools, premium) = self.economy, guess
-        inner = (pools, Status(jnp.ones(len(pools), bool)), jnp.zeros(pools.shape[:2]))
-        price, cleared = jnp.log(self._forces().skill_premium), Status.direct()
+        trees = jnp.zeros(len(pools), int)
+        markets = Markets(Warm(trees, pools), Status(trees == 0), jnp.zeros(pools.shape[:2]))
+        price, cleared = jnp.log(self._forces().skill_premium)[None], Status.direct()
         if self.skill_demand is None:
-            _, record, inner = self._market(price, inner)
+            tally, gain, markets = self._market(price, markets)
         else:
-            price, record, inner, cleared, _ = labour.clear_market(
-                economy,
-                lambda *x: compiled(SteadyState._market, self, *x),
-                jnp.where(premium > 0, jnp.log(premium), price),
-                inner,
+            start = jnp.where(premium > 0, jnp.log(premium), price)
+            price, tally, gain, markets, cleared, _ = clear(
+                self._market, self._condition, start, markets, economy.tolerance, economy.max_steps
             )
-        forces, tally = self._forces(price), record.tally
+        forces = self._forces(price[0])
         supply = labour.labour_supply(economy, forces, tally)
         demand = labour.implied_demand(economy, forces.skill_premium, supply)
-        yearly = moments.series(economy, forces, tally, record.college_gain) | life_cycle.by_age(
-            tally
-        )
+        yearly = moments.series(economy, forces, tally, gain) | life_cycle.by_age(tally)
         arrays = {
-            **forces._asdict(),
+            **forces.named(),
             "skill_demand": demand,
             "labour_supply": supply,
             **labour.accounts(economy, forces, tally, demand),
@@ -139,9 +143,9 @@ class SteadyState(Model):
             "people": tally,
         }
         return EconomySolution(
-            Status.combine(inner[1], cleared),
+            Status.combine(markets.status, cleared),
             {**{name: x[0] for name, x in yearly.items()}, **moments.assets_by_age(economy, tally)},
-            guess=(inner[0], forces.skill_premium),
-            diagnostics={"marriage_residual": inner[2]},
+            guess=(markets.warm.pools, forces.skill_premium),
+            diagnostics={"marriage_residual": markets.residual},
             **{name: jax.tree.map(lambda x: x[0], value) for name, value in arrays.items()},
         )

@@ -23,7 +23,7 @@ from jaxmarriage.core.internals.closures import Hoisted, hoist
 from jaxmarriage.core.model.status import UNSTABLE
 from jaxmarriage.numerics.solvers.anderson import anderson
 from jaxmarriage.numerics.solvers.implicit import implicit, trace_equations
-from jaxmarriage.numerics.solvers.linear import LinearSolver, choose_solver
+from jaxmarriage.numerics.solvers.linear import Iterative, LinearSolver, choose_solver
 from jaxmarriage.numerics.solvers.stability import adjust, is_unstable
 
 _STABILITY = ("report", "require", "ignore")
@@ -115,6 +115,16 @@ def fixed_point(
     gap = Partial(_gap, traced, carried)
     point, *aux = implicit(gap, (point, *aux), status.converged, solver, bool(carried))
     return point, status.naming(function, start), *aux, *carried
+
+
+def at_fixed_point(function: Callable[[PyTree], tuple], point: PyTree, solver: Iterative) -> tuple:
+    """The derivatives of a known fixed point, and of the `aux` that `function` also returns.
+
+    This is for a derivative rule: nothing is solved again, and the values of `aux` are zeros.
+    """
+    traced = trace_equations(function, 2, point)
+    aux = jax.tree.map(jnp.zeros_like, jax.eval_shape(traced, point)[1])
+    return implicit(Partial(_gap, traced, ()), (point, aux), jnp.array(True), solver, True)
 
 
 def _judged(status: Status, image: Callable[[PyTree], PyTree], x: PyTree, strict: bool) -> Status:

@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, PyTree
 
+from jaxmarriage.cohorts.tree.lanes import Outcome
 from jaxmarriage.core import stop_gradient, with_derivative
 from jaxmarriage.core.internals.linear_maps import through_few
 from jaxmarriage.core.transforms.tracing import if_needed, moving_part, where
@@ -26,7 +27,7 @@ from jaxmarriage.models.state_economy.derivatives.slopes import (
 )
 from jaxmarriage.models.state_economy.derivatives.system import System, Unknowns, solve
 from jaxmarriage.models.state_economy.inputs.environment import Circumstances, circumstances
-from jaxmarriage.models.state_economy.lanes.lane import Course, Lane, Outcome, Pools, outcome, run
+from jaxmarriage.models.state_economy.lanes.lane import Course, Lane, Pools, outcome, run
 from jaxmarriage.models.state_economy.year.distribution import People
 from jaxmarriage.models.state_economy.year.household import Values
 from jaxmarriage.models.state_economy.year.values import final_values, next_years

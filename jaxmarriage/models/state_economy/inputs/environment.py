@@ -22,12 +22,22 @@ _COLLEGE_YEARS = 5.0
 
 
 class Paths(NamedTuple):
-    """The forces by year: first the old steady state, then each year from the surprise."""
+    """The forces by year: first the old steady state, then each year from the surprise.
+
+    `levy` is the flat tax on earnings that balances the budget, where one must be balanced.
+    """
 
     quality_mean: Float[Array, " year"]
     wage_variance: Float[Array, " year"]
     gender_ratio: Float[Array, " year"]
     skill_premium: Float[Array, " year"]
+    levy: Float[Array, " year"] | None = None
+
+    def named(self) -> dict[str, Float[Array, " year"]]:
+        return {name: path for name, path in self._asdict().items() if path is not None}
+
+
+FORCE_NAMES = Paths._fields[:-1]
 
 
 class Circumstances(NamedTuple):
@@ -113,17 +123,17 @@ def force_paths(economy: Primitives) -> Paths:
     """The forces until the last cohort's last year, at the prices that `economy` gives."""
     years = np.arange(economy.steady_year, economy.last_year + economy.ages + 1)
     progress = jnp.clip((years - economy.force_origin) / economy.force_duration, 0.0, 1.0)
-    forces = [getattr(economy, name) for name in Paths._fields]
+    forces = [getattr(economy, name) for name in FORCE_NAMES]
     stacked = jax.tree.map(lambda *x: jnp.stack(x)[:, None], *map(jax.tree.leaves, forces))
     every = jax.tree.unflatten(jax.tree.structure(economy.quality_mean), stacked)
     paths = Paths(*every.path(progress.at[0].set(0.0)))
-    return paths if economy.premium_path is None else with_premium(paths, economy.premium_path)
+    return with_prices(paths, skill_premium=economy.premium_path)
 
 
-def with_premium(paths: Paths, premium: Float[Array, " path_year"]) -> Paths:
-    """Replace the skill premium, and hold it at its last value beyond the horizon."""
-    beyond = len(paths.skill_premium) - len(premium)
-    return paths._replace(skill_premium=jnp.pad(premium, (0, beyond), mode="edge"))
+def with_prices(paths: Paths, **prices: Float[Array, " path_year"] | None) -> Paths:
+    """Set the premium or the levy, and hold it at its last value beyond the horizon."""
+    years, given = len(paths.skill_premium), {x: y for x, y in prices.items() if y is not None}
+    return paths._replace(**{x: jnp.pad(y, (0, years - len(y)), "edge") for x, y in given.items()})
 
 
 def match_nodes(economy: Primitives) -> Float[Array, " match"]:
@@ -166,6 +176,7 @@ def net_earnings(
     def net(own: Array, spouse: Array, married: bool) -> Array:
         own, spouse = jnp.broadcast_arrays(own, spouse)
         owed = 0.0 if economy.tax is None else economy.tax(own, spouse, married, year)
+        owed += 0.0 if forces.levy is None else forces.levy * (own + spouse)
         return (own + spouse - owed).reshape(*own.shape[:-2], GROUPS)
 
     wages = efficiency(economy, age, forces.wage_variance)[:, None, None] * prices(forces)
@@ -246,7 +257,7 @@ def circumstances(
     """By age, for the cohort that enters in `entry`, with unilateral divorce from `reform`."""
     ages, position = jnp.arange(economy.ages), calendar(economy, entry)
     last = len(paths.quality_mean) - 1
-    forces = Paths(*(path[jnp.minimum(position, last)] for path in paths))
+    forces = jax.tree.map(lambda path: path[jnp.minimum(position, last)], paths)
     following = paths.quality_mean[jnp.minimum(position + 1, last)]
     drift = jnp.where(position > 0, following - forces.quality_mean, 0.0)
     return Circumstances(

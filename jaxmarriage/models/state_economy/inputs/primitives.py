@@ -31,6 +31,7 @@ class Primitives(Model):
     """The fields of `StateEconomy`, at their estimates."""
 
     _kernels = "many"  # see `tracing.CPU_OPTIONS`
+    _spreads = True
 
     discount_factor: Scalar = parameter(
         ESTIMATE["discount_factor"], above=0.0, symbol="β", doc="Yearly discounting"
@@ -234,6 +235,14 @@ class Primitives(Model):
         None, minimum=0.0, formerly=None, doc="Relative, for derivatives; by default 10 × tolerance"
     )
     max_steps: int = setting(60, minimum=1, doc="Most passes for a cohort, or for the prices")
+    revenue_path: Float[Array, " path_year"] | None = parameter(
+        None,
+        axes=("path_year",),
+        formerly=None,
+        doc="Tax revenue per adult that a flat levy ensures",
+    )
+    cohort_stride: int = setting(1, minimum=1, formerly=1, doc="Solve one in so many cohorts")
+    reform_stride: int = setting(1, minimum=1, formerly=1, doc="The same for years of reform")
 
     @property
     def _leeway(self) -> float:

@@ -1,1 +1,1 @@
-"""The tree of cohorts and laws, and the two orders in which it can be solved."""
+"""One lane of the economy, and its place in the tree that `cohorts/tree` solves."""

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from jaxmarriage.cohorts.tree.lanes import Outcome
 from jaxmarriage.core import Status, stop_gradient
 from jaxmarriage.core.transforms.tracing import where
 from jaxmarriage.models.state_economy.inputs.environment import Paths, Tastes, Year, make_life
@@ -77,25 +78,17 @@ class Course(NamedTuple):
 
 
 class Record(NamedTuple):
-    """What is kept of a lane.
+    """What is kept of a lane, by age.
 
     Attributes:
-        tally: Totals at each age.
-        college_gain: The entrants' mean gain from college, before its cost.
+        tally: Totals.
+        college_gain: The entrants' mean gain from college, before its cost; the same at each age.
         college_cost: The cost that they pay, per entrant.
     """
 
     tally: Tally
     college_gain: Float[Array, "... sex"]
     college_cost: Float[Array, "... sex"]
-
-
-class Outcome(NamedTuple):
-    """A lane's pools, its people at each age, from whom branches begin, and its record."""
-
-    pools: Pools
-    people: People
-    record: Record
 
 
 def run(lane: Lane, life: Year, pools: Pools) -> Course:
@@ -131,7 +124,8 @@ def outcome(lane: Lane, course: Course) -> Outcome:
     stay_out, surplus = normal_tail((gain - tastes.college_cost_mean) / tastes.college_cost_sd)
     cost = (1 - stay_out) * gain - tastes.college_cost_sd * surplus
     totals = tally(course.subtotals, course.people, course.values)
-    record = Record(totals, lane.initial_assets @ gain, lane.initial_assets @ cost)
+    college = (jnp.tile(lane.initial_assets @ x, (len(course.pools), 1)) for x in (gain, cost))
+    record = Record(totals, *college)
     return Outcome(course.pools, course.people, record)
 
 

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxmarriage.core import InputError, Solution, is_traced, suggest
-from jaxmarriage.core.model.parameters import assign
+from jaxmarriage.core.model.fields import SettingSpec
+from jaxmarriage.core.model.parameters import assign, declared
 from jaxmarriage.models.state_economy.inputs.primitives import Primitives
 from jaxmarriage.models.state_economy.results.moments import SEXES
 
@@ -37,7 +38,9 @@ def general_equilibrium(economy: Economy, baseline: Solution | None = None) -> E
     return economy.replace(skill_demand=_baseline(economy, baseline).skill_demand)
 
 
-def apply_changes(economy: Economy, changes: Mapping[str, Any]) -> Economy:
+def solve(
+    economy: Primitives, changes: Mapping[str, Any], baseline: Solution | None, balanced: bool
+) -> Solution:
     """Change an economy whose prices clear the market, refusing what could have no effect."""
     for name in changes:
         if name.startswith(("skill_premium", "premium_path")):
@@ -45,7 +48,16 @@ def apply_changes(economy: Economy, changes: Mapping[str, Any]) -> Economy:
                 f"{name} has no effect in a counterfactual, where the premium clears the market. "
                 "Change skill_demand, or use replace(...).solve() to take prices as given."
             )
-    return economy.replace(changes)
+    if baseline is None and economy.skill_demand is not None and not balanced:
+        return economy.replace(changes).solve()
+    baseline = _baseline(economy, baseline)
+    kept = {"revenue_path": baseline.tax_revenue} if balanced else {}
+    if economy.skill_demand is None:
+        kept["skill_demand"] = baseline.skill_demand
+    changed = economy.replace(kept).replace(changes)
+    # A guess serves only where the ages, the horizon and the grids are the same.
+    alike = not any(name in declared(economy, SettingSpec) for name in changes)
+    return changed.solve(baseline.guess if alike and not is_traced(changed) else None)
 
 
 def only_forces(economy: Economy, *forces: str, **shares: ArrayLike) -> Economy:

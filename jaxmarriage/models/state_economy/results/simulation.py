@@ -15,7 +15,6 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxmarriage.core import InputError, Panel, Solution, stop_gradient
 from jaxmarriage.core.transforms.tracing import where
-from jaxmarriage.models.state_economy.equilibrium import schedules
 from jaxmarriage.models.state_economy.inputs import environment
 from jaxmarriage.models.state_economy.inputs.environment import Paths, Search, Tastes, Year
 from jaxmarriage.models.state_economy.inputs.grids import (
@@ -25,8 +24,8 @@ from jaxmarriage.models.state_economy.inputs.grids import (
     locate_assets,
 )
 from jaxmarriage.models.state_economy.inputs.primitives import Primitives
-from jaxmarriage.models.state_economy.lanes.schedule import entry_years, lane_capacity
-from jaxmarriage.models.state_economy.lanes.tree import entrants_assets
+from jaxmarriage.models.state_economy.lanes.frame import entry_years, make_frame, schedules
+from jaxmarriage.models.state_economy.lanes.setting import entrants_assets
 from jaxmarriage.models.state_economy.results.moments import EDUCATIONS, SEXES
 from jaxmarriage.models.state_economy.year import market
 from jaxmarriage.models.state_economy.year.distribution import enter
@@ -177,16 +176,16 @@ def _cohort(
     sex = jax.random.bernoulli(keys[1], shape=(size,)).astype(int)
     first_luck = jax.random.uniform(keys[2], (size,))
     luck = jax.random.uniform(keys[3], (economy.ages, size, 11))
-    forces = Paths(*(path[environment.calendar(economy, entry)] for path in paths))
+    forces = jax.tree.map(lambda path: path[environment.calendar(economy, entry)], paths)
     wages = environment.efficiency(economy, ages, forces.wage_variance)[..., None, None]
     wages = wages * environment.prices(forces)[:, None]
 
     def follow(lane: Array, people: _Person, seen: dict | None) -> tuple[_Person, dict]:
-        own = jax.tree.map(lambda x: x.ravel()[lane], trees)
-        life = environment.make_life(economy, paths, own.entry, own.reform)
+        own = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[lane], trees)
+        life = environment.make_life(economy, paths, own.entry, own.reform[0])
         policy = solve_values(economy.grids, tastes, life, pools[lane], own.first_age)
         inside = (lanes[state] == lane).T
-        assets = entrants_assets(economy)[lane // lane_capacity(economy)]
+        assets = entrants_assets(economy)[lane // make_frame(economy).capacity]
         entrants = enter(tastes, assets, policy.values.single[0])[0].reshape(-1, 2, 2, 2)[..., 0]
         kind = jax.vmap(lambda s, u: _draw(entrants[:, s].ravel()[:-1], u))(sex, first_luck)
         people = where(inside[0], people._replace(education=kind % 2, asset_node=kind // 2), people)
@@ -232,7 +231,8 @@ def simulate(solution: Solution, key: PRNGKeyArray, n: int, cohorts: Sequence[in
         )
     paths = environment.force_paths(economy)
     if economy.price_mode == "cleared":
-        paths = environment.with_premium(paths, solution.skill_premium)
+        paths = environment.with_prices(paths, skill_premium=solution.skill_premium)
+    paths = environment.with_prices(paths, levy=solution.arrays.get("levy"))
     pools = solution.guess.warm.under(schedules(economy)[0].name).pools
     size = math.ceil(n / len(years))
     columns = jax.lax.map(

@@ -10,8 +10,8 @@ from jaxtyping import Array, Float, Int
 from jaxmarriage.core import InputError, Solution
 from jaxmarriage.core.model.frames import labelled_frame
 from jaxmarriage.models.state_economy.inputs.primitives import Primitives
+from jaxmarriage.models.state_economy.lanes.frame import entry_years
 from jaxmarriage.models.state_economy.lanes.lane import Record
-from jaxmarriage.models.state_economy.lanes.schedule import entry_years
 from jaxmarriage.models.state_economy.results.moments import people, ratio
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def lifetime(
         "lifetime_value": (discounts * flow[lane, ages]).sum(2),
         "lifetime_consumption_utility": (discounts * record.tally.utility[lane, ages]).sum(2),
         "cohort_size": people(record.tally)[lane[..., -1], -1],
-        "college_cost_paid": jnp.where(chooses, record.college_cost[lane[..., 0]], 0.0),
+        "college_cost_paid": jnp.where(chooses, record.college_cost[lane[..., 0], 0], 0.0),
     }
 
 

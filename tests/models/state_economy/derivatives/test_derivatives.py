@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxmarriage as jm
+from jaxmarriage.cohorts.tree import plan
 from jaxmarriage.models.state_economy import scheduled
-from jaxmarriage.models.state_economy.lanes import plan
+from jaxmarriage.models.state_economy.lanes.frame import make_frame, needs
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmarriage.ModelWarning")
 
@@ -150,9 +151,9 @@ def test_waves_give_the_chains_gradient(smooth, changes, monkeypatch):
     economy = smooth.replace(changes)
     expected = assert_gradient_matches(economy)
     # As on a card that is short of memory: each wave is split, and split again for derivatives.
-    monkeypatch.setattr(plan, "_available", lambda _: 1200 * plan._sizes(economy)[0])
+    monkeypatch.setattr(plan, "_available", lambda _: 1200 * needs(economy).lane)
     with scheduled("waves", 32):
-        assert 1 < plan.make_plan(economy).linearised < 32
+        assert 1 < plan.make_plan(make_frame(economy), needs(economy)).linearised < 32
         for name, found in gradient_of(economy).parameters().items():
             assert_allclose(found.value, expected[name].value, rtol=1e-8, atol=1e-8, err_msg=name)
 

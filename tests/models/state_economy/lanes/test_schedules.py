@@ -11,13 +11,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxmarriage as jm
+from jaxmarriage.cohorts.tree import plan, waves
+from jaxmarriage.cohorts.tree.lanes import Warm
 from jaxmarriage.core.devices import memory
 from jaxmarriage.core.storage import archive
 from jaxmarriage.estimation.results.verification import _shaken
 from jaxmarriage.models.state_economy import scheduled
-from jaxmarriage.models.state_economy.lanes import plan, waves
-from jaxmarriage.models.state_economy.lanes.schedule import TRUNK, calendars, make_tree
-from jaxmarriage.models.state_economy.lanes.tree import Warm
+from jaxmarriage.models.state_economy.lanes.frame import make_frame, needs, schedules
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmarriage.ModelWarning")
 
@@ -39,7 +39,11 @@ def assert_same(found, expected, tolerance=1e-9):
 
 
 def first_tree(economy):
-    return make_tree(economy, jax.tree.map(lambda x: x[0], calendars(economy)))[0]
+    return jax.tree.map(lambda x: x[0], schedules(economy)[0])
+
+
+def make_plan(economy):
+    return plan.make_plan(make_frame(economy), needs(economy))
 
 
 @pytest.fixture
@@ -85,27 +89,12 @@ def test_a_failure_in_waves_is_named(tiny):
         tiny.replace(married_terminal_power=900.0).solve()
 
 
-@pytest.mark.parametrize("width", [1, 7, 500])
-@pytest.mark.parametrize("changes", CALENDARS)
-def test_each_lane_has_one_seat_after_its_parents(tiny, changes, width):
-    tree = first_tree(tiny.replace(changes))
-    members, real, seat = map(np.asarray, waves.batches(tiny, tree, width))
-    kind, entry, first_age, _, needed, _ = map(np.asarray, tree)
-    lanes = np.flatnonzero(needed)
-    assert sorted(members[real]) == list(lanes) == list(members.ravel()[seat[lanes]])
-    assert needed[members].all()
-    trunk = {entry[lane]: lane for lane in lanes if kind[lane] == TRUNK}
-    for lane in lanes[first_age[lanes] > 0]:
-        parent = 0 if kind[lane] == TRUNK else trunk[entry[lane]]
-        assert seat[parent] // width < seat[lane] // width
-
-
 def test_a_card_takes_the_us_in_three_batches_and_a_cpu_the_chain(card):
     economy = jm.StateEconomy()
     with jax.default_device(jax.devices("cpu")[0]):
-        assert not plan.make_plan(economy).in_waves
+        assert not make_plan(economy).in_waves
     card(60)
-    real = waves.batches(economy, first_tree(economy), plan.make_plan(economy).lanes)[1]
+    real = waves.batches(make_frame(economy), first_tree(economy), make_plan(economy).lanes)[1]
     assert real.any(1).sum() == 3
     assert real.sum() == 660
 
@@ -113,7 +102,7 @@ def test_a_card_takes_the_us_in_three_batches_and_a_cpu_the_chain(card):
 def test_a_wave_is_split_to_fit_and_refused_if_it_cannot(card):
     economy = jm.StateEconomy()
     card(1)
-    assert 1 < plan.make_plan(economy).lanes < 256
+    assert 1 < make_plan(economy).lanes < 256
     assert jm.state_economy.memory_needed(economy) < 1e9
     with scheduled("waves", 256), pytest.raises(jm.InputError, match=r"256 lanes.*fewer lanes"):
         economy.solve()

@@ -9,16 +9,14 @@ import math
 import numbers
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 
+from jaxmarriage.cohorts.tree.schedule import Frame
 from jaxmarriage.core import InputError, suggest
 from jaxmarriage.core.devices import memory
 from jaxmarriage.core.transforms.sharding import device_count, running_on
-from jaxmarriage.models.state_economy.inputs.grids import SINGLE_TYPES
-from jaxmarriage.models.state_economy.inputs.primitives import Primitives
-from jaxmarriage.models.state_economy.lanes.schedule import entry_years, lane_capacity, tree_count
 
 _SCHEDULES = ("chain", "waves")
 _CHOSEN = jax.make_user_context((None, None))
@@ -31,6 +29,22 @@ _SHARE = 0.5
 """The part of a device's limit that a batch may take, which leaves room for XLA's copies."""
 _LINEARISED = 20
 """A lane's memory in reverse mode, over its estimate for a solve. XLA's own count gives 16."""
+
+
+class Needs(NamedTuple):
+    """An economy's memory, in bytes.
+
+    Attributes:
+        lane: One lane at work.
+        seeds: The people and pools with which all the lanes of a tree begin.
+        results: What is kept of all trees.
+        sizes: The settings to quote if it does not fit.
+    """
+
+    lane: float
+    seeds: float
+    results: float
+    sizes: str
 
 
 @dataclass(frozen=True)
@@ -72,25 +86,25 @@ def scheduled(schedule: str, lanes: int | None = None) -> Iterator[None]:
         yield
 
 
-def make_plan(economy: Primitives) -> Plan:
+def make_plan(frame: Frame, needs: Needs) -> Plan:
     """The plan for the devices at hand. One that cannot fit is refused."""
     devices = running_on()
-    plan, available = _plan(economy, devices), _available(devices)
-    _require_room(economy, plan, available, f"each {devices[0].platform.upper()} device")
+    plan, holder = _plan(frame, needs, devices), f"each {devices[0].platform.upper()} device"
+    _require_room(frame, needs, plan, _available(devices), holder)
     return plan
 
 
-def check_fits_somewhere(economy: Primitives) -> None:
+def check_fits_somewhere(frame: Frame, needs: Needs) -> None:
     """Refuse an economy that no device here could solve. Which will be asked is not yet known."""
     devices = jax.local_devices()[:1]
     with contextlib.suppress(RuntimeError):  # JAX_PLATFORMS may leave the CPU out.
         devices += jax.local_devices(backend="cpu")[:1]
-    _require_room(economy, Plan(), max(map(memory.available_bytes, devices)), "this job")
+    _require_room(frame, needs, Plan(), max(map(memory.available_bytes, devices)), "this job")
 
 
-def memory_needed(economy: Primitives) -> float:
+def bytes_needed(frame: Frame, needs: Needs) -> float:
     """About how many bytes a solve takes on the default device, from its largest arrays."""
-    return _bytes(economy, _plan(economy, running_on()))
+    return _bytes(frame, needs, _plan(frame, needs, running_on()))
 
 
 def _available(devices: list[Any]) -> float:
@@ -98,69 +112,44 @@ def _available(devices: list[Any]) -> float:
     return min(map(memory.available_bytes, devices)) / sharing
 
 
-def _plan(economy: Primitives, devices: list[Any]) -> Plan:
+def _plan(frame: Frame, needs: Needs, devices: list[Any]) -> Plan:
     schedule, asked = _CHOSEN.value
     if schedule == "chain" or (schedule is None and devices[0].platform == "cpu"):
         return Plan()
-    lane, trunk, results = _sizes(economy)
-    trees, sharing = math.ceil(tree_count(economy) / device_count()), _sharing(economy)
+    lane, seeds, results, _ = needs
+    trees, sharing = math.ceil(frame.trees / device_count()), _sharing(frame)
     room = _SHARE * (min(_available(devices), 2.0**62) - results)
 
     def fit(size: float, most: int, taken: float = 0.0) -> int:
         return int(max(1, min(most, (room - taken) // size)))
 
-    widest = math.ceil(min(_widest_wave(economy), _WIDEST) / sharing)
-    each = math.ceil(asked / sharing) if asked else fit(lane, widest, trunk)
-    trees = fit(each * lane + trunk, trees)
-    return Plan(True, each * sharing, fit(trees * _LINEARISED * lane, each, trees * trunk), trees)
+    widest = math.ceil(min(_widest_wave(frame), _WIDEST) / sharing)
+    each = math.ceil(asked / sharing) if asked else fit(lane, widest, seeds)
+    trees = fit(each * lane + seeds, trees)
+    return Plan(True, each * sharing, fit(trees * _LINEARISED * lane, each, trees * seeds), trees)
 
 
-def _sharing(economy: Primitives) -> int:
+def _sharing(frame: Frame) -> int:
     """The devices that share out one tree."""
-    return device_count() if tree_count(economy) == 1 else 1
+    return device_count() if frame.trees == 1 else 1
 
 
-def _widest_wave(economy: Primitives) -> int:
+def _widest_wave(frame: Frame) -> int:
     """The most lanes in a wave, under any calendar of reforms that come unannounced."""
-    states, later = len(economy.places) // tree_count(economy), economy.ages - 1
-    entering = economy.last_year - economy.steady_year
-    return max(1 + min(states, 2) * entering, (1 + states) * later)
+    entering = min(frame.regions, 2**frame.reforms) * (len(frame.path_years) - 1)
+    branches = (1 + frame.regions * frame.reforms) * (frame.ages - 1)
+    return max(1 + entering, branches)
 
 
-def _sizes(economy: Primitives) -> tuple[float, float, float]:
-    """The bytes of one lane at work, of a whole trunk's people, and of all the results."""
-    e, couples = economy, SINGLE_TYPES * economy.match_nodes
-    points = e.asset_nodes * e.wage_nodes * (e.wage_nodes + 1)
-    pairs, types = (4 * e.meeting_nodes) ** 2, couples + SINGLE_TYPES
-    stored = (
-        points * (couples + 32)
-        + pairs
-        + couples**2
-        + types * (12 * e.asset_nodes + 2 * e.cash_nodes)
-    )
-    working = 8 * points * couples + 8 * pairs * e.match_nodes + 2 * types * e.asset_nodes**2
-    cohorts, pools, totals = (
-        len(entry_years(e)),
-        SINGLE_TYPES * e.meeting_nodes,
-        40 + 2 * e.wage_nodes,
-    )
-    trunk = 2 * cohorts * (e.asset_nodes * (types + SINGLE_TYPES) + pools)
-    results = tree_count(e) * lane_capacity(e) * (3 * pools + totals)
-    results += len(e.places) * cohorts * totals
-    return 8.0 * (e.ages * stored + working), 8.0 * e.ages * trunk, 8.0 * e.ages * results
-
-
-def _bytes(economy: Primitives, plan: Plan) -> float:
-    lane, trunk, results = _sizes(economy)
+def _bytes(frame: Frame, needs: Needs, plan: Plan) -> float:
     if not plan.in_waves:
-        return lane + results
-    return plan.trees * (plan.lanes // _sharing(economy) * lane + trunk) + results
+        return needs.lane + needs.results
+    return plan.trees * (plan.lanes // _sharing(frame) * needs.lane + needs.seeds) + needs.results
 
 
-def _require_room(economy: Primitives, plan: Plan, available: float, holder: str) -> None:
-    if (needed := _bytes(economy, plan)) <= available:
+def _require_room(frame: Frame, needs: Needs, plan: Plan, available: float, holder: str) -> None:
+    if (needed := _bytes(frame, needs, plan)) <= available:
         return
-    sizes = [f"{name} = {x}" for name, x in vars(economy).items() if name.endswith("_nodes")]
     how, remedy = "", "Use fewer nodes, states or years, or ask for more memory"
     if plan.in_waves:
         how = f", in waves of {plan.lanes} lanes,"
@@ -168,6 +157,6 @@ def _require_room(economy: Primitives, plan: Plan, available: float, holder: str
         if _CHOSEN.value[1]:
             remedy = "Give scheduled() fewer lanes, or leave the number out"
     raise InputError(
-        f"A solve with {', '.join(sizes)}{how} would take about {needed / 1e9:.3g} GB, and "
+        f"A solve with {needs.sizes}{how} would take about {needed / 1e9:.3g} GB, and "
         f"{holder} has {available / 1e9:.3g} GB. {remedy}."
     )

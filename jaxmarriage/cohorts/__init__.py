@@ -1,0 +1,1 @@
+"""Economies with history: overlapping cohorts in regions, with paths, reforms and clearing."""

@@ -1,0 +1,1 @@
+"""The tree of lanes behind connected transitions, for any model of one cohort."""

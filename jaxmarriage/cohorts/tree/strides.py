@@ -1,0 +1,146 @@
+"""Solving some of a tree's lanes, and interpolating the totals of the rest.
+
+A lane that begins at entry is interpolated across cohorts at the same age. One that begins with
+news has its difference from its parent interpolated: across cohorts in the same calendar year, and
+across the years of a reform at the same age. All of this is linear, so derivatives stay exact.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, PyTree
+
+from jaxmarriage.cohorts.tree.lanes import rows_where
+from jaxmarriage.cohorts.tree.schedule import Frame, Tree
+
+
+class _Runs(NamedTuple):
+    """Some lanes, in groups that each run through the cohorts.
+
+    Attributes:
+        order: The lanes by group and then by entry, with the others last.
+        place: Each lane's place in that order.
+        group: By place; −1 for the others.
+    """
+
+    order: Int[Array, " lane"]
+    place: Int[Array, " lane"]
+    group: Int[Array, " lane"]
+
+    @classmethod
+    def of(cls, tree: Tree, group: Int[Array, " lane"], member: Bool[Array, " lane"]) -> "_Runs":
+        order = jnp.lexsort([tree.entry, group, ~member])
+        place = jnp.zeros_like(order).at[order].set(jnp.arange(len(order)))
+        return cls(order, place, jnp.where(member, group, -1)[order])
+
+    def beside(self, step: int, entry: Array | None = None) -> Bool[Array, " lane"]:
+        """Whether a lane's group goes on in one direction; with `entry`, in the next cohort."""
+        found = jnp.pad(self.group, 1, constant_values=-2)[self.place + 1 + step]
+        found = found == self.group[self.place]
+        return (
+            found
+            if entry is None
+            else found & (entry[self.order[self.place + step]] == entry + step)
+        )
+
+    def knots(self, known: Bool[Array, " lane"], each_side: int) -> tuple[Array, Array]:
+        """Each lane's nearest known lanes on both sides, and whether they are in its group."""
+        known = known[self.order]
+        count, before = known.sum(), (jnp.cumsum(known) - known)[self.place]
+        ranks = before[:, None] + np.arange(-each_side, each_side)
+        places = jnp.nonzero(known, size=len(known))[0][jnp.clip(ranks, 0, count - 1)]
+        inside = (
+            (ranks >= 0) & (ranks < count) & (self.group[places] == self.group[self.place, None])
+        )
+        return self.order[places], inside
+
+
+def _with_parents(frame: Frame, tree: Tree, chosen: Bool[Array, " lane"]) -> Bool[Array, " lane"]:
+    for _ in range(frame.reforms + 1):
+        chosen = chosen.at[tree.parent].max(chosen)
+    return chosen
+
+
+def _across_reforms(tree: Tree) -> _Runs:
+    return _Runs.of(tree, tree.by_age, tree.needed & ~tree.plain & (tree.depth > 0))
+
+
+def _across_cohorts(tree: Tree, kept: Bool[Array, " lane"]) -> _Runs:
+    # A reform that is announced before entry puts a kink at another age in each cohort's life.
+    smooth = kept & (tree.level > 0) & (tree.plain | (tree.depth > 0))
+    return _Runs.of(tree, 2 * tree.by_year + (tree.depth > 0), smooth)
+
+
+def choose(frame: Frame, tree: Tree) -> tuple[Bool[Array, " lane"], Bool[Array, " lane"]]:
+    """The lanes that `reform_stride` keeps, and those of them that are solved."""
+    kept = solved = tree.needed
+    if frame.reform_stride > 1:
+        runs = _across_reforms(tree)
+        opens = jnp.where(~runs.beside(-1)[runs.order], jnp.arange(frame.capacity), 0)
+        rank = runs.place - jax.lax.cummax(opens)[runs.place]
+        between = (runs.group[runs.place] >= 0) & runs.beside(1) & (rank % frame.reform_stride > 0)
+        kept = solved = _with_parents(frame, tree, tree.needed & ~between)
+    if frame.cohort_stride > 1:
+        runs = _across_cohorts(tree, kept)
+        between = (runs.group[runs.place] >= 0) & runs.beside(1, tree.entry)
+        between &= runs.beside(-1, tree.entry) | (tree.depth > 0)
+        between &= (tree.entry - frame.surprise_year) % frame.cohort_stride > 0
+        solved = _with_parents(frame, tree, kept & ~between)
+    return kept, solved
+
+
+def _lagrange(
+    offsets: Int[Array, "... knot"], valid: Bool[Array, "... knot"]
+) -> Float[Array, "..."]:
+    """The weights at zero of the polynomial through the valid knots."""
+    gaps = offsets[..., None, :] - offsets[..., None]
+    factors = jnp.where(valid[..., None, :] & (gaps != 0), offsets[..., None, :] / gaps, 1.0)
+    return jnp.where(valid, factors.prod(-1), 0.0)
+
+
+def _interpolated(
+    frame: Frame, tree: Tree, runs: _Runs, known: Array, table: PyTree, across_cohorts: bool
+) -> PyTree:
+    """Fill in the lanes that are not known: by cubics across cohorts, or else by lines."""
+    knots, valid = runs.knots(known, 2 if across_cohorts else 1)
+    offsets = (tree.entry[knots] - tree.entry[:, None])[:, None].astype(float)
+    same_year = (across_cohorts & (tree.depth > 0))[:, None, None]
+    ages = np.arange(frame.ages)[:, None] - (same_year * offsets).astype(int)
+    weights = _lagrange(offsets, valid[:, None] & (ages >= 0) & (ages < frame.ages))
+    ages = jnp.clip(ages, 0, frame.ages - 1)
+
+    def fill(x: Array) -> Array:
+        terms = (
+            rows_where(w != 0, (x[knots[:, k, None], ages[..., k]].T * w.T).T, jnp.zeros(()))
+            for k, w in enumerate(jnp.unstack(weights, axis=-1))
+        )
+        return rows_where(known, x, sum(terms))
+
+    return jax.tree.map(fill, table)
+
+
+def fill(
+    frame: Frame,
+    tree: Tree,
+    kept: Bool[Array, " lane"],
+    solved: Bool[Array, " lane"],
+    record: PyTree,
+) -> PyTree:
+    """Every lane's totals by age, from those of the lanes that `choose` gave."""
+
+    def with_parent(table: PyTree, parents: PyTree, sign: float) -> PyTree:
+        return jax.tree.map(lambda x, y: x + sign * y[tree.parent], table, parents)
+
+    changes = rows_where(tree.depth > 0, with_parent(record, record, -1.0), record)
+    if frame.cohort_stride > 1:
+        changes = _interpolated(frame, tree, _across_cohorts(tree, kept), solved, changes, True)
+    if frame.reform_stride > 1:
+        changes = _interpolated(frame, tree, _across_reforms(tree), kept, changes, False)
+    record = rows_where(solved, record, changes)
+    for depth in range(1, frame.reforms + 2):
+        record = rows_where(
+            ~solved & (tree.depth == depth), with_parent(changes, record, 1.0), record
+        )
+    return record
