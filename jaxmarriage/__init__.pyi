@@ -65,6 +65,7 @@ from jaxmarriage.estimation import estimate as estimate
 from jaxmarriage.estimation.regressions.event_study_frame import event_study as event_study
 from jaxmarriage.estimation.regressions.regression import regress as regress
 from jaxmarriage.estimation.results.paper import latex_table as latex_table
+from jaxmarriage.estimation.search.guide import Guide as Guide
 from jaxmarriage.estimation.search.levenberg import LevenbergMarquardt as LevenbergMarquardt
 from jaxmarriage.estimation.surveys.histories import Rates as Rates
 from jaxmarriage.estimation.surveys.histories import Survival as Survival

@@ -1,9 +1,8 @@
-"""The estimation problem of the 50-state economy, and the cheap economy that guides its search."""
+"""The estimation problem of the 50-state economy, and its searches."""
 
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 import jaxmarriage as jm
 
@@ -44,6 +43,7 @@ FREE = {
 `quality_step_ratio` stays at one, since it trades off against `quality_shock_probability`.
 """
 
+NEAR = jm.LevenbergMarquardt(tolerance=2e-3, max_steps=12, damping=1e-3)
 MEMORY_BUDGET = 1e11
 """So that a device's columns pass together; the whole run then takes about 5 GB."""
 
@@ -51,21 +51,6 @@ MEMORY_BUDGET = 1e11
 def sample_years(economy: jm.StateEconomy) -> jm.StateEconomy:
     """At given prices, later years change no target."""
     return economy.replace(last_year=2018, reform_capacity=15, derivative_tolerance=0.02)
-
-
-def guide(economy: jm.StateEconomy) -> jm.StateEconomy:
-    """Coarse grids, and four regions that pool states with nearby reform years."""
-    reform, population = np.asarray(economy.reform_year), np.asarray(economy.population)
-    region = np.digitize(reform, [1972, 1977, 3000])
-    years = [np.average(reform[region == i], weights=population[region == i]) for i in range(4)]
-    return economy.replace(
-        jm.StateEconomy.presets()["coarse"].changes,
-        regions=("early", "middle", "late", "never"),
-        reform_year=np.round(years),
-        population=np.bincount(region, population),
-        reform_capacity=3,
-        tolerance=1e-5,
-    )
 
 
 def problem(**factors: float) -> tuple[jm.Targets, np.ndarray]:
@@ -76,12 +61,6 @@ def problem(**factors: float) -> tuple[jm.Targets, np.ndarray]:
     return targets, weights
 
 
-def cells(economy: jm.StateEconomy, targets: jm.Targets) -> np.ndarray:
-    """The economy's value of each target."""
-    posed = jm.Problem(economy, targets, list(FREE), "identity")
-    return np.asarray(posed.moments(posed.start))
-
-
 def search(
     economy: jm.StateEconomy,
     targets: jm.Targets,
@@ -89,6 +68,7 @@ def search(
     optimiser: jm.Optimiser,
     checkpoint: Path,
     devices: int | None = None,
+    guide: jm.Guide | None = None,
 ) -> jm.Fit:
     """One stage of the estimation, which resumes if it is run again."""
     fit = jm.estimate(
@@ -102,6 +82,7 @@ def search(
         memory_budget=MEMORY_BUDGET,
         devices=devices,
         progress=True,
+        guide=guide,
     )
     print(f"{checkpoint.name}: objective {fit.objective:.4f}, {fit.evaluations} evaluations")
     return fit
@@ -110,18 +91,12 @@ def search(
 def corrected_search(
     economy: jm.StateEconomy, folder: Path, devices: int | None = None, **factors: float
 ) -> jm.Fit:
-    """Estimate the guide on targets that are shifted by its own error at `economy`'s values."""
-    targets, weights = problem(**factors)
-    error = cells(guide(economy), targets) - cells(economy, targets)
-    shifted = jm.Targets(
-        pd.Series(targets.values + error, targets.names), covariance=targets.covariance
-    )
-    optimiser = jm.LevenbergMarquardt(tolerance=2e-3, max_steps=12, damping=1e-3)
-    return search(guide(economy), shifted, weights, optimiser, folder, devices)
+    """Estimate the guide, on targets that are shifted by its own error."""
+    return search(economy, *problem(**factors), NEAR, folder, devices, jm.Guide(finish=False))
 
 
 def guide_fit(output: Path, devices: int | None = None) -> jm.Fit:
-    """The guide's fit at the estimate: that of `estimate.py`, or else one from the defaults."""
+    """The fit of the economy's `coarsened()`, from the defaults. It is kept for other scripts."""
     if not (output / "guide_fit.npz").exists():
         economy = sample_years(jm.StateEconomy())
         fit = corrected_search(economy, output / "checkpoints" / "defaults", devices=devices)

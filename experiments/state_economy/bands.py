@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from _names import COLLEGE, FORCES, SYMBOLS
 from _options import devices, options, save
-from _problem import guide, guide_fit
+from _problem import guide_fit
 
 import jaxmarriage as jm
 from jaxmarriage import report
@@ -55,7 +55,7 @@ fit = guide_fit(options.output, devices)
 whole = jm.StateEconomy(reform_capacity=15, tolerance=1e-5, last_year=2050)
 years = whole.labels()["year"]
 draws = fit.draws("weak", draws=options.draws, hold_bounds=True)
-shipped = jm.Problem(guide(whole), fit.targets, fit.names, "identity").start
+shipped = jm.Problem(whole.coarsened(), fit.targets, fit.names, "identity").start
 draws = (draws + (shipped - fit.x)).clip(*fit.problem.bounds, axis=1)
 models = [whole, *(whole.replace(dict(row)) for _, row in draws.iterrows())]
 
@@ -72,7 +72,10 @@ objectives = np.array([fit.problem.objective(x) for x in (shipped, *draws.to_num
 median, most = np.nanquantile(objectives[1:] / objectives[0] - 1, [0.5, 1])
 print(f"The objective rises by {median:.1%} at the median draw, and by {most:.1%} at most.")
 
-exact, rough = decompose_each(models[: 1 + CHECKED]), decompose_each(map(guide, models))
+exact, rough = (
+    decompose_each(models[: 1 + CHECKED]),
+    decompose_each(map(jm.StateEconomy.coarsened, models)),
+)
 moves, checks = rough[1:] - rough[0], exact[1:] - exact[0]
 solved = np.isfinite(moves).all((1, 2, 3)).sum()
 print(f"{solved} of {options.draws} draws were solved.")

@@ -10,7 +10,7 @@ import time
 import numpy as np
 import pandas as pd
 from _options import devices, options, save
-from _problem import corrected_search, guide, problem, sample_years, search
+from _problem import NEAR, corrected_search, problem, sample_years, search
 
 import jaxmarriage as jm
 from jaxmarriage import report
@@ -49,29 +49,17 @@ targets, weights = problem(event=options.regressions)
 
 far = jm.LevenbergMarquardt(tolerance=2e-3, max_steps=10, damping=0.02)
 ends = {
-    name: search(guide(economy.replace(start)), targets, weights, far, stages / name, devices)
+    name: search(economy.replace(start).coarsened(), targets, weights, far, stages / name, devices)
     for name, start in STARTS.items()
-}
-ends = {
-    name: corrected_search(
-        economy.replace(dict(end.estimates)),
-        stages / f"{name}, corrected",
-        devices,
-        event=options.regressions,
-    )
-    for name, end in ends.items()
 }
 rows = {
     name: {"objective": end.objective, "converged": end.converged, **end.estimates}
     for name, end in ends.items()
 }
 save("starts", pd.DataFrame(rows))
-fit = min(ends.values(), key=lambda end: end.objective)
-fit.save(options.output / "guide_fit.npz")
-economy = economy.replace(dict(fit.estimates))
-
-near = jm.LevenbergMarquardt(tolerance=5e-3, max_steps=3, damping=1e-3)
-fit = search(economy, targets, weights, near, stages / "full", devices)
+economy = economy.replace(dict(min(ends.values(), key=lambda end: end.objective).estimates))
+fit = search(economy, targets, weights, NEAR, stages / "guided", devices, jm.Guide())
+economy = fit.model
 fit.save(options.output / "fit.npz")
 print(fit.summary(), jm.us_scores(fit.model.solve()), sep="\n")
 print(f"The search took {(time.monotonic() - began) / 60:.1f} minutes.")

@@ -1,6 +1,6 @@
 """Appendix F2: the exact Hessian and its weak directions, with the regression moments kept.
 
-It works on the guide, the coarse economy of four regions, with tighter derivatives than the search.
+It works on the economy's `coarsened()`, with tighter derivatives than the search.
 """
 
 import numpy as np

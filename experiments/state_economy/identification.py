@@ -1,6 +1,6 @@
 """Figure 33: what the figures pin down, by verdicts, slices and profiles.
 
-It works on the guide, the coarse economy of four regions. `--profiles` names the parameters to
+It works on the guide, which is the economy's `coarsened()`. `--profiles` names the parameters to
 profile, which takes a minute or two each; by default it is all of them. The other
 parameters get one Jacobian at each point, so an unfinished point is an upper bound.
 """

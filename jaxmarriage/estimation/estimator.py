@@ -9,7 +9,7 @@ from typing import Any
 
 from jaxmarriage.core import EstimationError, InputError, Model, ModelWarning, Sample, suggest
 from jaxmarriage.core.devices.choice import Devices, find_mesh
-from jaxmarriage.core.transforms.sharding import using
+from jaxmarriage.core.transforms.sharding import unasked, using
 from jaxmarriage.estimation.criteria import noise
 from jaxmarriage.estimation.criteria.criterion import Criterion
 from jaxmarriage.estimation.criteria.likelihood import Likelihood
@@ -24,6 +24,7 @@ from jaxmarriage.estimation.search import checkpoint as checkpoints
 from jaxmarriage.estimation.search.derivative_check import check_start, derivative_mismatch
 from jaxmarriage.estimation.search.descent import Optax
 from jaxmarriage.estimation.search.gauss_newton import GaussNewton
+from jaxmarriage.estimation.search.guide import Guide, as_guide, guided
 from jaxmarriage.estimation.search.levenberg import LevenbergMarquardt
 from jaxmarriage.estimation.search.multistart import Multistart, default_optimiser
 from jaxmarriage.estimation.search.nelder_mead import NelderMead
@@ -58,6 +59,7 @@ def estimate(
     memory_budget: float = MEMORY_BUDGET,
     progress: bool | None = None,
     devices: Devices = None,
+    guide: bool | Model | Guide | None = None,
 ) -> Fit:
     """Estimate a model's free parameters, starting from their values in `model`.
 
@@ -83,31 +85,29 @@ def estimate(
         progress: Show a progress line. By default, only on a terminal.
         devices: Share Jacobian columns, multistart points and chains among these, named as for
             `Model.solve`. A checkpoint resumes on any devices.
+        guide: Do most of the search on a cheaper model: True for the model's `coarsened()`, another
+            model, or a `Guide`. The standard errors and `max_evaluations` are the model's own.
     """
     allowed, mesh = limits(time_budget, max_evaluations), find_mesh(devices)
     two_step = isinstance(weights, str) and weights == "two-step"
-    problem = _problem(
-        model,
-        targets,
-        free,
-        "diagonal" if two_step else weights,
-        group_weights,
-        first_stage,
-        errors,
-    )
+
+    def posed(model: Model) -> Criterion:
+        first_weights = "diagonal" if two_step else weights
+        return _problem(model, targets, free, first_weights, group_weights, first_stage, errors)
+
+    problem, guide = posed(model), as_guide(guide)
+    mesh = mesh or find_mesh(unasked(model))
     if weights is None and isinstance(problem, Problem):
         problem = _as_stored(problem, group_weights, checkpoint)
     chosen = choose_optimiser(optimiser, problem)
-    identity = {
-        "model": problem.model,
-        "free parameters": problem.free,
-        "data": _data(problem),
-        "weights": (problem.loss, two_step),
-        "optimiser": (
-            chosen if hasattr(chosen, "__dataclass_fields__") else type(chosen),
-            check_derivatives,
-        ),
-    }
+    if guide is not None:
+        with using(mesh):
+            limit = {"memory_budget": memory_budget, "deadline": allowed["deadline"]}
+            cheap = posed(guide.cheaper(model))
+            problem, checkpoint = guided(problem, cheap, guide, chosen, checkpoint, progress, limit)
+        if isinstance(chosen, Multistart):
+            chosen = optimiser = choose_optimiser(chosen.local, problem)
+    identity = checkpoints.identity(problem, chosen, two_step, check_derivatives)
     name = (
         optimiser if isinstance(optimiser, str) else getattr(chosen, "name", type(chosen).__name__)
     )
@@ -186,13 +186,6 @@ def _problem(
     if first_stage is not None:
         noise.first_stage_covariance(problem, first_stage)
     return problem
-
-
-def _data(problem: Criterion) -> Any:
-    """The data as a checkpoint knows them, without what has no bearing on the search."""
-    if not isinstance(problem, Problem):
-        return problem.outputs
-    return problem.targets._with(degrees_of_freedom=None, observations=None)
 
 
 def _as_stored(problem: Problem, groups: Any, checkpoint: str | PathLike[str] | None) -> Problem:

@@ -92,8 +92,8 @@ def choose(frame: Frame, tree: Tree) -> tuple[Bool[Array, " lane"], Bool[Array, 
 
 
 def _lagrange(
-    offsets: Int[Array, "... knot"], valid: Bool[Array, "... knot"]
-) -> Float[Array, "..."]:
+    offsets: Float[Array, "lane 1 knot"], valid: Bool[Array, "lane age knot"]
+) -> Float[Array, "lane age knot"]:
     """The weights at zero of the polynomial through the valid knots."""
     gaps = offsets[..., None, :] - offsets[..., None]
     factors = jnp.where(valid[..., None, :] & (gaps != 0), offsets[..., None, :] / gaps, 1.0)

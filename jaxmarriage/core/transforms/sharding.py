@@ -45,7 +45,7 @@ def using(devices: Devices) -> Iterator[None]:
 
 def unasked(model: Any) -> Devices:
     """Every core of the CPU, for an eager call on a model that gains by it and was given none."""
-    wanted = model._spreads and _CHOSEN.get() is None and is_eager()
+    wanted = getattr(model, "_spreads", False) and _CHOSEN.get() is None and is_eager()
     return idle_cores() if wanted else None
 
 

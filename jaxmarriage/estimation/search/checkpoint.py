@@ -18,6 +18,8 @@ import numpy as np
 from jaxmarriage.core import StorageError, listing, load, save
 from jaxmarriage.core.storage.archive import digests
 from jaxmarriage.core.storage.locks import InUseError, locked
+from jaxmarriage.estimation.criteria.criterion import Criterion
+from jaxmarriage.estimation.criteria.problem import Problem
 from jaxmarriage.parallel.cluster import from_leader
 
 
@@ -90,6 +92,24 @@ def opened(
     with contextlib.ExitStack() as stack:
         from_leader(lambda: _lock(Path(path), stack))
         yield Checkpoint(Path(path), identity)
+
+
+def identity(problem: Criterion, chosen: object, two_step: bool, checked: bool) -> dict[str, Any]:
+    """What a checkpoint knows its problem by."""
+    return {
+        "model": problem.model,
+        "free parameters": problem.free,
+        "data": _data(problem),
+        "weights": (problem.loss, two_step),
+        "optimiser": (chosen if hasattr(chosen, "__dataclass_fields__") else type(chosen), checked),
+    }
+
+
+def _data(problem: Criterion) -> Any:
+    """The data as a checkpoint knows them, without what has no bearing on the search."""
+    if not isinstance(problem, Problem):
+        return problem.outputs
+    return problem.targets._with(degrees_of_freedom=None, observations=None)
 
 
 def holds(path: str | PathLike[str] | None, name: str, part: Any) -> bool:
