@@ -52,6 +52,7 @@ nav:
       - index.md
       - Tutorial: tutorial.md
       - Your own family model: family.md
+      - Cohorts, regions and reforms: cohorts.md
       - Any other model: own-model.md
       - When it does not converge: convergence.md
   - Models:

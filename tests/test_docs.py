@@ -29,7 +29,14 @@ FENCE = re.compile(
     r'```(?P<language>\w*)(?: title="(?P<title>[^"]+)")?\n(?P<code>.*?)^```$',
     re.MULTILINE | re.DOTALL,
 )
-LONG_PAGES = ("command-line", "family", "limited-commitment", "state-economy", "two-earners")
+LONG_PAGES = (
+    "cohorts",
+    "command-line",
+    "family",
+    "limited-commitment",
+    "state-economy",
+    "two-earners",
+)
 """Each compiles for about two minutes, for which CI has no room."""
 MODEL_PAGES = (
     *("continuous-time", "dynamic-matching", "limited-commitment"),

@@ -14,7 +14,7 @@ from jaxmarriage.cohorts import census
 from jaxmarriage.cohorts.history import History
 from jaxmarriage.cohorts.lanes import FamilyLanes, pool_shapes
 from jaxmarriage.cohorts.tree.clearing import Prices, clear
-from jaxmarriage.cohorts.tree.forest import Census, Count, take_census, worst_market
+from jaxmarriage.cohorts.tree.forest import Census, Count, arranged, take_census, worst_market
 from jaxmarriage.cohorts.tree.lanes import Markets, Warm
 from jaxmarriage.cohorts.tree.plan import Needs, make_plan
 from jaxmarriage.cohorts.tree.schedule import among_all, make_trees
@@ -76,7 +76,7 @@ def at_prices(
         economy.tables["population"],
         lambda tree: FamilyLanes(economy, prices, tree, measure),
         count,
-        warm.under(make_trees(frame, calendars)[0].name),
+        arranged(warm, make_trees(frame, calendars)[0]),
     )
 
 
@@ -107,13 +107,13 @@ def find_equilibrium(economy: History, guess: Guess) -> tuple[Status, census.Mom
         guess = guess._replace(warm=cold.warm)
     prices = guess.prices if guess.prices.shape == cold.prices.shape else cold.prices
 
-    @jax.jit
+    @jax.jit  # So that finding its shapes does not trace it twice.
     def evaluate(prices: Prices, warm: Warm) -> Census:
         return at_prices(economy, prices, warm, count)
 
-    warm = guess.warm.under(trees.name)
+    warm = arranged(guess.warm, trees)
     if economy.conditions:
-        blank = jax.tree.map(jnp.zeros_like, evaluate.eval_shape(prices, warm).markets)
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, prices, warm).markets)
         condition = functools.partial(conditions, economy)
         prices, nation, regions, markets, cleared, gaps = clear(
             lambda prices, markets: evaluate(prices, markets.warm),

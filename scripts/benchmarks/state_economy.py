@@ -23,9 +23,9 @@ def _describe(solution: Any) -> str:
     return f"residual {float(solution.residual):.1e} after {int(solution.passes)} passes"
 
 
-def transition(preset: str, own_assets: bool = False) -> Work:
+def transition(preset: str, own_assets: bool = False, **settings: Any) -> Work:
     """Every moment at given prices."""
-    return Work(_economy(preset, own_assets).solve, check=_describe)
+    return Work(_economy(preset, own_assets).replace(settings).solve, check=_describe)
 
 
 def counterfactual() -> Work:
@@ -45,7 +45,7 @@ def gradient() -> Work:
     targets |= {f"event_{name}": x.values for name, x in shi_figures.event_study().items()}
 
     def distance(economy: Any) -> Any:
-        moments = economy.moments()
+        moments = economy.moments(devices="all")
         return sum(((moments[name][-len(x) :] - x) ** 2).sum() for name, x in targets.items())
 
     def check(result: Any) -> str:
@@ -114,6 +114,7 @@ BENCHMARKS = [
         memory_gb=2,
         startup_seconds=10,
     ),
+    Benchmark("stride 3", partial(full_size, cohort_stride=3), full_size, speedup=2.2),
     Benchmark("small", small, seconds=2),
     Benchmark("10× assets", ten_times, small, slow=True),
     Benchmark("Jacobian", jacobian, differences, speedup=5, memory_gb=8, slow=True),
@@ -122,5 +123,5 @@ BENCHMARKS = [
     ),
     Benchmark("gradient", gradient, full_size, cost=5, memory_gb=6, slow=True),
     Benchmark("own assets", partial(transition, "benchmark", True), memory_gb=2, slow=True),
-    Benchmark("counterfactual", counterfactual, memory_gb=2, slow=True),
+    Benchmark("counterfactual", counterfactual, full_size, cost=3, memory_gb=2, slow=True),
 ]

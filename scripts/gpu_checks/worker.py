@@ -63,12 +63,15 @@ def main(job: Job, preset: str, destination: str) -> None:
     warnings.simplefilter("ignore", jm.ModelWarning)
     if job.model in EXAMPLES:
         model = getattr(example(EXAMPLES[job.model]), job.model)()
+    elif job.model == "Cohorts":
+        script = example("unions_economy")
+        model = script.economy(script.Taxed(), 19, [2, 5, None], [1, 2, 3], 0.4, 6, True)
     else:
         model = getattr(jm, job.model).preset(preset)
     if (job.model, preset) == ("StateEconomy", "small"):
         model = model.replace(_SHORT)
     rehearsal = jax.default_backend() == "cpu" and not job.reference
-    with jm.state_economy.scheduled("waves") if rehearsal else contextlib.nullcontext():
+    with jm.scheduled("waves") if rehearsal else contextlib.nullcontext():
         call = prepare(job, model, preset)
         result, first = timed(call)
         if job.task == "gradient":  # By parameter, so that a large derivative hides no small one.

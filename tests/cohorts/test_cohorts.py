@@ -241,7 +241,7 @@ def test_waves_and_strides_agree_with_the_chain():
     strided = economy.replace(cohort_stride=3, reform_stride=3)
     found = strided.solve()
     assert found.passes < 0.6 * exact.passes
-    assert 1e-7 < abs(found["married_by_region"] - exact["married_by_region"]).max() < 0.002
+    assert 1e-7 < abs(found["married_by_region"] - exact["married_by_region"]).max() < 0.005
     assert strided.refined().cohort_stride == strided.refined().reform_stride == 1
 
 

@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 import pytest
+from discovery import example
 from jax.sharding import AbstractMesh, AxisType, NamedSharding, PartitionSpec
 
 import jaxmarriage as jm
@@ -24,6 +25,14 @@ TRANSITION = pytest.param(jm.continuous_time.Transition, marks=pytest.mark.slow)
 def test_the_solve_and_its_gradient_lower(kind):
     with jm.state_economy.scheduled("waves"):
         assert_lowers_for_cuda(jax.value_and_grad(total), kind.preset("small"))
+
+
+@pytest.mark.slow
+def test_cohorts_with_a_market_and_a_budget_lower_with_their_gradient():
+    script = example("unions_economy")
+    economy = script.economy(script.Taxed(periods=4), 7, [2, None], [1, 2], 0.4, 4, True)
+    with jm.scheduled("waves"):
+        assert_lowers_for_cuda(jax.value_and_grad(total), economy)
 
 
 def test_a_sweep_and_its_gradient_lower_for_four_cards():

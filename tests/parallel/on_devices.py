@@ -17,6 +17,7 @@ from jax.flatten_util import ravel_pytree
 import jaxmarriage as jm
 from jaxmarriage.core.transforms.sharding import device_count, sharded_map
 from jaxmarriage.estimation.search.search import Search
+from tests.cohorts.savers import Savers, surplus
 from tests.toys import Market, singles
 
 ENTRIES = np.linspace(0.1, 0.4, 7)
@@ -150,6 +151,38 @@ def cohorts(devices):
 def waves(devices):
     with jm.state_economy.scheduled("waves", lanes=32):
         return _economy(devices)
+
+
+def _cohorts(**options):
+    law = jm.Reform({"unilateral": 1.0}, year=[2010, 2030, None, 2010, 2020])
+    paths, clearing = {"pension": np.full(6, 0.2)}, {"tax": surplus}
+    return jm.Cohorts(
+        Savers(asset_nodes=10),
+        (2000, 2050),
+        paths=paths,
+        reforms={"law": law},
+        clearing=clearing,
+        **options,
+    )
+
+
+def family(devices):
+    economy = _cohorts(regions=tuple("abcde"))
+
+    def summary(wage):
+        found = economy.replace(wage=wage).moments(devices=devices)
+        return found["tax"].sum() + found["event_married"][0], found["married_by_region"]
+
+    (value, regions), slope = jax.jit(jax.value_and_grad(summary, has_aux=True))(0.7)
+    return {"value": value, "regions": regions, "slope": slope}
+
+
+def guess(devices):
+    economy = _cohorts(regions={x: {"meeting": 0.3 + i / 10} for i, x in enumerate("abcde")})
+    cold = economy.solve(devices=devices, throw=False)
+    warm = economy.solve(cold.guess, devices=devices, throw=False)
+    held = warm.guess.warm.pools.addressable_shards[0].data.shape[0]
+    return {"tax": warm["tax"], "steps": warm.steps, "share": held}
 
 
 def checkpointed(devices):

@@ -100,6 +100,44 @@ def test_the_51_state_economy_and_its_gradient_on_any_devices(case, tmp_path):
 
 
 @slow
+def test_cohorts_with_a_budget_and_their_gradient_on_any_devices(tmp_path):
+    plain = {"JAX_DISABLE_MOST_OPTIMIZATIONS": "True"}
+    found = results(tmp_path, "family", "1", "3", "4", **plain)["family"]
+    found |= results(tmp_path, "family", "all", **plain)["family"]
+    assert abs(found["1"]["slope"]) > 0.01
+    for choice in found:
+        for name, value in found["1"].items():
+            assert_close(found[choice][name], value, 1e-8)
+
+
+@slow
+def test_a_device_holds_the_guess_of_its_own_regions_alone(tmp_path):
+    found = results(tmp_path, "guess", "1", "3", JAX_DISABLE_MOST_OPTIMIZATIONS="True")["guess"]
+    assert [(x["share"], x["steps"]) for x in found.values()] == [(5, 1), (2, 1)]
+    assert_close(found["3"]["tax"], found["1"]["tax"])
+
+
+@pytest.mark.skipif(
+    len(getattr(os, "sched_getaffinity", lambda _: ())(0)) < 2, reason="it needs two cores"
+)
+def test_a_long_solve_takes_every_core_unasked_and_returns_plain_arrays():
+    script = """
+import jax, jaxmarriage as jm
+from tests.parallel.on_devices import Regions
+assert Regions().solve().devices == 1 < jax.device_count()
+Regions._spreads = True
+solution = Regions().solve()
+assert solution.devices == jax.device_count() and not solution["singles"].committed
+assert jax.jit(lambda model: model.solve().devices)(Regions()) == 1
+jm.use_cpu_devices(1)
+assert Regions().solve().devices == 1
+"""
+    unset = {x: y for x, y in os.environ.items() if x != "JAX_NUM_CPU_DEVICES"}
+    child = subprocess.run([sys.executable, "-c", script], cwd=ROOT, env=unset, capture_output=True)
+    assert child.returncode == 0, child.stderr.decode()
+
+
+@slow
 def test_when_a_process_dies_the_rest_stop_and_the_job_resumes(tmp_path):
     def steps():
         return {file.name: file.read_bytes() for file in (tmp_path / "checkpoint0").glob("*.step")}

@@ -18,7 +18,7 @@ import numpy as np
 import jaxmarriage as jm
 from jaxmarriage.cli import main
 from jaxmarriage.core.storage.archive import FORMAT_VERSION
-from tests.promises import interface, own_model
+from tests.promises import interface, own_family, own_model
 
 INTERFACE = Path(__file__).parent / "interface.json"
 STORED = Path(__file__).parent / "stored"
@@ -90,6 +90,10 @@ def recipes(folder):
         files[f"{name}_solution.npz"] = saved(lambda model=model: model().solve())
         files[f"{name}_draws.npz"] = saved(lambda model=model: model().simulate(SEED, PEOPLE))
     return files | {
+        "two_earners.npz": saved(lambda: jm.TwoEarners.preset("small", love_sd=3.0)),
+        "reformed.npz": saved(lambda: stored("limited_commitment").reform(age=2, asset_split=0.6)),
+        "family_solution.npz": saved(lambda: own_family.Workers().solve()),
+        "cohorts_solution.npz": saved(lambda: own_family.economy().solve()),
         "transition.npz": saved(lambda: jm.continuous_time.Transition.preset("small")),
         "human_capital.npz": saved(lambda: jm.limited_commitment.HumanCapital.preset("small")),
         "steady_state.npz": saved(

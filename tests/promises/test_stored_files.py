@@ -12,7 +12,7 @@ import pytest
 import jaxmarriage as jm
 from jaxmarriage.cli import main
 from jaxmarriage.core.storage.archive import FORMAT_VERSION
-from tests.promises import own_model, record
+from tests.promises import own_family, own_model, record
 
 FOLDERS = sorted(record.STORED.iterdir())
 pytestmark = [
@@ -27,7 +27,7 @@ def folder(request):
 
 
 def load(path):
-    return jm.load(path, own_model.Pool, own_model.share_married)
+    return jm.load(path, own_model.Pool, own_model.share_married, own_family.economy())
 
 
 def assert_holds(thing, stored, archive):
@@ -87,6 +87,15 @@ def test_a_seed_gives_the_lives_that_it_gave(folder, name):
     exact = then.select_dtypes(exclude="float").columns
     pd.testing.assert_frame_equal(now[exact], then[exact], check_exact=True)
     pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-6, atol=1e-8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["family", "cohorts"])
+def test_a_stored_family_solves_as_it_did(folder, name):
+    then = load(folder / f"{name}_solution.npz")
+    now = then.model.solve(then.guess)
+    for moment, value in then.moments().items():
+        np.testing.assert_allclose(now[moment], value, rtol=1e-6, atol=1e-8, err_msg=moment)
 
 
 def test_a_stored_fit_still_answers_questions(folder):

@@ -15,6 +15,7 @@ from jaxmarriage.core import stop_gradient
 from jaxmarriage.core.transforms.sharding import device_count, sharded_map
 from jaxmarriage.core.transforms.tracing import if_needed
 
+_NEVER = -(2**20)
 _OVERHEAD = 5
 """Setting a lane up costs as much as solving this many ages."""
 
@@ -27,26 +28,37 @@ class _Parents(NamedTuple):
 
 
 class _Trend(NamedTuple):
-    """The last two lanes of a kind: their pools less their bases, and their years of entry."""
+    """The latest lanes of a kind, whose pools are taken less their bases.
+
+    Attributes:
+        changes: The last two lanes' pools, and how far the last was from `_straight`.
+        entries: The last three lanes' years of entry.
+    """
 
     changes: Float[Array, "..."]
-    entries: Int[Array, "... 2"]
+    entries: Int[Array, "... 3"]
 
-    def guess(self, entry: Int[Array, ""]) -> Pools:
+    def _straight(self, own: Tree) -> Pools:
         """Continue a sequence of pools that is a function of age plus a function of the year."""
-        ages, (earlier, last) = self.changes.shape[1], self.entries
-        gap, before = entry - last, jnp.maximum(last - earlier, 1)
-        slope = (self.changes[1] - self.changes[0]) * jnp.minimum(gap, ages) / before
-        later = jnp.clip(jnp.arange(ages) + (gap + before) // 2, 0, ages - 1)
-        return self.changes[1] + slope[later]
+        (earlier, last, _), (_, first, second) = self.changes, self.entries
+        gap, before = jnp.minimum(own.entry - second, len(last)), jnp.maximum(second - first, 1)
+        return last + _later(last - earlier, (gap + before) // 2) * gap / before
 
-    def then(self, change: Pools, entry: Int[Array, ""]) -> "_Trend":
-        begun = self.entries[1] > _NEVER
-        changes = jnp.stack([jnp.where(begun, self.changes[1], change), change])
-        return _Trend(changes, jnp.stack([jnp.where(begun, self.entries[1], entry), entry]))
+    def guess(self, own: Tree) -> Pools:
+        """Expect the last miss again: in the same year after news, and else at the same age."""
+        gaps = jnp.diff(self.entries, append=own.entry[None]).astype(float)
+        growth = gaps[2] * (gaps[2] + gaps[1]) / jnp.maximum(gaps[1] * (gaps[1] + gaps[0]), 1)
+        miss = _later(self.changes[2], (own.entry - self.entries[2]) * (own.depth > 0))
+        return self._straight(own) + jnp.where(self.entries[0] > _NEVER, growth * miss, 0.0)
+
+    def then(self, own: Tree, change: Pools) -> "_Trend":
+        last = jnp.where(self.entries[2] > _NEVER, self.changes[1], change)
+        changes = jnp.stack([last, change, change - self._straight(own)])
+        return _Trend(changes, jnp.append(self.entries[1:], own.entry))
 
 
-_NEVER = -(2**20)
+def _later(pools: Pools, years: Int[Array, ""]) -> Pools:
+    return pools[jnp.clip(jnp.arange(len(pools)) + years, 0, len(pools) - 1)]
 
 
 def grow(frame: Frame, lanes: Lanes, tree: Tree, warm: Warm) -> Grown:
@@ -82,14 +94,14 @@ def _in_order(frame: Frame, lanes: Lanes, tree: Tree, warm: Warm) -> Grown:
         # Derivatives ride on the pools, and are extrapolated in the same way.
         base = jnp.where(earlier.name >= 0, earlier.pools + (base - stop_gradient(base)), base)
         trend = jax.tree.map(lambda x: x[own.kind], trends)
-        guess = base + trend.guess(own.entry)
+        guess = base + trend.guess(own)
         found, status, residual = lanes.settle(own, start, guess)
         pools, people, record = lanes.differentiable(own, start, found, guess)
 
         # Ages before a lane's first keep their guess, and a failed lane does not mislead the next.
         solved = (jnp.arange(frame.ages) >= own.first_age) & status.converged
         pools = rows_where(solved, pools, jnp.where(own.plain, guess, base))
-        trend = trend.then(pools - base, own.entry)
+        trend = trend.then(own, pools - base)
         trends = jax.tree.map(lambda x, y: x.at[own.kind].set(y), trends, trend)
         latest = repeated(_Parents(people, pools), 1)
         parents = rows_where((levels == own.level) | (own.level == 0), latest, parents)
@@ -101,5 +113,5 @@ def _in_order(frame: Frame, lanes: Lanes, tree: Tree, warm: Warm) -> Grown:
 
     empty, kinds = jnp.zeros_like(warm.pools[0]), frame.plain_kinds + frame.regions * frame.reforms
     parents = repeated(_Parents(repeated(lanes.nobody(), frame.ages), empty), len(levels))
-    trends = _Trend(repeated(empty, kinds, 2), jnp.full((kinds, 2), _NEVER, jnp.int32))
+    trends = _Trend(repeated(empty, kinds, 3), jnp.full((kinds, 3), _NEVER, jnp.int32))
     return jax.lax.scan(step, (parents, trends), (tree, warm))[1]

@@ -49,6 +49,12 @@ def grow_tree(plan: Plan, frame: Frame, lanes: Lanes, tree: Tree, warm: Warm) ->
     )
 
 
+def arranged(warm: Warm, trees: Tree) -> Warm:
+    """A guess in the order of the trees' lanes, with as many trees on each device."""
+    count = len(trees.name)
+    return warm.under(padded(trees.name, count + -count % device_count() * (count > 1)))
+
+
 def take_census(
     plan: Plan,
     frame: Frame,
@@ -67,7 +73,7 @@ def take_census(
         population: Each region's weight.
         lanes_of: The model behind a tree, given its number.
         count: What to keep of a tree.
-        warm: In the order of the trees' lanes.
+        warm: What `arranged` gives.
     """
     trees, lane = make_trees(frame, calendars)
     shares = population.reshape(frame.trees, -1) / population.sum()
@@ -88,12 +94,12 @@ def take_census(
         found = one((jnp.zeros((), int), jax.tree.map(lambda x: x[0], warm)))
         found = jax.tree.map(lambda x: x[None], found)
     else:
-        numbers = jnp.arange(frame.trees + -frame.trees % device_count())
-        found = sharded_blocks(on_device, (numbers, padded(warm, len(numbers))))
+        found = sharded_blocks(on_device, (jnp.arange(len(warm.name)), warm))
+    markets = jax.tree.map(lambda x: x[: frame.trees], found.markets)
     return Census(
         jax.tree.map(lambda x: x.sum(0), found.nation),
         jax.tree.map(lambda x: x[: frame.trees].reshape(-1, *x.shape[2:]), found.regions),
-        jax.tree.map(lambda x: x[: frame.trees], found.markets),
+        markets._replace(warm=found.markets.warm),
     )
 
 

@@ -44,6 +44,11 @@ class Warm(NamedTuple):
     name: Int[Array, "... lane"]
     pools: Float[Array, "..."]
 
+    @property
+    def _shared_out(self) -> bool:
+        """Each device holds the guess of its own trees. Copies of the last fill the last block."""
+        return np.ndim(self.name) == 2 and len(self.name) > 1
+
     def under(self, names: Int[Array, "tree lane"]) -> "Warm":
         """The pools of the named lanes, in their order, whichever calendar they come from."""
         name, pools = self

@@ -106,9 +106,15 @@ def _interpolated(
     """Fill in the lanes that are not known: by cubics across cohorts, or else by lines."""
     knots, valid = runs.knots(known, 2 if across_cohorts else 1)
     offsets = (tree.entry[knots] - tree.entry[:, None])[:, None].astype(float)
-    same_year = (across_cohorts & (tree.depth > 0))[:, None, None]
-    ages = np.arange(frame.ages)[:, None] - (same_year * offsets).astype(int)
-    weights = _lagrange(offsets, valid[:, None] & (ages >= 0) & (ages < frame.ages))
+    own, begins = np.arange(frame.ages)[:, None], tree.first_age[knots][:, None]
+    same_year = jnp.zeros((), bool)
+    if across_cohorts:
+        # Once the older neighbour has died, and if its news was long past, the same age serves.
+        gap, since, exists = (x[..., 1:2] for x in (offsets, begins, valid[:, None]))
+        by_age = exists & (own - gap >= frame.ages) & (own >= since - gap)
+        same_year = (tree.depth > 0)[:, None, None] & ~by_age
+    ages = own - (same_year * offsets).astype(int)
+    weights = _lagrange(offsets, valid[:, None] & (ages >= begins) & (ages < frame.ages))
     ages = jnp.clip(ages, 0, frame.ages - 1)
 
     def fill(x: Array) -> Array:

@@ -64,7 +64,8 @@ def spans_processes() -> bool:
 def compiled_on_devices(function: Callable[..., T], *arguments: Any, once: bool = False) -> T:
     """`compiled`, on the devices of the enclosing `using` block.
 
-    Every device gets a copy of the arguments, so that one program serves wherever they were made.
+    Every device gets a copy of the arguments, so that one program serves wherever they were made;
+    but within a process, it gets only its own rows of a part whose `_shared_out` is true.
     Results stay sharded within a process. Across processes, each gets the whole of them.
     With `once`, the arguments must be arrays, and the program is not kept.
     """
@@ -167,8 +168,17 @@ def _everywhere(mesh: Mesh) -> NamedSharding:
 
 
 def _copied_to(mesh: Mesh, arrays: PyTree) -> PyTree:
+    def shared_out(part: Any) -> bool:
+        return isinstance(part, tuple) and getattr(part, "_shared_out", False)
+
+    def place(part: Any) -> Any:
+        if not shared_out(part):
+            return jax.device_put(part, _everywhere(mesh))
+        rows = len(part[0]) + -len(part[0]) % mesh.size
+        return jax.device_put(padded(part, rows), NamedSharding(mesh, PartitionSpec(AXIS)))
+
     if not mesh.is_multi_process:
-        return jax.device_put(arrays, _everywhere(mesh))
+        return jax.tree.map(place, arrays, is_leaf=shared_out)
     if is_traced((arrays, jnp.add(0, 0))):
         return arrays  # An enclosing `jit` may not close over an array that spans processes.
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxmarriage.cohorts.tree.clearing import Prices, clear
-from jaxmarriage.cohorts.tree.forest import Census, take_census, worst_market
+from jaxmarriage.cohorts.tree.forest import Census, arranged, take_census, worst_market
 from jaxmarriage.cohorts.tree.lanes import Markets, Warm
 from jaxmarriage.cohorts.tree.plan import make_plan
 from jaxmarriage.core import Status
@@ -89,14 +89,14 @@ def _conditions(economy: Primitives, prices: Prices, nation: Tally) -> Prices:
 def find_equilibrium(economy: Primitives, guess: Guess) -> EconomySolution:
     """Solve in the economy's price mode, and measure the result."""
     paths, frame, (trees, lane) = force_paths(economy), make_frame(economy), schedules(economy)
-    warm, years, start = guess.warm.under(trees.name), len(frame.path_years), []
+    warm, years, start = arranged(guess.warm, trees), len(frame.path_years), []
     if economy.skill_demand is not None:
         start += [jnp.log(jnp.where(guess.premium > 0, guess.premium, paths.skill_premium[:years]))]
     if economy.revenue_path is not None:
         start += [jnp.zeros(years) if guess.levy is None else guess.levy]
     gaps = jnp.zeros((years, 1))
     if start:
-        blank = Markets(warm, Status(trees.needed), jnp.zeros(warm.pools.shape[:3]))
+        blank = Markets(warm, Status(trees.needed), jnp.zeros((*trees.name.shape, frame.ages)))
         prices, nation, states, markets, cleared, gaps = clear(
             lambda prices, markets: _census(economy, _at_prices(economy, prices), markets.warm),
             functools.partial(_conditions, economy),

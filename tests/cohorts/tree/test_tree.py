@@ -101,7 +101,9 @@ def test_strides_solve_fewer_lanes_and_stay_close_on_any_calendar():
         found, _, solved = grown(Plan(), frame, calendar(seed))
         assert solved.sum() < tree.needed.sum()
         assert solved[tree.parent][solved].all()
-        assert abs(found - exact).max() < 0.02 * abs(exact).max(), seed
+        # The toy is far from linear, and its last age is often extrapolated.
+        error = abs(found - exact) / abs(exact).max()
+        assert max(error.mean(), error[..., :-1].max() / 10) < 1e-3, seed
 
 
 def test_reform_years_are_interpolated_at_the_same_age():
@@ -118,7 +120,7 @@ def test_reform_years_are_interpolated_at_the_same_age():
 
 
 YEARS = 25
-RESPONSE = np.random.default_rng(0).uniform(0.0, 0.5, (AGES, AGES))
+RESPONSE = np.random.default_rng(0).uniform(0.0, 0.5, (AGES, AGES)) + np.eye(AGES) / 2
 
 
 def supply(prices):
@@ -141,7 +143,7 @@ def cleared(demand, slope):
     )
 
 
-@pytest.mark.parametrize("slope", [0.05, 0.25])
+@pytest.mark.parametrize("slope", [0.0, 0.25])
 def test_clearing_takes_few_steps_and_has_exact_derivatives(slope):
     demand = 0.1 + 0.01 * np.sin(np.arange(YEARS))[:, None]
     found = cleared(demand, slope)

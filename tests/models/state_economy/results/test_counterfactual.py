@@ -1,3 +1,4 @@
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -103,3 +104,38 @@ def test_the_labour_motive_is_the_gain_in_a_life_without_marriage(tiny, solved):
     assert_allclose(motives.labour[:, 1], alone.college_gain_women, atol=1e-9)
     assert_allclose((motives.labour + motives.marriage)[:, 0], solved.college_gain_men)
     assert (motives.marriage < 0).all()
+
+
+def separate(earnings, spouse_earnings, married, year):
+    return 0.2 * earnings + (year >= 1972) * 0.1 * spouse_earnings
+
+
+@pytest.mark.slow
+def test_a_balanced_reform_keeps_every_years_revenue(tiny):
+    economy = tiny.replace(tax=lambda own, spouse, married, year: 0.2 * (own + spouse))
+    baseline = economy.solve(throw=False)
+    found = economy.counterfactual(tax=separate, baseline=baseline, balanced_budget=True)
+    np.testing.assert_allclose(found.tax_revenue, baseline.tax_revenue, atol=1e-10)
+    assert found.levy[0] > found.levy[-1] > 0.005
+    assert found.steps < 25
+
+    # The same levy as part of a plain tax gives the same economy.
+    def whole(own, spouse, married, year):
+        levy = found.levy[jnp.clip(year - economy.steady_year, 0, len(found.levy) - 1)]
+        return separate(own, spouse, married, year) + levy * (own + spouse)
+
+    plain = economy.counterfactual(tax=whole, baseline=baseline)
+    for name in ("wives_employed", "married", "skill_premium", "tax_revenue"):
+        np.testing.assert_allclose(plain[name], found[name], atol=1e-8, err_msg=name)
+    with pytest.raises(jm.ConvergenceError, match=r"No levy balanced .* in 1975"):
+        found.model.replace({"revenue_path[path_year=1975]": 9.0}).solve()
+
+
+@pytest.mark.slow
+def test_strides_keep_the_us_shares_within_half_a_point():
+    economy = jm.StateEconomy.preset("coarse", last_year=2018)
+    exact, strided = economy.solve(), economy.replace(cohort_stride=3).solve()
+    assert strided.passes < 0.55 * exact.passes
+    for stem in ("married", "never_married", "divorced", "wives_employed"):
+        for name in (stem, f"{stem}_by_age", f"{stem}_by_state"):
+            np.testing.assert_allclose(strided[name], exact[name], atol=0.005, err_msg=name)
