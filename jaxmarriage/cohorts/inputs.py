@@ -100,7 +100,9 @@ def by_region(name: str, value: Any, axes: Axes, default: Any) -> Float[Array, "
             )
         for key in [key for key in axes.regions if key not in value and default is None]:
             raise InputError(f"{name} has no value for the region {key!r}. Give one for each.")
-        value = [value[x] if x in value else default[i] for i, x in enumerate(axes.regions)]
+        value = [
+            value[x] if x in value else jnp.asarray(default)[i] for i, x in enumerate(axes.regions)
+        ]
     if name.endswith(".year"):
         listed = isinstance(value, list | tuple)
         value = [math.inf if x is None else x for x in (value if listed else [value])]

@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import jax
@@ -44,6 +44,9 @@ _OWN = {
 
 class CohortsSolution(Solution):
     """A solved economy of cohorts."""
+
+    def __init__(self, *arguments: Any, **arrays: Any) -> None:
+        super().__init__(*arguments, **arrays)
 
     def welfare(self, other: Solution) -> Welfare:
         """The rise in spending here that each cohort would value as much as living in `other`.
@@ -223,7 +226,9 @@ class Cohorts(History):
     def axes(self) -> dict[str, tuple[str, ...]]:
         person = ("cohort", "sex")
         welfare = {"welfare_by_sex": person, "welfare_by_region": ("region", *person)}
-        return ByAge({**shapes(_axes, self), **welfare, "marriage_residual": ("region", "year")})
+        return ByAge(
+            {**shapes(_describe, self).axes, **welfare, "marriage_residual": ("region", "year")}
+        )
 
     def units(self) -> Mapping[str, str]:
         return self.model.units()
@@ -282,11 +287,12 @@ class Cohorts(History):
 
 
 @jax.tree_util.register_static
-class _Axes(dict):
+@dataclass(frozen=True, eq=False)
+class _Description:
     """The axes of the moments, which `shapes` remembers."""
 
-    __hash__ = object.__hash__  # pyright: ignore[reportAssignmentType]
+    axes: dict[str, tuple[str, ...]]
 
 
-def _axes(economy: History) -> _Axes:
-    return _Axes(census.axes(economy))
+def _describe(economy: History) -> _Description:
+    return _Description(census.axes(economy))

@@ -66,7 +66,9 @@ def simulate(
 
         blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(follow, route.min(), None))
         # A lane comes after its parent, so visiting lanes in order follows each life through time.
-        seen = jax.lax.while_loop(lambda x: x[0] < len(pools), next_lane, (route.min(), *blank))[2]
+        seen: Any = jax.lax.while_loop(
+            lambda x: x[0] < len(pools), next_lane, (route.min(), *blank)
+        )[2]
         entry = jnp.full(size, jnp.array(axes.cohorts)[item[0]])
         year = entry[:, None] + axes.step * np.arange(frame.ages)
         return {"region": region, "cohort": entry, "year": year, **seen}

@@ -152,14 +152,14 @@ def _compare(entry: dict[str, Any]) -> Iterator[Comparison]:
     singles = np.array(given["single_states"], float)
     found |= _singles(solution, singles, hours)
     found |= _couples(solution, np.array(given["couple_states"], float), hours)
-    # Spending jumps in assets, and some singles lie beside a jump. It needs close asset nodes, but
-    # little detail about couples.
-    couples = (13, 15) if given["p_meet"] > 0 else (3, 3)
-    closer = solution.model.replace(asset_nodes=256, power_nodes=couples[0], love_nodes=couples[1])
+    # Spending jumps in assets, and some singles lie beside a jump, so it gets a solve of its own.
+    # Without meetings that needs close asset nodes and no detail about couples. With them, couples'
+    # switches of hours add small jumps that the file's 28 asset nodes smooth over, so we take 28
+    # too. One man is at such a jump: on 48 and 64 nodes he is off by 2.2 and −0.6, against 0.53.
+    sizes = {"asset_nodes": 256, "power_nodes": 3, "love_nodes": 3}
+    other = solution.model.replace({"asset_nodes": 28} if given["p_meet"] > 0 else sizes)
     del solution
-    found["single_spending"] = _singles(closer.solve(throw=False), singles, hours)[
-        "single_spending"
-    ]
+    found["single_spending"] = _singles(other.solve(throw=False), singles, hours)["single_spending"]
     for name, expected in entry["expected"].items():
         actual = found[name][: len(expected)]
         yield Comparison(name, actual, expected, absolute=entry["tolerance"][name])

@@ -62,7 +62,7 @@ def _later(pools: Pools, years: Int[Array, ""]) -> Pools:
 
 
 def grow(frame: Frame, lanes: Lanes, tree: Tree, warm: Warm) -> Grown:
-    """Solve every lane that is needed, with a run of cohorts on each free device."""
+    """Solve every lane that is needed, sharing the cohorts among the free devices."""
     parts = device_count()
     if parts == 1:
         return _in_order(frame, lanes, tree, warm)
@@ -77,12 +77,15 @@ def grow(frame: Frame, lanes: Lanes, tree: Tree, warm: Warm) -> Grown:
 
 
 def _owners(frame: Frame, tree: Tree, parts: int) -> Int[Array, " lane"]:
-    """Split a tree into runs of cohorts with about equal work. A branch stays with its parent."""
+    """Give each device an early and a late run of cohorts. A branch stays with its parent.
+
+    Two runs even out the passes, of which cohorts take more where their world changes fast.
+    """
     work = jnp.where(tree.needed, frame.ages - tree.first_age + _OVERHEAD, 0)
     cohort = tree.entry - frame.entry_years[0]
     by_cohort = jnp.zeros(len(frame.entry_years), int).at[cohort].add(work)
     middle = jnp.cumsum(by_cohort) - by_cohort // 2
-    return jnp.minimum(parts * middle // work.sum(), parts - 1)[cohort]
+    return (jnp.minimum(2 * parts * middle // work.sum(), 2 * parts - 1) % parts)[cohort]
 
 
 def _in_order(frame: Frame, lanes: Lanes, tree: Tree, warm: Warm) -> Grown:
@@ -109,7 +112,7 @@ def _in_order(frame: Frame, lanes: Lanes, tree: Tree, warm: Warm) -> Grown:
         return (parents, trends), Grown(record, markets)
 
     def step(carry: tuple, item: tuple[Tree, Warm]) -> tuple[tuple, Grown]:
-        return if_needed(item[0].needed, lambda: solve(*carry, *item), carry)
+        return if_needed(item[0].needed, lambda: solve(carry[0], carry[1], *item), carry)
 
     empty, kinds = jnp.zeros_like(warm.pools[0]), frame.plain_kinds + frame.regions * frame.reforms
     parents = repeated(_Parents(repeated(lanes.nobody(), frame.ages), empty), len(levels))

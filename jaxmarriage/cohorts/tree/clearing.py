@@ -89,7 +89,7 @@ def clear(
     solver = Iterative(10 * tolerance, max_steps, patience=15)
     prices, found = implicit(gap, (point.prices, point.found), converged, solver, together=True)
     status = Status(converged, size, state.steps, worst, stalled)
-    return Cleared(prices, *found, point.markets, status, state.best)
+    return Cleared(prices, found[0], found[1], point.markets, status, state.best)
 
 
 def _newton_step(equations: Hoisted, inverse: Array, markets: Markets, prices: Prices) -> tuple:

@@ -83,7 +83,8 @@ def take_census(
         tree, own, weights = jax.tree.map(lambda x: x[number], (trees, lane, shares))
         record, markets = grow_tree(plan, frame, lanes_of(number), tree, earlier)
         # Numbers beyond the last only fill a device's block, and count for nothing.
-        return Census(*count(record, own, weights * (item[0] < frame.trees)), markets)
+        nation, regions = count(record, own, weights * (item[0] < frame.trees))
+        return Census(nation, regions, markets)
 
     def on_device(items: tuple[Array, Warm]) -> Census:
         found = chunked_map(one, items, plan.trees)

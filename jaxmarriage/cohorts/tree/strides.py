@@ -14,6 +14,9 @@ from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxmarriage.cohorts.tree.lanes import rows_where
 from jaxmarriage.cohorts.tree.schedule import Frame, Tree
+from jaxmarriage.numerics.grids.interpolation import materialise
+
+_Table = Float[Array, "lane age total"]
 
 
 class _Runs(NamedTuple):
@@ -101,8 +104,8 @@ def _lagrange(
 
 
 def _interpolated(
-    frame: Frame, tree: Tree, runs: _Runs, known: Array, table: PyTree, across_cohorts: bool
-) -> PyTree:
+    frame: Frame, tree: Tree, runs: _Runs, known: Array, table: _Table, across_cohorts: bool
+) -> _Table:
     """Fill in the lanes that are not known: by cubics across cohorts, or else by lines."""
     knots, valid = runs.knots(known, 2 if across_cohorts else 1)
     offsets = (tree.entry[knots] - tree.entry[:, None])[:, None].astype(float)
@@ -115,16 +118,14 @@ def _interpolated(
         same_year = (tree.depth > 0)[:, None, None] & ~by_age
     ages = own - (same_year * offsets).astype(int)
     weights = _lagrange(offsets, valid[:, None] & (ages >= begins) & (ages < frame.ages))
-    ages = jnp.clip(ages, 0, frame.ages - 1)
-
-    def fill(x: Array) -> Array:
-        terms = (
-            rows_where(w != 0, (x[knots[:, k, None], ages[..., k]].T * w.T).T, jnp.zeros(()))
-            for k, w in enumerate(jnp.unstack(weights, axis=-1))
-        )
-        return rows_where(known, x, sum(terms))
-
-    return jax.tree.map(fill, table)
+    rows = knots[:, None] * frame.ages + jnp.clip(ages, 0, frame.ages - 1)
+    rows, weights = materialise((rows[..., None], weights[..., None]))
+    flat = table.reshape(-1, table.shape[-1])
+    terms = (
+        jnp.where(weight != 0, weight * flat[row[..., 0]], 0.0)
+        for row, weight in zip(jnp.unstack(rows, axis=2), jnp.unstack(weights, axis=2), strict=True)
+    )
+    return materialise(rows_where(known, table, sum(terms)))
 
 
 def fill(
@@ -135,18 +136,17 @@ def fill(
     record: PyTree,
 ) -> PyTree:
     """Every lane's totals by age, from those of the lanes that `choose` gave."""
-
-    def with_parent(table: PyTree, parents: PyTree, sign: float) -> PyTree:
-        return jax.tree.map(lambda x, y: x + sign * y[tree.parent], table, parents)
-
-    changes = rows_where(tree.depth > 0, with_parent(record, record, -1.0), record)
+    leaves, structure = jax.tree.flatten(record)
+    columns = [x.reshape(frame.capacity, frame.ages, -1) for x in leaves]
+    table = materialise(jnp.concatenate(columns, -1))
+    changes = materialise(rows_where(tree.depth > 0, table - table[tree.parent], table))
     if frame.cohort_stride > 1:
         changes = _interpolated(frame, tree, _across_cohorts(tree, kept), solved, changes, True)
     if frame.reform_stride > 1:
         changes = _interpolated(frame, tree, _across_reforms(tree), kept, changes, False)
-    record = rows_where(solved, record, changes)
+    table = rows_where(solved, table, changes)
     for depth in range(1, frame.reforms + 2):
-        record = rows_where(
-            ~solved & (tree.depth == depth), with_parent(changes, record, 1.0), record
-        )
-    return record
+        filled = ~solved & (tree.depth == depth)
+        table = materialise(rows_where(filled, changes + table[tree.parent], table))
+    columns = jnp.split(table, np.cumsum([x.shape[-1] for x in columns[:-1]], dtype=int), -1)
+    return structure.unflatten(x.reshape(y.shape) for x, y in zip(columns, leaves, strict=True))
