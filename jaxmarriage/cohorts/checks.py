@@ -12,6 +12,8 @@ from jaxmarriage.core import Constraint, InputError, Solution
 from jaxmarriage.family.grid.world import Layout
 from jaxmarriage.family.results import diagnostics
 
+_NOTABLE_MISS = 0.25
+"""The neighbours are twice as far as those of a lane that is interpolated."""
 _PRICE_DRIFT = 2e-3
 """A price that still moves by this share a period at the horizon's end has not settled."""
 
@@ -61,7 +63,9 @@ def _by_year(economy: History) -> dict[str, Constraint]:
 
     def one(tree: Any, period: Any, law: Any) -> tuple[dict, dict]:
         family = economy._regional(tree)
-        changes = economy._changes(family, prices, period, law)
+        # A reform's values matter only from its first year in any region.
+        earliest = jnp.array([economy._in_periods(x)[0].min() for x in economy.reforms])
+        changes = economy._changes(family, prices, period, law & (period >= earliest - 0.5))
         raised = {name: changes[name] + 0.01 for name, _ in economy.conditions}
         before, after = nodes(family), nodes(family._assign(changes | raised))
         return changes, {x: jnp.allclose(before[x], after[x], 1e-12, 0.0) for x in before}
@@ -139,8 +143,8 @@ def explain_failure(economy: History, solution: Solution) -> str:
     )
     if not np.isfinite(gaps[year, price]):
         return (
-            f"The national condition for {name} is {gaps[year, price]} in {when}. A parameter that "
-            "a region or a reform sets is NaN there: add up what depends on it in `observe`."
+            f"The national condition for {name} is {gaps[year, price]} in {when}. Check its "
+            "function, and the moments that it reads."
         )
     return (
         f"No {name} was found that clears its condition in {when}, for the nation: the least "
@@ -153,6 +157,13 @@ def warnings(economy: History, solution: Solution) -> list[str]:
     """The family's own warnings, for its worst cohort, and signs of a horizon that is too short."""
     (years, _, _, regions), found = economy.calendar, solution.diagnostics
     messages = diagnostics.warnings(Layout(economy.model._family()), found)
+    if (miss := np.asarray(found.get("stride_miss", 0.0))).max() > _NOTABLE_MISS:
+        age = Layout(economy.model._family()).ages[miss.argmax()]
+        messages.append(
+            f"The strides may be too long: at age {age}, a solved cohort's neighbours miss one of "
+            f"its totals by {miss.max():.0%} of the largest. An effect that jumps at some age or "
+            "in some year does that. Compare with cohort_stride=1 and reform_stride=1."
+        )
     for name in economy.reforms:
         news = np.asarray(economy.tables[f"{name}.year"] - economy.tables[f"{name}.notice"])
         for region in np.flatnonzero(np.isfinite(news) & (news > years[-1]))[:1]:

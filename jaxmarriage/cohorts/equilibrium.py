@@ -19,6 +19,7 @@ from jaxmarriage.cohorts.tree.lanes import Markets, Warm
 from jaxmarriage.cohorts.tree.plan import Needs, make_plan
 from jaxmarriage.cohorts.tree.schedule import among_all, make_trees
 from jaxmarriage.core import InputError, Status, suggest
+from jaxmarriage.core.internals.closures import by_arguments, hoist
 from jaxmarriage.core.transforms.tracing import shapes
 from jaxmarriage.family import size
 from jaxmarriage.family.grid.tabulate import blaming
@@ -33,12 +34,22 @@ class Guess(NamedTuple):
 
 
 @jax.tree_util.register_static
-class _Width(int):
+class _Count(int):
     """A number that `shapes` remembers."""
 
 
-def _pool_width(family: Any) -> _Width:
-    return _Width(sum(map(math.prod, pool_shapes(World(family)).values())) or 1)
+def memory_needed(economy: History) -> int:
+    """About how many bytes a solve takes on one core."""
+    return int(shapes(_bytes, economy))
+
+
+def _bytes(economy: History) -> _Count:
+    needs = _needs(economy)
+    return _Count(needs.lane + needs.results)
+
+
+def _pool_width(family: Any) -> _Count:
+    return _Count(sum(map(math.prod, pool_shapes(World(family)).values())) or 1)
 
 
 def cold_start(economy: History) -> Guess:
@@ -88,14 +99,21 @@ class _Named(dict):
 def conditions(economy: History, prices: Prices, nation: PyTree) -> Prices:
     """The residual of each price's condition, in the old steady state and in each year."""
 
-    def in_year(moments: census.Moments, period: Any) -> Any:
-        family, found = economy._national(prices, period), []
+    def in_year(local: dict[str, Any], moments: census.Moments, period: Any) -> Any:
+        family, found = economy._national(prices, period, local), []
         for name, condition in economy.conditions:
             with blaming(f"clearing[{name!r}]"):
                 found.append(scalar(condition(_Named(moments), family)))
         return jnp.stack(found)
 
-    return jax.vmap(in_year)(census.yearly(economy, nation), jnp.arange(len(prices)) - 1)
+    local, years = economy._local(), (census.yearly(economy, nation), jnp.arange(len(prices)) - 1)
+    traced = hoist(lambda local: jax.vmap(functools.partial(in_year, local))(*years), local)
+    for name in [sorted(local)[i] for i in by_arguments(traced)[0][1]]:
+        raise InputError(
+            f"A condition in `clearing` depends on {name}, which a region or a reform sets, so the "
+            "nation has no one value of it. Add up what depends on it with fm.total, in `observe`."
+        )
+    return traced(local)
 
 
 def find_equilibrium(economy: History, guess: Guess) -> tuple[Status, census.Moments, Guess, dict]:
@@ -140,7 +158,10 @@ def _diagnose(economy: History, markets: Markets, lane: Any) -> dict[str, Any]:
     signs = {name: x.reshape(-1, frame.ages) for name, x in markets.residual.items()}
     invalid, residual = signs.pop("invalid"), signs.pop("marriage_residual")
     residual = jnp.where(jnp.isnan(residual), jnp.inf, residual)
-    found = {name: x.max(None if name.endswith("spacing") else 0) for name, x in signs.items()}
+    signs |= {} if markets.miss is None else {"stride_miss": markets.miss.reshape(-1, frame.ages)}
+    found = {
+        name: 1 / x.max() if name.endswith("spacing") else x.max(0) for name, x in signs.items()
+    }
     return found | {
         "marriage_residual": frame.in_years(residual, lane, frame.path_years[1:]).max(-1),
         "worst_market": worst_market(residual, failed, lane),

@@ -65,7 +65,7 @@ class History(Wrapper):
         trees, regions = (len(names), 1) if self._set_by("region") else (1, len(names))
         # A reform comes into force during the lives of at most ages − 1 cohorts.
         room = (ages - 1 + len(years)) * min(2**reforms, regions) + regions * reforms * (ages - 1)
-        strides = self.cohort_stride, self.reform_stride
+        strides = self.cohort_stride, self.reform_stride, True
         return Frame(
             ages, ORIGIN, ORIGIN + len(years) - 1, trees, regions, reforms, 1 + room, *strides
         )
@@ -101,6 +101,7 @@ class History(Wrapper):
         reformed: Bool[Array, " reform"],
     ) -> dict[str, Float[Array, "..."]]:
         """The parameters that may differ from a region's own, so many periods into the horizon."""
+        family = family._assign({x: prices[0, i] for i, (x, _) in enumerate(self.conditions)})
         usual = {name: x.value for name, x in family.parameters().items()}
         functions, since = dict(self.functions), jnp.maximum(period, 0)
         year = self.calendar.years[0] + self.calendar.step * since
@@ -132,14 +133,18 @@ class History(Wrapper):
                 found[name] = jnp.where(reformed[place], new, found.get(name, usual[name]))
         return found
 
-    def _national(self, prices: Prices, period: Int[Array, ""]) -> LifeCycle:
-        """The family in one year, with NaN for the parameters that may differ between regions."""
-        local = [name for prefix in ("region", *self.reforms) for name in self._set_by(prefix)]
-        known = self.model.parameters()
-        blank = {name: jnp.full(known[name].value.shape, jnp.nan) for name in local}
-        family = self.model._assign({name: blank[name] for name in self._set_by("region")})
+    def _local(self) -> dict[str, Float[Array, "..."]]:
+        """The family's parameters that may differ between regions."""
+        known, prefixes = self.model.parameters(), ("region", *self.reforms)
+        return {name: known[name].value for x in prefixes for name in self._set_by(x)}
+
+    def _national(
+        self, prices: Prices, period: Int[Array, ""], local: dict[str, Array]
+    ) -> LifeCycle:
+        """The family in one year, with stand-ins for the parameters that `_local` names."""
+        family = self.model._assign({name: local[name] for name in self._set_by("region")})
         changes = self._changes(family, prices, period, jnp.zeros(len(self.reforms), bool))
-        return family._assign(changes | blank)
+        return family._assign(changes | local)
 
     def _cohort_sizes(self) -> Float[Array, "path_year age"]:
         """The size of the cohort of each age, in the old steady state and then in each year."""

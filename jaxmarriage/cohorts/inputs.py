@@ -45,7 +45,7 @@ class Axes(NamedTuple):
 
     def years_from(self, first: int, count: int) -> tuple[float, ...]:
         """Some years in a row, from a position among the horizon's."""
-        return tuple(self.years[0] + self.step * (first + i) for i in range(count))
+        return tuple(round(self.years[0] + self.step * (first + i), 9) for i in range(count))
 
     @property
     def cohorts(self) -> tuple[float, ...]:
@@ -58,7 +58,7 @@ def make_axes(ages: np.ndarray, years: Any, regions: Any) -> Axes:
     steps = np.diff(ages)
     if len(ages) < 2 or not np.allclose(steps, steps[0]):
         raise InputError(f"Cohorts needs two or more evenly spaced ages, and has {ages.tolist()}.")
-    step, given = steps[0].item(), np.ravel(years)
+    step, given = round(steps[0].item(), 12), np.ravel(years)
     pair = given.dtype.kind in "iuf" and len(given) == 2 and np.isfinite(given).all()
     count = round((given[1] - given[0]) / step) + 1 if pair else len(given)
     calendar = (
@@ -72,7 +72,7 @@ def make_axes(ages: np.ndarray, years: Any, regions: Any) -> Axes:
     names = tuple(map(str, (regions,) if isinstance(regions, str) else regions))
     if not names or len(set(names)) < len(names):
         raise InputError(f"regions = {names} must be one or more distinct names.")
-    return Axes(tuple(calendar.tolist()), len(ages), step, names)
+    return Axes(tuple(round(x, 9) for x in calendar.tolist()), len(ages), step, names)
 
 
 def number(name: str, value: Any) -> Float[Array, "..."]:
@@ -120,7 +120,7 @@ def by_year(name: str, value: Any, years: Sequence[float], least: int, shape: tu
     if hasattr(value, "items"):
         given = dict(value.items())
         count = next((i for i, year in enumerate(years) if year not in given), len(years))
-        if count < least:
+        if count < least or any(year in given for year in years[count:]):
             raise InputError(f"{name} has no value for the year {years[count]:g}. Give one.")
         value = [given[year] for year in years[:count]]
     table = number(name, value)
@@ -139,7 +139,11 @@ def table(name: str, value: Any, axes: Axes, known: Mapping[str, Parameter], now
     prefix, _, inner = name.partition(".")
     years = len(axes.years)
     if name == "cohort_size":
-        value = np.full(len(axes.cohorts), value) if isinstance(value, int | float) else value
+        value = (
+            jnp.full(len(axes.cohorts), number(name, value))
+            if np.isscalar(value) or getattr(value, "shape", None) == ()
+            else value
+        )
         return by_year(name, value, axes.cohorts, len(axes.cohorts))
     if (
         name == "population"
@@ -193,11 +197,13 @@ def read(
         )
     for name in dict.fromkeys(checked(x, f"The region {y!r}") for y in own for x in own[y]):
         usual = jnp.broadcast_to(known[name].value, (count, *known[name].value.shape))
-        given = {
-            x: jnp.broadcast_to(number(name, y[name]), usual.shape[1:])
-            for x, y in own.items()
-            if name in y
-        }
+        given = {x: number(name, y[name]) for x, y in own.items() if name in y}
+        for region in [x for x, y in given.items() if y.shape not in ((), usual.shape[1:])]:
+            raise InputError(
+                f"The region {region!r} gives {name} the shape {given[region].shape}, where "
+                f"{usual.shape[1:]} is needed."
+            )
+        given = {x: jnp.broadcast_to(y, usual.shape[1:]) for x, y in given.items()}
         add(f"region.{name}", given, usual)
     for name, path in paths.items():
         if f"region.{checked(name, 'paths')}" in values and not callable(path):

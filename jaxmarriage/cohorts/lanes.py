@@ -109,6 +109,11 @@ class FamilyLanes(eqx.Module):
             )
         valid |= ~begun
         sound &= valid.all() & (tabulated.converged | ~begun).all()
+        # The largest over lanes is reported, so a ratio that is bad when small is inverted.
+        spacings = jax.vmap(lambda t: diagnostics.spacings(World(regimes.family(t), t)))(
+            self._ages()
+        )
+        signs |= {name: jnp.where(x > 0, 1 / x, 0.0) for name, x in spacings.items()}
         signs = {name: jnp.where(begun, x, 0.0) for name, x in signs.items()}
         residual = {"marriage_residual": gaps, "invalid": 1.0 * ~valid, **signs}
         return found, replace(status, converged=status.converged & sound), residual

@@ -191,17 +191,21 @@ class Cohorts(History):
             if name in self._set_by("region") or name in dict(self.functions):
                 other = f"region.{name}" if name in known else "the parameters that it reads"
                 raise InputError(f"{name} cannot be changed in this economy. Change {other}.")
-            if name.partition(".")[0] in ("path", "share", "region", *self.reforms):
+            if name not in known and name.partition(".")[0] in (
+                "path",
+                "share",
+                "region",
+                *self.reforms,
+            ):
                 raise InputError(
                     f"The economy has no parameter {name!r}. {suggest(name, self.tables)}"
                 )
         found = assign(
             self, {"model": self.model.replace(rest) if rest else self.model, **settings}
         )
-        if len(Layout(found.model._family()).ages) != self.calendar.ages:
-            raise InputError(
-                "The number of ages sets the cohorts. Build a new Cohorts to change it."
-            )
+        ages = Layout(found.model._family()).ages
+        if len(ages) != self.calendar.ages or not np.allclose(np.diff(ages), self.calendar.step):
+            raise InputError("The ages set the calendar. Build a new Cohorts to change them.")
         settle(found, list(settings))
         for name, value in own.items():
             if name in self.tables:
@@ -257,6 +261,9 @@ class Cohorts(History):
 
     def for_targets(self, names: Sequence[str]) -> Self:
         return self
+
+    def _memory_needed(self) -> float:
+        return equilibrium.memory_needed(self)
 
     def initial_guess(self) -> equilibrium.Guess:
         return equilibrium.cold_start(self)

@@ -46,9 +46,10 @@ class Welfare(NamedTuple):
 
 
 class _Totals(NamedTuple):
-    """A lane's value on beginning each age, its utility at each rise, and its discount factor."""
+    """A lane's value on beginning each age, its people, utility at each rise, and discounting."""
 
     value: Float[Array, "... sex"]
+    people: Float[Array, "... sex"]
     utility: Float[Array, "... sex rise"]
     discount: Float[Array, "..."]
 
@@ -70,20 +71,22 @@ def _measure(course: Course, own: Tree) -> _Totals:
 
         values = [arrivals_value(world, now, cohorts[x][0], x) for x in world.people]
         discount = jnp.asarray(world.family.discount(world.age), float)
-        return _Totals(jnp.stack(values), jax.lax.map(utility, _RISES).T, discount)
+        people = [
+            sum(cohorts[x][1][y].sum() for y in (*world.unions, SINGLE[x])) for x in world.people
+        ]
+        return _Totals(
+            jnp.stack(values), jnp.array(people), jax.lax.map(utility, _RISES).T, discount
+        )
 
     found = jax.lax.map(in_period, (regimes.actual, course.periods, followed))
     world = World(regimes.first)
     # The entrants' value also counts their choices at entry, and couples who enter off the nodes.
-    entrants = [
-        course.entry.values.get(x, 0.0) * sum(y[1][z][0].sum() for z in (*world.unions, SINGLE[x]))
-        for x, y in ((x, followed[x]) for x in world.people)
-    ]
-    return found._replace(value=found.value.at[0].set(jnp.stack(entrants)))
+    entrants = jnp.array([course.entry.values.get(x, 0.0) for x in world.people]) * found.people[0]
+    return found._replace(value=found.value.at[0].set(entrants))
 
 
-def _lifetime(economy: History, guess: Guess) -> tuple[Array, Array]:
-    """By region, cohort and sex: value and discounted utility, from the first year or from entry.
+def _lifetime(economy: History, guess: Guess) -> tuple[Array, Array, Array]:
+    """By region, cohort and sex: total value, discounted utility and people, from year one.
 
     Each piece of news adds the change that it makes in the value of those who hear it.
     """
@@ -98,7 +101,9 @@ def _lifetime(economy: History, guess: Guess) -> tuple[Array, Array]:
             (ages > first)[..., None], record.value[jnp.roll(lane, 1, -1), ages], 0.0
         )
         value = jnp.einsum("rca,rcas->rcs", weights, record.value[lane, ages] - expected)
-        return (), (value, jnp.einsum("rca,rcasn->rcsn", weights, record.utility[lane, ages]))
+        utility = jnp.einsum("rca,rcasn->rcsn", weights, record.utility[lane, ages])
+        people = jnp.where((ages == first)[..., None], record.people[lane, ages], 0.0).sum(2)
+        return (), (value, utility, people)
 
     found = at_prices(economy, guess.prices, guess.warm, count, _measure)
     return spoil(found.regions, found.markets.status.converged.all(), economy)
@@ -129,8 +134,9 @@ def _priced(solution: Solution) -> Guess:
     return guess._replace(prices=jnp.stack(paths, -1)) if paths else guess
 
 
-def _compare(before: tuple[Array, Array], value: Array, population: Array) -> tuple[Array, Array]:
-    gain, utility = value - before[0], before[1]
+def _compare(before: tuple, after: tuple, population: Array) -> tuple[Array, Array]:
+    """The two economies may hold different numbers of people, so their means are compared."""
+    gain, utility = after[0] / after[2] * before[2] - before[0], before[1]
     nation = (jnp.tensordot(population, x, 1) for x in (gain, utility))
     return _equivalent(*nation), _equivalent(gain, utility)
 
@@ -138,8 +144,9 @@ def _compare(before: tuple[Array, Array], value: Array, population: Array) -> tu
 def welfare(baseline: Solution, other: Solution) -> Welfare:
     """See `CohortsSolution.welfare`."""
     economy = baseline.model
-    if getattr(getattr(other, "model", None), "calendar", None) != economy.calendar:
+    both = (economy, getattr(other, "model", None))
+    if not all(isinstance(x, History) and x.calendar == economy.calendar for x in both):
         raise InputError("Compare two solutions of Cohorts with the same years, ages and regions.")
     before, after = (compiled(_lifetime, x.model, _priced(x)) for x in (baseline, other))
-    found = compiled(_compare, before, after[0], economy.tables["population"])
+    found = compiled(_compare, before, after, economy.tables["population"])
     return Welfare(*spoil(found, baseline.converged & other.converged, ()), economy)

@@ -24,7 +24,7 @@ from jaxmarriage.estimation.search import checkpoint as checkpoints
 from jaxmarriage.estimation.search.derivative_check import check_start, derivative_mismatch
 from jaxmarriage.estimation.search.descent import Optax
 from jaxmarriage.estimation.search.gauss_newton import GaussNewton
-from jaxmarriage.estimation.search.guide import Guide, as_guide, guided
+from jaxmarriage.estimation.search.guide import UNFINISHED, Guide, as_guide, guided
 from jaxmarriage.estimation.search.levenberg import LevenbergMarquardt
 from jaxmarriage.estimation.search.multistart import Multistart, default_optimiser
 from jaxmarriage.estimation.search.nelder_mead import NelderMead
@@ -96,15 +96,22 @@ def estimate(
         return _problem(model, targets, free, first_weights, group_weights, first_stage, errors)
 
     problem, guide = posed(model), as_guide(guide)
-    mesh = mesh or find_mesh(unasked(model))
+    mesh = mesh or find_mesh(unasked(model, min(memory_budget, 2 * MEMORY_BUDGET)))
     if weights is None and isinstance(problem, Problem):
         problem = _as_stored(problem, group_weights, checkpoint)
     chosen = choose_optimiser(optimiser, problem)
+    smooth, checked, details = chosen.uses_derivatives, not check_derivatives, {}
     if guide is not None:
         with using(mesh):
             limit = {"memory_budget": memory_budget, "deadline": allowed["deadline"]}
             cheap = posed(guide.cheaper(model))
-            problem, checkpoint = guided(problem, cheap, guide, chosen, checkpoint, progress, limit)
+            if not checked:
+                # The model itself will start at a minimum, where there is no slope to check.
+                check_start(trial := Search(cheap, memory_budget=memory_budget))
+                smooth, checked = _is_smooth(trial, chosen), True
+            problem, checkpoint, details = guided(
+                problem, cheap, guide, chosen, checkpoint, progress, limit
+            )
         if isinstance(chosen, Multistart):
             chosen = optimiser = choose_optimiser(chosen.local, problem)
     identity = checkpoints.identity(problem, chosen, two_step, check_derivatives)
@@ -119,7 +126,7 @@ def estimate(
         allowed.setdefault("max_evaluations", 5000 * (len(problem.names) + 1))
         search = Search(problem, stored, line, memory_budget=memory_budget, **allowed)
         check_start(search)
-        smooth, out_of_time = chosen.uses_derivatives, False
+        out_of_time = False
 
         def run(start: Vector) -> Outcome:
             outcome = chosen.minimise(search, start)
@@ -129,7 +136,6 @@ def estimate(
                 outcome = chosen.minimise(search, outcome.x)
             return outcome
 
-        checked = not check_derivatives
         try:
             try:
                 smooth, checked = smooth if checked else _is_smooth(search, chosen), True
@@ -147,7 +153,10 @@ def estimate(
             )
             outcome = Outcome(search.best, f"{stop}{again}")
             out_of_time = isinstance(stop, OutOfTime)
+        outcome = dataclasses.replace(outcome, details=details | outcome.details)
         fit = conclude(search, outcome, name, smooth, first_stage)
+    if guide is not None and not guide.finish:
+        fit = dataclasses.replace(fit, notes=(UNFINISHED, *fit.notes))
     if not fit.converged:
         warnings.warn(
             f"The estimation did not converge: {fit.message}.", ModelWarning, stacklevel=2

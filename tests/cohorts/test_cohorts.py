@@ -1,5 +1,7 @@
 """An economy of cohorts against single cohorts that are reformed alone, and the reference."""
 
+import warnings
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -273,3 +275,64 @@ def test_simulated_lives_match_the_moments(solved):
             mean, size = shares.loc[name, entry].to_numpy()[-len(expected) :].T
             assert (abs(mean - expected) < 4 * np.sqrt(0.25 / size) + 2e-3).all(), (name, entry)
     assert (lives.year - lives.cohort == lives.age - 20).all()
+
+
+class Paid(jm.Family):
+    """One sex, with a benefit from an age on."""
+
+    discount_factor: jax.Array = jm.parameter(0.9)
+    wage: jax.Array = jm.parameter(1.0)
+    benefit: jax.Array = jm.parameter(0.1)
+    first_paid: jax.Array = jm.parameter(0.0)
+    tax: jax.Array = jm.parameter(0.2)
+    mass: jax.Array = jm.parameter(1.0)
+    periods: int = jm.setting(12)
+
+    def unions(self):
+        return ()
+
+    def resources(self, home):
+        return (1 - self.tax) * self.wage + self.benefit * (home.age >= self.first_paid)
+
+    def utility(self, person, home):
+        return 1 + jnp.log(home.spending)
+
+    def entrants(self):
+        return [fm.Group("single_woman", self.mass)]
+
+    def observe(self, home):
+        return {
+            "spending": fm.mean(home.spending),
+            "paid": fm.total(self.benefit * (home.age >= self.first_paid)),
+        }
+
+
+def test_strides_keep_a_first_year_reform_apart_and_warn_of_a_jump_in_age():
+    law = jm.Reform({"benefit": 0.5}, year=[0, 1, 2, 3, 4])
+    history = {
+        "regions": tuple("abcde"),
+        "paths": {"wage": np.full(20, 2.0)},
+        "reforms": {"law": law},
+    }
+    economy = jm.Cohorts(Paid(), (0, 19), **history, cohort_stride=3, reform_stride=4)
+    reformed = np.arange(20) >= np.arange(5)[:, None]
+    with warnings.catch_warnings(action="error"):
+        assert_allclose(economy.moments()["spending_by_region"], 1.7 + 0.4 * reformed, atol=1e-12)
+    with pytest.warns(jm.ModelWarning, match="The strides may be too long"):
+        economy.replace(first_paid=8.0).solve()
+
+
+def test_a_path_sees_the_steady_states_price_and_a_condition_no_local_parameter():
+    options = {"clearing": {"tax": lambda year, family: family.tax * family.wage - year["paid"]}}
+    paths = {"benefit": lambda family, year: 2 * family.tax}
+    found = jm.Cohorts(Paid(periods=3), (0, 5), paths=paths, **options).moments()
+    assert_allclose(found["steady_tax"], 0.1)
+    assert_allclose(found["tax"], 0.2)
+    with pytest.raises(jm.InputError, match="depends on wage, which a region or a reform sets"):
+        jm.Cohorts(Paid(periods=3), (0, 5), regions={"a": {"wage": 2.0}}, **options).solve()
+
+
+def test_welfare_compares_means():
+    economy = jm.Cohorts(Paid(periods=3, benefit=0.0), (0, 2))
+    found = economy.solve().welfare(economy.replace(mass=1.5, wage=1.1).solve())
+    assert_allclose(found.by_sex, 0.1, atol=1e-9)

@@ -44,9 +44,10 @@ def grow_tree(plan: Plan, frame: Frame, lanes: Lanes, tree: Tree, warm: Warm) ->
         where(solved, markets.status, Status.direct()),
         rows_where(solved, markets.residual, jax.tree.map(jnp.zeros_like, markets.residual)),
     )
-    return Grown(
-        strides.fill(frame, tree, kept, solved, record) if frame.strided else record, markets
-    )
+    if not frame.strided:
+        return Grown(record, markets)
+    record, miss = strides.fill(frame, tree, kept, solved, record)
+    return Grown(record, markets._replace(miss=miss if frame.checked else None))
 
 
 def arranged(warm: Warm, trees: Tree) -> Warm:

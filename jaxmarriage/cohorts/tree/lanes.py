@@ -67,11 +67,12 @@ class Warm(NamedTuple):
 
 
 class Markets(NamedTuple):
-    """How the lanes' marriage markets ended."""
+    """How the lanes' marriage markets ended, and if it is asked for, what strides may miss."""
 
     warm: Warm
     status: Status
     residual: PyTree
+    miss: Float[Array, "... lane age"] | None = None
 
 
 class Grown(NamedTuple):

@@ -36,6 +36,7 @@ class Frame:
         capacity: The lanes that a tree has room for.
         cohort_stride: Solve one in so many cohorts, and interpolate the rest.
         reform_stride: The same for the years of a reform.
+        checked: Whether to report how well the strides interpolate.
     """
 
     ages: int
@@ -47,6 +48,7 @@ class Frame:
     capacity: int
     cohort_stride: int = 1
     reform_stride: int = 1
+    checked: bool = False
 
     @property
     def entry_years(self) -> Int[np.ndarray, " cohort"]:

@@ -49,10 +49,11 @@ class _Runs(NamedTuple):
         )
 
     def knots(self, known: Bool[Array, " lane"], each_side: int) -> tuple[Array, Array]:
-        """Each lane's nearest known lanes on both sides, and whether they are in its group."""
-        known = known[self.order]
+        """Each lane's nearest other known lanes on both sides, and whether they share its group."""
+        steps = np.arange(-each_side, each_side)
+        steps, known = steps + (known[:, None] & (steps >= 0)), known[self.order]
         count, before = known.sum(), (jnp.cumsum(known) - known)[self.place]
-        ranks = before[:, None] + np.arange(-each_side, each_side)
+        ranks = before[:, None] + steps
         places = jnp.nonzero(known, size=len(known))[0][jnp.clip(ranks, 0, count - 1)]
         inside = (
             (ranks >= 0) & (ranks < count) & (self.group[places] == self.group[self.place, None])
@@ -67,7 +68,8 @@ def _with_parents(frame: Frame, tree: Tree, chosen: Bool[Array, " lane"]) -> Boo
 
 
 def _across_reforms(tree: Tree) -> _Runs:
-    return _Runs.of(tree, tree.by_age, tree.needed & ~tree.plain & (tree.depth > 0))
+    # A lane that leaves the steady state differs from it by the paths too, so it is no knot.
+    return _Runs.of(tree, tree.by_age, tree.needed & ~tree.plain & (tree.parent_level > 0))
 
 
 def _across_cohorts(tree: Tree, kept: Bool[Array, " lane"]) -> _Runs:
@@ -105,19 +107,25 @@ def _lagrange(
 
 def _interpolated(
     frame: Frame, tree: Tree, runs: _Runs, known: Array, table: _Table, across_cohorts: bool
-) -> _Table:
-    """Fill in the lanes that are not known: by cubics across cohorts, or else by lines."""
+) -> tuple[_Table, _Table]:
+    """Fill in the lanes that are not known: by cubics across cohorts, or else by lines.
+
+    Also return how far each known lane is from what those on both sides of it would give.
+    """
     knots, valid = runs.knots(known, 2 if across_cohorts else 1)
     offsets = (tree.entry[knots] - tree.entry[:, None])[:, None].astype(float)
     own, begins = np.arange(frame.ages)[:, None], tree.first_age[knots][:, None]
     same_year = jnp.zeros((), bool)
     if across_cohorts:
-        # Once the older neighbour has died, and if its news was long past, the same age serves.
-        gap, since, exists = (x[..., 1:2] for x in (offsets, begins, valid[:, None]))
+        # Once the older neighbour has died, and if its last change was long past, age serves.
+        latest = jnp.max(tree.reform, -1, initial=0.0, where=jnp.isfinite(tree.reform))
+        changed = jnp.maximum(begins, (latest - tree.entry)[knots][:, None])
+        gap, since, exists = (x[..., 1:2] for x in (offsets, changed, valid[:, None]))
         by_age = exists & (own - gap >= frame.ages) & (own >= since - gap)
         same_year = (tree.depth > 0)[:, None, None] & ~by_age
     ages = own - (same_year * offsets).astype(int)
-    weights = _lagrange(offsets, valid[:, None] & (ages >= begins) & (ages < frame.ages))
+    valid = valid[:, None] & (ages >= begins) & (ages < frame.ages)
+    weights, middle = _lagrange(offsets, valid), valid.shape[-1] // 2
     rows = knots[:, None] * frame.ages + jnp.clip(ages, 0, frame.ages - 1)
     rows, weights = materialise((rows[..., None], weights[..., None]))
     flat = table.reshape(-1, table.shape[-1])
@@ -125,7 +133,9 @@ def _interpolated(
         jnp.where(weight != 0, weight * flat[row[..., 0]], 0.0)
         for row, weight in zip(jnp.unstack(rows, axis=2), jnp.unstack(weights, axis=2), strict=True)
     )
-    return materialise(rows_where(known, table, sum(terms)))
+    found, inner = materialise(sum(terms)), valid[..., middle - 1] & valid[..., middle]
+    inner &= (known & (runs.group[runs.place] >= 0))[:, None] & (tree.first_age[:, None] <= own.T)
+    return materialise(rows_where(known, table, found)), abs(found - table) * inner[..., None]
 
 
 def fill(
@@ -134,19 +144,32 @@ def fill(
     kept: Bool[Array, " lane"],
     solved: Bool[Array, " lane"],
     record: PyTree,
-) -> PyTree:
-    """Every lane's totals by age, from those of the lanes that `choose` gave."""
+) -> tuple[PyTree, Float[Array, "lane age"]]:
+    """Every lane's totals by age, from those of the lanes that `choose` gave.
+
+    Also return the most by which a solved lane's neighbours miss it, as a share of a total's size.
+    """
     leaves, structure = jax.tree.flatten(record)
     columns = [x.reshape(frame.capacity, frame.ages, -1) for x in leaves]
     table = materialise(jnp.concatenate(columns, -1))
     changes = materialise(rows_where(tree.depth > 0, table - table[tree.parent], table))
-    if frame.cohort_stride > 1:
-        changes = _interpolated(frame, tree, _across_cohorts(tree, kept), solved, changes, True)
-    if frame.reform_stride > 1:
-        changes = _interpolated(frame, tree, _across_reforms(tree), kept, changes, False)
+    miss, sizes = jnp.zeros(table.shape[:2]), _sizes(jax.lax.stop_gradient(columns))
+    for stride, runs, known, across_cohorts in (
+        (frame.cohort_stride, _across_cohorts(tree, kept), solved, True),
+        (frame.reform_stride, _across_reforms(tree), kept, False),
+    ):
+        if stride > 1:
+            changes, gaps = _interpolated(frame, tree, runs, known, changes, across_cohorts)
+            miss = jnp.maximum(miss, (jax.lax.stop_gradient(gaps) / sizes).max(-1))
     table = rows_where(solved, table, changes)
     for depth in range(1, frame.reforms + 2):
         filled = ~solved & (tree.depth == depth)
         table = materialise(rows_where(filled, changes + table[tree.parent], table))
     columns = jnp.split(table, np.cumsum([x.shape[-1] for x in columns[:-1]], dtype=int), -1)
-    return structure.unflatten(x.reshape(y.shape) for x, y in zip(columns, leaves, strict=True))
+    leaves = [x.reshape(y.shape) for x, y in zip(columns, leaves, strict=True)]
+    return structure.unflatten(leaves), miss
+
+
+def _sizes(columns: list[Array]) -> Float[Array, " total"]:
+    """The largest of each table, for each of its totals."""
+    return jnp.concatenate([jnp.full(x.shape[-1], abs(x).max() + 1e-12) for x in columns])

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jax.sharding import AxisType, Mesh
 
-from jaxmarriage.core.devices.cores import leave_cores
+from jaxmarriage.core.devices.cores import is_split, leave_cores
 from jaxmarriage.core.devices.flags import wait_patiently
 from jaxmarriage.core.devices.platforms import (
     CUDA_REMEDY,
@@ -36,17 +36,17 @@ def use_cpu_devices(count: int) -> None:
     """Split this process's CPU into `count` devices. Call it before making any model or array."""
     if not _is_count(count):
         raise InputError(f"count = {count!r} must be a positive whole number of CPU devices.")
-    unasked = leave_cores()
     try:
         jax.config.update("jax_num_cpu_devices", int(count))
     except RuntimeError:
         present = jax.local_device_count("cpu")
-        if present != count and not (unasked and count == 1):
+        if present != count and not (is_split() and count == 1):
             raise InputError(
                 f"JAX has already started with {_counted(present, 'cpu')}. Call "
                 f"jm.use_cpu_devices({count}) straight after the imports, before making any "
                 "model or array; in a notebook, restart the kernel first."
             ) from None
+    leave_cores()
     wait_patiently()
 
 

@@ -3,15 +3,17 @@
 import contextlib
 import functools
 import os
+from collections.abc import Callable
 from typing import Any
 
 import jax
 
 from jaxmarriage.core.devices.flags import wait_patiently
+from jaxmarriage.core.devices.memory import available_bytes
 
 _MOST = 16
 """Each device repeats an economy's steady state and holds its own copy of the results."""
-_state = {"split": False}
+_state = {"split": False, "wanted": True}
 
 
 @functools.cache
@@ -28,13 +30,21 @@ def split_cores() -> None:
             _state["split"] = True
 
 
-def leave_cores() -> bool:
-    """Stop using the cores unasked. Return whether they were."""
-    were, _state["split"] = _state["split"], False
-    return were
+def is_split() -> bool:
+    """Whether the devices are those of `split_cores`."""
+    return _state["split"]
 
 
-def idle_cores() -> list[Any] | None:
-    """The devices that `split_cores` made, if a solve would otherwise run on the first of them."""
-    free = _state["split"] and jax.config.values["jax_default_device"] is None
-    return jax.local_devices() if free and jax.default_backend() == "cpu" else None
+def leave_cores() -> None:
+    """Stop using the cores unasked."""
+    _state["wanted"] = False
+
+
+def idle_cores(bytes_each: Callable[[], float]) -> list[Any] | None:
+    """As many of those devices as memory allows, if a solve would otherwise run on the first."""
+    free = all(_state.values()) and jax.config.values["jax_default_device"] is None
+    if not free or jax.default_backend() != "cpu":
+        return None
+    devices = jax.local_devices()
+    count = int(min(len(devices), available_bytes(devices[0]) / max(bytes_each(), 1.0)))
+    return devices[:count] if count > 1 else None

@@ -182,6 +182,10 @@ class Model(Part):
     def _simulate(self, solution: Solution, key: PRNGKeyArray, n: int, *_: Any, **__: Any) -> Panel:
         raise self._lacks("simulate(self, key, n)", "simulation")
 
+    def _memory_needed(self) -> float:
+        """About how many bytes a solve takes, if the model `_spreads`."""
+        return 0.0
+
     def _guard(self, equations: solving.Equations, guess: PyTree) -> Solution:
         return solving.guard(equations, self, guess)
 

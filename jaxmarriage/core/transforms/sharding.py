@@ -43,10 +43,13 @@ def using(devices: Devices) -> Iterator[None]:
         _CHOSEN.reset(token)
 
 
-def unasked(model: Any) -> Devices:
-    """Every core of the CPU, for an eager call on a model that gains by it and was given none."""
+def unasked(model: Any, more: float = 0.0) -> Devices:
+    """Every core of the CPU, for an eager call on a model that gains by it and was given none.
+
+    Each must have room for a few times a solve's arrays, and for `more` bytes.
+    """
     wanted = getattr(model, "_spreads", False) and _CHOSEN.get() is None and is_eager()
-    return idle_cores() if wanted else None
+    return idle_cores(lambda: 4 * model._memory_needed() + more) if wanted else None
 
 
 def chosen_count() -> int:

@@ -6,11 +6,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import equinox as eqx
 import numpy as np
 
-from jaxmarriage.core import EstimationError, InputError, Model, load, save
+from jaxmarriage.core import EstimationError, InputError, Model, StorageError, load, save
 from jaxmarriage.estimation.criteria.criterion import Criterion
 from jaxmarriage.estimation.criteria.problem import Distance, Problem
 from jaxmarriage.estimation.matrices import Vector
@@ -22,6 +23,11 @@ from jaxmarriage.estimation.search.progress import Progress
 from jaxmarriage.estimation.search.search import Diverged, OutOfBudget, OutOfTime, Search
 from jaxmarriage.estimation.search.tempering import Tempering
 from jaxmarriage.parallel.cluster import from_leader
+
+UNFINISHED = (
+    "This is the fit of a guide. Its targets are the data plus the guide's own error, so check() "
+    "counts that error a second time."
+)
 
 
 @dataclass(frozen=True)
@@ -71,8 +77,14 @@ def guided(
     checkpoint: str | PathLike[str] | None,
     progress: bool | None,
     limit: Mapping[str, float],
-) -> tuple[Criterion, Path | None]:
-    """The problem that is left after the guide's searches, and the folder for its checkpoint."""
+) -> tuple[Criterion, Path | None, dict[str, Any]]:
+    """The problem that is left, its checkpoint's folder, and the details of the first search."""
+    if not (guide.finish or isinstance(problem, Problem)):
+        raise InputError("A likelihood has no targets to shift. Leave the Guide's finish at True.")
+    if checkpoint is not None and from_leader((Path(checkpoint) / "problem").exists):
+        raise StorageError(
+            f"The checkpoint {checkpoint} belongs to a run with no guide. Give another path."
+        )
     if cheap.names != problem.names:
         raise InputError(
             f"The guide's free parameters are {cheap.names}. It needs {problem.names}."
@@ -82,7 +94,7 @@ def guided(
     first = guide.optimiser or (local if isinstance(chosen, Tempering) else chosen)
     folder, reached = None if checkpoint is None else Path(checkpoint), [problem.start]
 
-    def stage(name: str, posed: Criterion, optimiser: Optimiser) -> Vector:
+    def stage(name: str, posed: Criterion, optimiser: Optimiser) -> tuple[Vector, dict]:
         # The model is part of a stage's identity, since the guide's error is stored with it.
         identity = checkpoints.identity(posed, optimiser, False, False) | {
             "guided model": problem.model
@@ -95,30 +107,31 @@ def guided(
                 posed, stored, line, max_evaluations=5000 * (len(posed.names) + 1), **limit
             )
 
-            def run() -> Vector:
+            def run() -> tuple[Vector, dict]:
                 check_start(search)
                 try:
-                    return optimiser.minimise(search, search.resumed_start()).x
+                    end = optimiser.minimise(search, search.resumed_start())
                 except Diverged:
                     search.turn_to(posed)
-                    return optimiser.minimise(search, search.restart()).x
+                    end = optimiser.minimise(search, search.restart())
                 except OutOfTime:
                     reached.append(search.best)
                     raise
                 except OutOfBudget:
-                    return search.best
+                    return search.best, {}
+                return end.x, end.details
 
             return _remembered(folder and folder / name / "end", run)
 
     try:
-        x = stage("guide", _started_at(cheap, problem.start), first)
+        x, details = stage("guide", _started_at(cheap, problem.start), first)
         reached.append(x)
         if isinstance(problem, Problem) and isinstance(cheap, Problem):
             cheap = _corrected(cheap, problem, x, folder and folder / "guide")
-            x = stage("corrected", cheap, local) if guide.finish else x
+            x = stage("corrected", cheap, local)[0] if guide.finish else x
     except OutOfTime:
-        return _started_at(problem, reached[-1]), None
-    return _started_at(problem if guide.finish else cheap, x), folder and folder / "last"
+        return _started_at(problem, reached[-1]), None, {}
+    return _started_at(problem if guide.finish else cheap, x), folder and folder / "last", details
 
 
 def _started_at(problem: Criterion, x: Vector) -> Criterion:
@@ -130,25 +143,26 @@ def _corrected(cheap: Problem, problem: Problem, x: Vector, folder: Path | None)
     """The guide's problem from `x`, with targets that are shifted by its error there."""
 
     def error() -> Vector:
-        return np.asarray(cheap.moments(x) - problem.moments(x))
+        found = np.asarray(cheap.moments(x) - problem.moments(x))
+        if not np.isfinite(found).all():
+            raise EstimationError(
+                "The model has no solution, or lacks a targeted moment, at the guide's estimate "
+                f"{dict(zip(problem.names, x.tolist(), strict=True))}. Narrow the bounds, or use a "
+                "finer guide."
+            )
+        return found
 
     shift = _remembered(folder and folder / "error", error)
-    if not np.isfinite(shift).all():
-        raise EstimationError(
-            "The model has no solution, or lacks a targeted moment, at the guide's estimate "
-            f"{dict(zip(problem.names, x.tolist(), strict=True))}. Narrow the bounds, or use a "
-            "finer guide."
-        )
     values = problem.loss.values + shift
     targets, loss = cheap.targets._with(values=values), Distance(values, problem.loss.weight_root)
     return _started_at(cheap._with(targets=targets, loss=loss), x)
 
 
-def _remembered(file: Path | None, compute: Callable[[], Vector]) -> Vector:
+def _remembered(file: Path | None, compute: Callable[[], Any]) -> Any:
     """A stage's result, which a resumed run must find again to the last bit."""
     found = None if file is None else from_leader(lambda: load(file) if file.exists() else None)
     if found is None:
         found = compute()
-        if file is not None and np.isfinite(found).all():
+        if file is not None:
             from_leader(lambda: save(found, file))
     return found

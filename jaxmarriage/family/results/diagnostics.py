@@ -49,14 +49,21 @@ def diagnose(life: Life) -> dict[str, Any]:
             x.irregular[0].reshape(len(world.ages), -1) for x in life.periods.bargains.values()
         ]
         found["non_monotone_share"] = jnp.concatenate(wrong, 1).mean(1, dtype=float)
-    states = {name: x for house in world.houses.values() for name, x in house.states.items()}
-    for name, state in states.items():
-        if isinstance(state, RandomWalk):
-            found[f"{name}.step_over_spacing"] = state.sd / jnp.diff(state.nodes).min()
+    found |= spacings(world)
     if life.tables is not None:
         found["folded_share"] = life.periods.folded
         found["utility_tables"] = _summary(life.tables, world)
     return jax.lax.stop_gradient(found)
+
+
+def spacings(world: World) -> dict[str, Any]:
+    """Each random walk's step, over its grid's finest."""
+    states = {name: x for house in world.houses.values() for name, x in house.states.items()}
+    return {
+        f"{name}.step_over_spacing": state.sd / jnp.diff(state.nodes).min()
+        for name, state in states.items()
+        if isinstance(state, RandomWalk)
+    }
 
 
 def _summary(tables: Tables, world: World) -> dict[str, Any]:

@@ -13,7 +13,13 @@ from jaxmarriage.models.state_economy.inputs.environment import FORCE_NAMES, Pat
 from jaxmarriage.models.state_economy.inputs.fertility import BIRTH_AGES
 from jaxmarriage.models.state_economy.inputs.forces import PARTS
 from jaxmarriage.models.state_economy.inputs.primitives import Primitives
-from jaxmarriage.models.state_economy.lanes.frame import entry_years, make_frame, path_years, span
+from jaxmarriage.models.state_economy.lanes.frame import (
+    entry_years,
+    make_frame,
+    memory_needed,
+    path_years,
+    span,
+)
 from jaxmarriage.models.state_economy.presets import PRESETS
 from jaxmarriage.models.state_economy.results import counterfactual, life_cycle, moments
 from jaxmarriage.models.state_economy.results.simulation import simulate
@@ -213,6 +219,9 @@ class StateEconomy(Primitives):
 
     def warnings(self, solution: Solution) -> list[str]:
         return [*checks.ceiling_warnings(self, solution), *checks.horizon_warnings(self, solution)]
+
+    def _memory_needed(self) -> float:
+        return memory_needed(self)
 
     def _overridden(self) -> dict[str, str]:
         return {

@@ -79,3 +79,14 @@ def test_a_guide_that_is_none_is_refused():
         jm.estimate(Area(nodes=3), TARGETS, FREE, guide=True)
     with pytest.raises(jm.InputError, match="must be True, a cheaper model"):
         jm.estimate(Area(), TARGETS, FREE, guide="coarse")
+
+
+def test_a_multistart_runs_on_the_guide_and_keeps_its_starts(plain, tmp_path):
+    options = {"optimiser": jm.Multistart(starts=2, draws=4), "checkpoint": tmp_path / "guided"}
+    for _ in range(2):
+        fit = jm.estimate(Area(), TARGETS, FREE, guide=True, **options)
+        assert len(fit.starts) == 2
+    np.testing.assert_allclose(fit.estimates, plain[0].estimates, rtol=1e-5)
+    counted(checkpoint=tmp_path / "plain")
+    with pytest.raises(jm.StorageError, match="a run with no guide"):
+        counted(guide=True, checkpoint=tmp_path / "plain")
