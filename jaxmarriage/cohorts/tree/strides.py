@@ -90,7 +90,8 @@ def choose(frame: Frame, tree: Tree) -> tuple[Bool[Array, " lane"], Bool[Array, 
     if frame.cohort_stride > 1:
         runs = _across_cohorts(tree, kept)
         between = (runs.group[runs.place] >= 0) & runs.beside(1, tree.entry)
-        between &= runs.beside(-1, tree.entry) | (tree.depth > 0)
+        # A group's oldest lane need not be solved if it has only its last age to live.
+        between &= runs.beside(-1, tree.entry) | (tree.first_age == frame.ages - 1)
         between &= (tree.entry - frame.surprise_year) % frame.cohort_stride > 0
         solved = _with_parents(frame, tree, kept & ~between)
     return kept, solved
