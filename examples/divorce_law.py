@@ -47,7 +47,7 @@ class DivorceLaw(jm.Family):
         return fm.Saving(14.0, self.asset_nodes)
 
     def power(self):
-        return fm.Power(9, edge=0.05)
+        return fm.Power((0.05, 0.15, 0.25, 0.33, 0.4, 0.5, 0.65, 0.8, 0.95))
 
     def choices(self, home):
         return {"works": (0, 1)} if home.has_woman else {}
@@ -99,7 +99,7 @@ class DivorceLaw(jm.Family):
         return {"woman.assets": hers * home.assets, "man.assets": (1 - hers) * home.assets}
 
     def entrants(self):
-        return [fm.Group("married", 1.0, {"assets": 0.5, "title": 0.25}, power=0.5)]
+        return [fm.Group("married", 1.0, {"assets": 0.5, "title": 0.25}, power=0.4)]
 
     def observe(self, home):
         return {

@@ -119,7 +119,7 @@ def test_it_is_swept_estimated_diagnosed_and_reported(tmp_path):
         start, jm.Targets(cells, standard_errors=1e-3), free=["divorce_cost", "reform.support"]
     )
     np.testing.assert_allclose(fit.estimates, [0.9, 0.3], atol=1e-5)
-    jm.write_report(tmp_path / "report.html", fit, jm.diagnose(fit, exact=False))
+    jm.write_report(fit, tmp_path / "report.html")
     assert "reform.support" in (tmp_path / "report.html").read_text()
 
 
@@ -131,6 +131,6 @@ def test_unilateral_divorce_comes_as_a_surprise_and_the_division_of_property_mat
     for name in ("divorce_rate", "wives_work", "couples_savings"):
         np.testing.assert_allclose(title[name][:4], never[name][:4], atol=1e-12)
     # Under consent power never moves. A wife with a claim to half has more, and works less.
-    np.testing.assert_allclose(never["power"], 0.5)
+    np.testing.assert_allclose(never["power"], 0.4)
     assert equal["power"][6] > title["power"][6] + 0.005
     assert equal["wives_work"][4:10].mean() < title["wives_work"][4:10].mean()
