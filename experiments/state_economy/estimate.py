@@ -16,7 +16,7 @@ import jaxmarriage as jm
 from jaxmarriage import report
 from jaxmarriage.report import event_table, fit_table
 
-LONG = "about 35 minutes"
+LONG = "about 16 minutes"
 COMMON = {
     "married_terminal_level": 30.0,
     "meeting_slope": 0.0,

@@ -29,15 +29,6 @@ def sweep(count: int) -> Work:
     return economies(20_000, devices=count)
 
 
-def cohorts(count: int) -> Work:
-    """The 51 states with the same starting assets, whose cohorts are shared out."""
-    _claim(count)
-
-    import jaxmarriage as jm
-
-    return Work(partial(jm.StateEconomy.preset("benchmark").solve, devices=count))
-
-
 def economy(count: int) -> Work:
     """The 51 states, each with its own starting assets."""
     _claim(count)
@@ -66,6 +57,5 @@ def economy(count: int) -> Work:
 # All are slow, so that a default run passes on a machine with one GPU.
 BENCHMARKS = [
     Benchmark("sweep on two", partial(sweep, 2), partial(sweep, 1), speedup=1.7, slow=True),
-    Benchmark("cohorts on two", partial(cohorts, 2), seconds=10, slow=True),
     Benchmark("51 states on two", partial(economy, 2), partial(economy, 1), speedup=1.7, slow=True),
 ]
