@@ -82,4 +82,4 @@ def test_the_page_fits_and_its_figures_stay_legible(visit, width):
     assert page["overflow"] == 0
     assert len(page["images"]) == 3
     assert all(pixels > 0 and scale > 0.65 for pixels, scale in page["images"])
-    assert page["sections"] == [True] * 6
+    assert page["sections"] == [True] * 7
