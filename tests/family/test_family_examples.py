@@ -132,5 +132,5 @@ def test_unilateral_divorce_comes_as_a_surprise_and_the_division_of_property_mat
         np.testing.assert_allclose(title[name][:4], never[name][:4], atol=1e-12)
     # Under consent power never moves. A wife with a claim to half has more, and works less.
     np.testing.assert_allclose(never["power"], 0.4)
-    assert equal["power"][6] > title["power"][6] + 0.005
+    assert (equal["power"] > title["power"])[5:].all()
     assert equal["wives_work"][4:10].mean() < title["wives_work"][4:10].mean()
