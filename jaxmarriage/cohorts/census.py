@@ -34,9 +34,7 @@ def yearly(economy: History, record: PyTree) -> Moments:
         found[name] = observer.combine(
             name, [jnp.einsum("ya,ya...->y...", shares, x) for x in sums[name]]
         )
-    found |= {
-        f"entry_value_{x}": entry_values[y][:, 0] for x, y in PEOPLE.items() if y in entry_values
-    }
+    found |= {name: x[:, 0] for name, x in entry_values.items()}
     return found | {
         f"{name}_by_age": observer.combine(name, sums[name]) for name in observer.moments
     }
@@ -97,7 +95,7 @@ def axes(economy: History) -> dict[str, tuple[str, ...]]:
         local += [(name, groups), (f"{name}_by_age", ("age", *groups))]
         for axis in {"year", "region", "cohort", "bin"}.intersection(groups):
             raise InputError(f"{name} is grouped by {axis!r}, which Cohorts has too. Rename yours.")
-    local += [(f"entry_value_{sex}", ()) for sex in PEOPLE]
+    local += [(f"entry_{kind}_{sex}", ()) for kind in ("value", "gain") for sex in PEOPLE]
     every: list[tuple[str, Any]] = [(f"event_{x}", ("bin",)) for x in _studied(economy, observer)]
     for name, own in (*local, *((name, ()) for name, _ in economy.conditions)):
         every += [(name, ("year", *own)), (f"steady_{name}", own)]

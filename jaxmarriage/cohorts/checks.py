@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmarriage.cohorts.history import History
+from jaxmarriage.cohorts.tree.schedule import lanes_needed
 from jaxmarriage.core import Constraint, InputError, Solution
 from jaxmarriage.family.grid.world import Layout
 from jaxmarriage.family.results import diagnostics
@@ -31,6 +32,13 @@ def constraints(economy: History) -> dict[str, Constraint]:
             (tables["cohort_size"] > 0).all(), "Make every cohort_size positive."
         ),
     }
+    if economy.reform_capacity is not None:
+        frame = economy._frame()
+        lanes = jax.vmap(lambda calendar: lanes_needed(frame, calendar))(economy._calendars())
+        found["room for the reforms"] = Constraint(
+            lanes.max() <= frame.capacity,
+            "Raise reform_capacity: each distinct reform takes one unit.",
+        )
     for name in economy.reforms:
         year, news = economy._in_periods(name)
         whole = (abs(year - jnp.round(year)) < 1e-6) & (abs(news - jnp.round(news)) < 1e-6)

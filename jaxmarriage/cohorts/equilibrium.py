@@ -40,10 +40,11 @@ class _Count(int):
 
 def memory_needed(economy: History) -> int:
     """About how many bytes a solve takes on one core."""
-    return int(shapes(_bytes, economy))
+    return int(shapes(count_bytes, economy))
 
 
-def _bytes(economy: History) -> _Count:
+def count_bytes(economy: History) -> _Count:
+    """The same, for `shapes` to remember."""
     needs = _needs(economy)
     return _Count(needs.lane + needs.results)
 

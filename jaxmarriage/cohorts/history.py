@@ -48,6 +48,12 @@ class History(Wrapper):
     tolerance: float = setting(1e-10, minimum=0.0, doc="Largest error in a pool or a condition")
     max_steps: int = setting(60, minimum=1, doc="Most steps for the prices")
     event_bins: tuple[int, ...] = setting(BINS, doc="First periods of the event study's bins")
+    derivative_tolerance: float | None = setting(
+        None, minimum=0.0, formerly=None, doc="Relative, for a pool's derivatives; or tolerance"
+    )
+    reform_capacity: int | None = setting(
+        None, minimum=0, formerly=None, doc="Room for distinct reforms; by default each region's"
+    )
 
     @property
     def _leeway(self) -> float:
@@ -64,7 +70,8 @@ class History(Wrapper):
         (years, ages, _, names), reforms = self.calendar, len(self.reforms)
         trees, regions = (len(names), 1) if self._set_by("region") else (1, len(names))
         # A reform comes into force during the lives of at most ages − 1 cohorts.
-        room = (ages - 1 + len(years)) * min(2**reforms, regions) + regions * reforms * (ages - 1)
+        distinct = min(x for x in (regions * reforms, self.reform_capacity) if x is not None)
+        room = (ages - 1 + len(years)) * min(2**reforms, regions) + distinct * (ages - 1)
         strides = self.cohort_stride, self.reform_stride, True
         return Frame(
             ages, ORIGIN, ORIGIN + len(years) - 1, trees, regions, reforms, 1 + room, *strides

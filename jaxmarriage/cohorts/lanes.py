@@ -167,7 +167,7 @@ class FamilyLanes(eqx.Module):
         else:
             cohorts = {name: course.cohorts[x.person] for name, x in observer.moments.items()}
             sums = {x: observer.totals(world, x, y.sums, y.flows) for x, y in cohorts.items()}
-            record = sums, {x: y * (ages == 0) for x, y in course.entry.values.items()}
+            record = sums, jax.tree.map(lambda x: x * (ages == 0), course.entry.moments)
         pools, record = rows_where(
             ages >= own.first_age, (pools, record), jax.tree.map(jnp.zeros_like, (pools, record))
         )
@@ -187,7 +187,9 @@ def _change(found: Outcome, given: tuple[FamilyLanes, Tree, PyTree], changes: tu
             return image, tuple(rest)
 
         if pool_shapes(lanes._declared()[0]):
-            pools, rest = at_fixed_point(step, pools, Iterative(**lanes._limits()))
+            limits = lanes._limits()
+            limits["tolerance"] = lanes.economy.derivative_tolerance or limits["tolerance"]
+            pools, rest = at_fixed_point(step, pools, Iterative(**limits))
         else:
             pools, rest = step(pools)
         return Outcome(pools, *rest)

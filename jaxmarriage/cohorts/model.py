@@ -29,7 +29,15 @@ from jaxmarriage.family.steps.tally import groupings
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SETTINGS = ("cohort_stride", "reform_stride", "tolerance", "max_steps", "event_bins")
+_SETTINGS = (
+    "cohort_stride",
+    "reform_stride",
+    "tolerance",
+    "max_steps",
+    "event_bins",
+    "derivative_tolerance",
+    "reform_capacity",
+)
 _AT_LEAST_ZERO = Domain(0.0, lower_open=False)
 _OWN = {
     "population": ParameterSpec(_AT_LEAST_ZERO, doc="Weight in the nation", axes=("region",)),
@@ -95,6 +103,10 @@ class Cohorts(History):
         tolerance: The largest error to accept in a pool of singles or a condition.
         max_steps: The most steps for the prices.
         event_bins: The first period of each bin of the event study; the reform's own is 1.
+        derivative_tolerance: The relative error to accept in the derivatives of a pool. A search
+            needs no less than 0.02. By default it is `tolerance`.
+        reform_capacity: Room for so many distinct reforms, which spares memory if regions share
+            their years. By default each region may have its own.
     """
 
     def __init__(
@@ -113,6 +125,8 @@ class Cohorts(History):
         tolerance: float = 1e-10,
         max_steps: int = 60,
         event_bins: Sequence[int] = BINS,
+        derivative_tolerance: float | None = None,
+        reform_capacity: int | None = None,
     ) -> None:
         if not isinstance(family, LifeCycle):
             raise InputError(
@@ -136,6 +150,7 @@ class Cohorts(History):
         self.reforms, self.event_bins = tuple(reforms or ()), checked_bins(event_bins)
         self.cohort_stride, self.reform_stride = cohort_stride, reform_stride
         self.tolerance, self.max_steps = tolerance, max_steps
+        self.derivative_tolerance, self.reform_capacity = derivative_tolerance, reform_capacity
 
     def __check_init__(self) -> None:
         checked_bins(self.event_bins)

@@ -6,7 +6,7 @@ Import it as `from jaxmarriage import family as fm`.
 from jaxmarriage.family.declare import bargaining
 from jaxmarriage.family.declare.bargaining import Agreement, Surplus
 from jaxmarriage.family.declare.home import Home, Person
-from jaxmarriage.family.declare.lottery import Lottery, maybe, normal
+from jaxmarriage.family.declare.lottery import Density, Lottery, maybe, normal
 from jaxmarriage.family.declare.options import (
     SAME,
     Choose,
@@ -49,6 +49,7 @@ __all__ = [
     "BothGain",
     "Chain",
     "Choose",
+    "Density",
     "Either",
     "EqualGains",
     "Family",

@@ -13,7 +13,7 @@ from jaxmarriage.core import Constraint, compiled, is_traced
 from jaxmarriage.family import size
 from jaxmarriage.family.declare.home import PAIR, PERSONS, SINGLE, owned
 from jaxmarriage.family.declare.hooks import Hooks
-from jaxmarriage.family.declare.lottery import Lottery, as_lottery
+from jaxmarriage.family.declare.lottery import Density, Lottery, as_lottery
 from jaxmarriage.family.declare.options import Choose
 from jaxmarriage.family.declare.rules import Rule
 from jaxmarriage.family.declare.states import Saving, State
@@ -240,6 +240,11 @@ def _outcome_faults(
         lottery, state = as_lottery(outcome), states[name]
         if isinstance(outcome, Lottery):
             yield _chances(f"{label} gives the chances of {name}", lottery.chances)
+        if isinstance(outcome, Density) and outcome.values.shape[-1] == state.size:
+            wrong = (abs(outcome.values - state.nodes) > 1e-9) | (jnp.diff(state.nodes).min() <= 0)
+            remedy = "Give it the state's own nodes, ascending, and no negative height."
+            wrong = (wrong | (outcome.heights < 0)).any(-1)
+            yield Fault(f"{label} gives a density on the nodes of {name}", wrong, {}, remedy)
         stray = (lottery.chances > 0) & ~state.fits(lottery.values)
         value = jnp.where(stray, lottery.values, -jnp.inf).max(-1)
         if isinstance(state, Saving):
@@ -295,7 +300,7 @@ def _entry_faults(world: World) -> Iterator[Fault]:
             if isinstance(outcome, Lottery):
                 yield _chances(f"{label} gives the chances of {name}", outcome.chances)
             if isinstance(outcome, Choose):
-                scale = jnp.asarray(outcome.scale)
+                scale = jnp.asarray(getattr(outcome.scale, "scale", outcome.scale))
                 yield Fault(
                     f"{label} has a scale", ~(scale > 0), {"scale": scale}, "It must be positive."
                 )

@@ -17,7 +17,7 @@ from jaxmarriage.family.steps import ageing, choosing, meeting, parting
 from jaxmarriage.family.steps.entry import Entry
 from jaxmarriage.family.steps.parting import Mass
 from jaxmarriage.family.steps.tables import Tables
-from jaxmarriage.family.steps.tally import FLOWS, Observer, Sums
+from jaxmarriage.family.steps.tally import Observer, Sums
 from jaxmarriage.numerics.grids.interpolation import materialise
 
 
@@ -75,7 +75,7 @@ def follow(
     first_world = World(regimes.first)
     statuses = (*first_world.unions, *(SINGLE[x] for x in people))
     moments = {} if observer is None else observer.moments
-    moments = {x: y for x, y in moments.items() if y.person in people and y.kind not in FLOWS}
+    moments = {x: y for x, y in moments.items() if y.person in people and not y.is_total_flow}
 
     def own(name: str) -> tuple[str, ...]:
         return (*first_world.unions, SINGLE[moments[name].person])
@@ -85,7 +85,7 @@ def follow(
         world, table = World(regimes.family(version), period), regimes.pick(tables, version)
         first = (period == 0).astype(float)
         early = {status: first * entry.settled[status] for status in statuses}
-        mass, flows = _settle(world, law, arrivals, arrivals, early)
+        mass, moved, flows = _settle(world, law, arrivals, arrivals, early)
         for name, count in entry.flows.items():
             flows[name] += first * count
         marked = {x: _settle(world, law, y, arrivals, _nobody(y))[0] for x, y in marked.items()}
@@ -104,6 +104,10 @@ def follow(
             cache: dict = {}
             for name, part in observer.parts(world, house, values).items():
                 if name not in moments or status not in own(name):
+                    continue
+                if part.statuses:
+                    more = observer.flow_sums(name, part, world, house, arrivals[status], moved)
+                    sums[name] = [x + y for x, y in zip(sums[name], more, strict=True)]
                     continue
                 if name in marked:
                     met = here * jnp.asarray(part.previously, bool)
@@ -130,24 +134,31 @@ def _nobody(mass: Any) -> Any:
 
 def _settle(
     world: World, law: Period, arrivals: Mass, pools: Mass, settled: Mass
-) -> tuple[Mass, dict[str, Array]]:
-    """Add the arrivals to the mass that is already settled, in the statuses that they reach."""
+) -> tuple[Mass, Mass, dict[str, Array]]:
+    """Add the arrivals to the mass that is already settled, in the statuses that they reach.
+
+    Also return those who change status, by their nodes, and the totals of `Cohort.flows`.
+    """
     flows = {status: total(mass) for status, mass in arrivals.items()}
-    beyond = 0.0
+    beyond, parted = 0.0, {}
     for status in world.unions:
         found = parting.part(
             world, world.houses[status], law.parting[status], arrivals[status], None, settled
         )
         settled, flows[f"{status}>single"], beyond = found[0], found[1], beyond + found[2]
+        parted[f"{status}>single"] = arrivals[status] * sum(
+            x.apart for x in law.parting[status].verdicts
+        )
         if status in law.bargains:
             present = jax.lax.stop_gradient(arrivals[status]).sum(0)
             names = ("non_monotone", "with_second_root")
             for name, there in zip(names, law.bargains[status].irregular, strict=True):
                 flows[name] = flows.get(name, 0.0) + total(present * there)
     settled, moved = parting.move(world, law.moves, settled)
-    settled, joined = meeting.join(world, law.meetings, arrivals, pools, settled)
-    beyond = jnp.asarray(beyond + joined.get("beyond assets", 0.0))
-    return settled, flows | moved | joined | {"beyond assets": beyond}
+    settled, joined, signs = meeting.join(world, law.meetings, arrivals, pools, settled)
+    signs["beyond assets"] = jnp.asarray(beyond + signs.get("beyond assets", 0.0))
+    flows |= {name: total(mass) for name, mass in (moved | joined).items()}
+    return settled, parted | moved | joined, flows | signs
 
 
 def chosen(world: World, house: Household, plan: choosing.Plan) -> Points:
@@ -175,7 +186,9 @@ def _age(
     plan, motion = law.plans[house.status], law.ageing[house.status]
     saved = mass
     if plan.savings is not None or plan.option is not None:
-        saved = house.add(jnp.zeros_like(mass, shape=house.shape(choosing=True)), mass, at.places)
+        saved = house.add(
+            jnp.zeros_like(mass, shape=ageing.remembered(house, motion)), mass, at.places
+        )
     if flows is not None:
         flows["beyond assets"] += house.beyond_assets(mass, at.places)
         for name, chance in motion.escape.items():
@@ -202,6 +215,10 @@ def _euler_errors(
     )
     implied = tables.inverse(jnp.maximum(plan.marginal.astype(float), 1e-30), row)
     # Savings at the limit may lie above it by a rounding error.
-    savers = jnp.where(plan.savings > world.least_saving + 1e-9, mass, 0.0)
-    error = total(savers * abs(implied / spending - 1))
+    inside = plan.savings > world.least_saving + 1e-9
+    if world.saving is not None and world.saving.ceiling:
+        inside &= plan.savings < world.saving.grid[-1] - 1e-9
+    errors = materialise(abs(implied / spending - 1))
+    savers = materialise(jnp.where(inside, sum_to(mass, errors.shape), 0.0))
+    error = total(savers * errors)
     return {f"savers {house.status}": total(savers), f"euler {house.status}": error}

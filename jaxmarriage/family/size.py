@@ -66,6 +66,8 @@ def measure(world: World) -> Size:
             if not isinstance(given, str):
                 sizes.append(given.values.shape[-1] if given and state.continuous else state.size)
         meetings, powers = math.prod(woman.shape()) * math.prod(sizes), couple.shape()[0]
+        if world.saving is not None and world.saving.meeting is not None:
+            meetings = meetings * len(world.saving.meeting) ** 2 // world.saving.size**2
         memory += meetings * (periods * _KEPT_OPTION + _WORKING * powers)
     return Size(periods, states, options, meetings * powers, memory)
 

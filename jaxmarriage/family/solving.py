@@ -13,7 +13,6 @@ from jaxmarriage.family import size
 from jaxmarriage.family.backward import Period, solve_values, zeros
 from jaxmarriage.family.declare.home import SINGLE
 from jaxmarriage.family.declare.hooks import Hooks
-from jaxmarriage.family.declare.statistics import PEOPLE
 from jaxmarriage.family.forward import Cohort, follow
 from jaxmarriage.family.grid.world import Layout, World
 from jaxmarriage.family.regimes import Regimes
@@ -82,9 +81,7 @@ def solve_life(regimes: Regimes, guess: Mass | None, *, everyone: bool = False) 
         moments[name] = observer.finish(
             name, observer.totals(world, name, cohort.sums, cohort.flows)
         )
-    moments |= {
-        f"entry_value_{sex}": entry.values[x] for sex, x in PEOPLE.items() if x in entry.values
-    }
+    moments |= entry.moments
 
     sound = is_sound(world, periods, next(iter(cohorts.values()))) & tabulated.converged.all()
     status = Status.combine(tabulated if market is None else statuses)

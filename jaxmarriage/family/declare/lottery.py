@@ -37,6 +37,29 @@ class Lottery(eqx.Module):
         return Lottery(jax.vmap(function)(self.values), self.chances)
 
 
+class Density(Lottery):
+    """For `join`: a new couple's state, drawn from a density that is linear between its nodes.
+
+    The two see the draw itself, and their values are linear between the nodes. So who joins is
+    integrated exactly, and moves smoothly with the parameters even on a few nodes. Those who do
+    are then split between the two nodes beside their draw.
+
+    Args:
+        values: The state's own nodes, ascending.
+        heights: The density at them, up to a constant.
+    """
+
+    heights: Float[Array, "... outcome"]
+
+    def __init__(self, values: Any, heights: Any) -> None:
+        super().__init__(values, heights)
+        self.heights, widths = self.chances, jnp.diff(self.values)
+        left, right = self.heights[:-1], self.heights[1:]
+        mass = jnp.pad(widths * (2 * left + right), (0, 1))
+        mass += jnp.pad(widths * (left + 2 * right), (1, 0))
+        self.chances = mass / mass.sum()
+
+
 def maybe(chance: ArrayLike, value: ArrayLike, otherwise: ArrayLike) -> Lottery:
     """`value` with that chance, and else `otherwise`."""
     return Lottery([value, otherwise], [chance, 1 - jnp.asarray(chance, float)])

@@ -85,7 +85,8 @@ class Search(eqx.Module):
     of F × his kind's share of M meetings, where m(F, M) = (F·M)^((1 + elasticity)/2).
 
     Attributes:
-        rate: It may depend on the pair, which gives homogamy.
+        rate: It may depend on the pair, which gives homogamy; and on who is in the market, through
+            `pair.singles(weight, of="women")`, which sums `weight(home)` over one sex's singles.
         elasticity: Zero is constant returns to scale. It may depend on age alone.
         meetings: Your own m(F, M).
         tolerance: The largest gap to accept between the expected and the actual mass of a kind.
@@ -103,19 +104,19 @@ class Search(eqx.Module):
 
 @dataclass(frozen=True)
 class Choose:
-    """A state that single entrants choose, such as college, under logit shocks.
+    """A state that single entrants choose, such as college, under taste shocks.
 
     They know the states that come before it in their `Group`, and not those after it.
 
     Attributes:
         values: What may be chosen.
         costs: The utility cost of each.
-        scale: The scale of the shocks; positive.
+        scale: The scale of logit shocks, which is positive; or for two values, a `Probit`.
     """
 
     values: Any
     costs: Any
-    scale: ArrayLike
+    scale: ArrayLike | Probit
 
 
 @dataclass(frozen=True)

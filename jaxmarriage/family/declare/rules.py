@@ -19,8 +19,8 @@ class Rule(eqx.Module):
 
     Attributes:
         cost: Utility that each loses if their status changes; or a pair, hers and his.
-        sd: The standard deviation of a normal shock that both enjoy if it changes. Only a rule
-            that does not move power may have one.
+        sd: The standard deviation of a normal shock that both enjoy if it changes. Of the rules
+            that move a couple's power, only `Renegotiate` may have one.
     """
 
     cost: Any = eqx.field(default=0.0, kw_only=True)

@@ -283,6 +283,10 @@ class Saving(State):
         method: "egm", or "grid_search", which needs no concave utility.
         spending_nodes: The size of the tables of utility.
         lowest_spending: Their first node. By default it is 1% of the lowest resources.
+        ceiling: Whether `top` limits saving, and is not merely the end of the grid.
+        curved: Read the future's value by a parabola between nodes, where a chord would understate
+            a concave one. Few nodes then do the work of many.
+        meeting_nodes: In a market, let singles meet on only so many of the nodes.
     """
 
     continuous = True
@@ -297,6 +301,9 @@ class Saving(State):
         method: str = "egm",
         spending_nodes: int = 100,
         lowest_spending: float | None = None,
+        ceiling: bool = False,
+        curved: bool = False,
+        meeting_nodes: int | None = None,
     ) -> None:
         ends = isinstance(top, numbers.Real) and isinstance(bottom, numbers.Real)
         if not ends or not -np.inf < bottom < top < np.inf:
@@ -313,7 +320,16 @@ class Saving(State):
         )
         self.labels, self.method = labels_of(self.grid), method
         self.spending_nodes = whole("spending_nodes", spending_nodes, 8)
-        self.lowest_spending = lowest_spending
+        self.lowest_spending, self.ceiling, self.curved = lowest_spending, ceiling, curved
+        self.meeting: Int[np.ndarray, " meeting"] | None = None
+        if meeting_nodes is not None and whole("meeting_nodes", meeting_nodes, 2) < self.size:
+            self.meeting = np.linspace(0, self.size - 1, meeting_nodes).round().astype(int)
+
+    @property
+    def meeting_shares(self) -> Float[np.ndarray, "node meeting"]:
+        """How each node is split between the meeting nodes beside it."""
+        nodes = self.grid[self.meeting]
+        return np.stack([np.interp(self.grid, nodes, x) for x in np.eye(len(nodes))], -1)
 
     def _nodes(self) -> Float[np.ndarray, " node"]:
         return self.grid

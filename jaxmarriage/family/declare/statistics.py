@@ -105,14 +105,15 @@ def shares(
     return _statistic("shares", 1.0, among, previously, by, of)
 
 
-def flow(origin: str, destination: str, *, of: str = "women") -> Statistic:
-    """The mass, by age, that begins a period in one status and spends it in another.
+def flow(origin: str, destination: str, *, by: Names = "age", of: str = "women") -> Statistic:
+    """The mass that begins a period in one status and spends it in another.
 
-    A status is "single", a kind of union, or "couple" for any union.
+    A status is "single", a kind of union, or "couple" for any union. Groups are those of the
+    states with which the period begins.
     """
-    return _statistic("flow", None, True, None, "age", of, origin, destination)
+    return _statistic("flow", 1.0, True, None, by, of, origin, destination)
 
 
-def hazard(origin: str, destination: str, *, of: str = "women") -> Statistic:
+def hazard(origin: str, destination: str, *, by: Names = "age", of: str = "women") -> Statistic:
     """That `flow`, over the mass that begins the period in the first status."""
-    return _statistic("hazard", None, True, None, "age", of, origin, destination)
+    return _statistic("hazard", 1.0, True, None, by, of, origin, destination)

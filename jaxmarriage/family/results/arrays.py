@@ -96,8 +96,10 @@ def publish(life: Life) -> dict[str, Array]:
             arrays |= {"mass": cohorts[0].mass[status], "arrivals": cohorts[0].arrivals[status]}
         for quantity, array in arrays.items():
             if array is not None:
-                shape = tuple(_shown(_sizes(world, house, quantity)).values())
-                found[f"{status}.{quantity}"] = array.reshape(shape)
+                sizes = _sizes(world, house, quantity)
+                if quantity == "savings":
+                    array = jnp.broadcast_to(array, tuple(sizes.values()))
+                found[f"{status}.{quantity}"] = array.reshape(tuple(_shown(sizes).values()))
     states = {name: x for house in world.houses.values() for name, x in house.states.items()}
     return found | {f"{name}.nodes": 1.0 * x.nodes for name, x in states.items() if x.size > 1}
 

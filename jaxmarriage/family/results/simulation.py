@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxmarriage.core import InputError, Panel, Solution, suggest
 from jaxmarriage.family.declare.home import PERSONS, SINGLE
-from jaxmarriage.family.declare.lottery import Lottery, as_lottery
+from jaxmarriage.family.declare.lottery import Density, Lottery, as_lottery
 from jaxmarriage.family.declare.states import State
 from jaxmarriage.family.declare.statistics import PEOPLE
 from jaxmarriage.family.declare.walk import RandomWalk
@@ -19,6 +19,7 @@ from jaxmarriage.family.grid.world import Layout, World
 from jaxmarriage.family.results.lookup import Solved
 from jaxmarriage.family.steps import ageing, entry, inheritance, meeting, parting
 from jaxmarriage.family.steps.deciding import outcome
+from jaxmarriage.numerics.grids.interpolation import Bracket
 
 # Each person compares values at every node of power, so lives are drawn in blocks.
 _BLOCK = 2000
@@ -46,6 +47,14 @@ class Die:
 
     def happens(self, chance: Array) -> Array:
         return self.pick(jnp.append(chance, 1 - chance)) == 0
+
+    def between(self, density: Density) -> Bracket:
+        """A place between nodes. Each cell's density is a falling triangle and a rising one."""
+        heights, widths = density.heights.ravel(), jnp.diff(density.values.ravel())
+        areas = widths[:, None] * jnp.stack([heights[:-1], heights[1:]], -1)
+        cell, rises = jnp.divmod(self.pick(areas / areas.sum())[None], 2)
+        root = jnp.sqrt(self.uniform)
+        return Bracket(cell, jnp.where(rises, root, 1 - root))
 
     def draw(self, state: State, given: Any) -> Float[Array, " 1"]:
         """A state's value, from a number or a lottery."""
@@ -244,15 +253,23 @@ class _Lives:
         chance, theirs = self._partner(world, own, luck)
         singles = {self.person: own, other: world.single(other).locate(theirs)}
         given, drawn = inheritance.given_to_couple(world, meeting.as_pair(singles)), {}
-        die = luck.die("new couple")
+        die, between = luck.die("new couple"), Points({}, {})
         for name in inheritance.new_states(world):
             state = house.states[name]
             if isinstance(state, RandomWalk) and name not in given:
                 drawn[name] = state.step(jnp.zeros(1), luck.arriving[name][None], first=True)
+            elif isinstance(given.get(name), Density):
+                place = luck.die("inheritance").between(given[name])
+                between = Points({name: place.at_finite(1.0 * state.nodes)}, {name: place})
             else:
                 drawn[name] = die.draw(state, given[name] if name in given else state.start())
         values = self.solved.now(world).values
-        decision, couple = meeting.match(world, values, singles, house.locate(drawn), given)
+        decision, couple = meeting.match(
+            world, values, singles, house.locate(drawn) | between, given
+        )
+        for name, place in between.places.items():
+            assert isinstance(place, Bracket)
+            couple.values[name] = house.states[name].nodes[place.below + die.happens(place.weight)]
         joins, power, _ = outcome(
             decision.verdicts, before.states["power"], luck.die("decision").pick
         )
@@ -272,7 +289,8 @@ class _Lives:
             }
         pools, nodes = self.solved.now(world).arrivals, house.nodes()
         seeker = Points({x: y.reshape((1,) * house.rank) for x, y in own.values.items()}, {})
-        market = meeting.search(world, meeting.as_pair({self.person: seeker, other: nodes}).values)
+        pair = meeting.as_pair({self.person: seeker, other: nodes})
+        market = meeting.search(world, pair.values, pools)
         assert market is not None
         chances = (
             market.rate * pools[house.status] * meeting.per_pair(world, market.elasticity, pools)

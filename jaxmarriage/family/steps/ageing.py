@@ -103,6 +103,16 @@ def look_ahead(
     return values * discount, Ageing(kernels, escape, alive, widowed)
 
 
+def remembered(house: Household, law: Ageing) -> tuple[int, ...]:
+    """The axes of a household's mass on which its future depends."""
+    kept = (
+        1 if name in law.kernels else n for name, n in zip(house.axes, house.shape(), strict=True)
+    )
+    chances = (*law.escape.values(), *(law.survival or {}).values())
+    read = [x.shape[:-1] for x in law.kernels.values()] + [x.shape for x in chances]
+    return np.broadcast_shapes(tuple(kept), *read)
+
+
 def age(
     world: World, house: Household, law: Ageing, saved: Float[Array, "..."], arrivals: dict
 ) -> dict[str, Array]:

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.stats import norm
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxmarriage.core import InputError
@@ -16,6 +15,8 @@ from jaxmarriage.family.steps.allocation import Budget
 from jaxmarriage.family.steps.saving import Problem, save
 from jaxmarriage.family.steps.tables import Tables, added_utility, amounts_at, cash_on_offer
 from jaxmarriage.numerics.grids.interpolation import materialise
+from jaxmarriage.numerics.special.distributions import normal_density
+from jaxmarriage.numerics.special.normal_tail import tail_probability
 
 # The lead of an option that has no rival.
 _NO_CONTEST = 1e30
@@ -25,7 +26,8 @@ class Plan(NamedTuple):
     """What one kind of household does. With no taste shocks, only the best two are kept.
 
     Attributes:
-        savings: End-of-period assets; None if nobody saves.
+        savings: End-of-period assets; None if nobody saves. Under taste shocks it has one entry
+            along the axes that it does not depend on.
         probability: The chance of each option, under taste shocks.
         option: The best option, if there are several and no shocks.
         second: Then the next best, which decides the choice between nodes.
@@ -101,9 +103,9 @@ def _choose(
     """Pick among the options by the weighted value."""
     shape = house.shape(choosing=True)
     values = jnp.broadcast_to(values, (len(values), *shape))
-    kept = jax.tree.map(lambda x: jnp.broadcast_to(x, shape), kept)
+    whole = jax.tree.map(lambda x: jnp.broadcast_to(x, shape), kept)
     if house.options == 1:
-        return values, kept
+        return values, whole
     values = values if offered is None else jnp.where(offered, values, 0.0)
     joint = values[0] if len(values) == 1 else weight * values[0] + (1 - weight) * values[1]
     known = world.weighted(house, house.nodes()).values
@@ -115,11 +117,15 @@ def _choose(
     if shocks is None:
         joint = joint if offered is None else jnp.where(offered, joint, -jnp.inf)
         best, second, lead = materialise(_best_two(jax.lax.stop_gradient(joint)))
-        other = None if kept.savings is None else _pick(kept.savings, second).astype(jnp.float32)
-        kept = jax.tree.map(lambda x: _pick(x, best), kept)
+        other = None if whole.savings is None else _pick(whole.savings, second).astype(jnp.float32)
+        kept = jax.tree.map(lambda x: _pick(x, best), whole)
         kept = kept._replace(option=best, second=second, lead=lead, second_savings=other)
         return jnp.stack([_pick(x, best) for x in values]), kept
-    chances, bonus = _shocked(joint, offered, shocks)
+    if isinstance(shocks, Probit):
+        first, bonus = materialise(_probit(joint, offered, shocks.scale))
+        value = first * values[:, :, :1] + (1 - first) * values[:, :, 1:] + bonus
+        return value, kept._replace(probability=jnp.concatenate([first, 1 - first], OPTION))
+    chances, bonus = _logit(joint, offered, shocks.scale)
     value = (chances * values).sum(OPTION + 1, keepdims=True) + bonus
     return value, kept._replace(probability=chances)
 
@@ -145,20 +151,23 @@ def _pick(array: Array, option: Int[Array, "..."]) -> Array:
     )
 
 
-def _shocked(values: Array, offered: Array | None, shocks: Logit | Probit) -> tuple[Array, Array]:
-    """The options' chances, and the expected shock. With a scale of zero, ties share."""
-    scale, offered = shocks.scale, jnp.ones(values.shape, bool) if offered is None else offered
-    offered = jnp.broadcast_to(offered, values.shape)
+def _probit(values: Array, offered: Array | None, scale: Array) -> tuple[Array, Array]:
+    """The first option's chance, and the expected shock. With a scale of zero, ties share."""
+    lead = (values[:, 1:] - values[:, :1]) * (1 / jnp.where(scale > 0, scale, 1.0))
+    if offered is not None:
+        first, second = jnp.split(jnp.broadcast_to(offered, values.shape), 2, OPTION)
+        lead = jnp.where(first & second, lead, 80.0 * second - 40)
+    chance = jnp.where(scale > 0, tail_probability(lead), (1 - jnp.sign(lead)) / 2)
+    return chance, scale * normal_density(lead)
+
+
+def _logit(values: Array, offered: Array | None, scale: Array) -> tuple[Array, Array]:
+    """Likewise, with the chances of all options."""
+    offered = jnp.broadcast_to(True if offered is None else offered, values.shape)
     scaled = values / jnp.where(scale > 0, scale, 1.0)
-    if isinstance(shocks, Logit):
-        logs = jax.nn.log_softmax(jnp.where(offered, scaled, -jnp.inf), OPTION)
-        chances = jnp.exp(logs)
-        bonus = -(chances * jnp.where(offered, logs, 0.0)).sum(OPTION, keepdims=True)
-    else:
-        lead = jnp.where(
-            offered.all(OPTION, keepdims=True), scaled - scaled[:, ::-1], 80.0 * offered - 40
-        )
-        chances, bonus = norm.cdf(lead), norm.pdf(lead[:, :1])
+    logs = jax.nn.log_softmax(jnp.where(offered, scaled, -jnp.inf), OPTION)
+    chances = jnp.exp(logs)
+    bonus = -(chances * jnp.where(offered, logs, 0.0)).sum(OPTION, keepdims=True)
     masked = jnp.where(offered, values, -jnp.inf)
     best = masked == masked.max(OPTION, keepdims=True)
     return jnp.where(scale > 0, chances, best / best.sum(OPTION, keepdims=True)), scale * bonus

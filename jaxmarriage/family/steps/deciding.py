@@ -4,11 +4,11 @@ Arrays here have power first, after the members. Any other axes are the caller's
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.stats import norm
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxmarriage.core import InputError
@@ -24,15 +24,25 @@ from jaxmarriage.numerics.grids.interpolation import (
     materialise,
     read_finite,
 )
+from jaxmarriage.numerics.special.distributions import normal_density
+from jaxmarriage.numerics.special.normal_tail import tail_probability
 
 Values = Float[Array, "member #power ..."]
 
 
+# The shocks under which a couple renegotiates are taken in this many bands.
+_BANDS = 4
+
+
 class Cells(NamedTuple):
-    """The axis along which each node stands for a cell, and the width of each cell."""
+    """The axis along which each node stands for a cell, and the width of each cell.
+
+    With `heights`, the mass has a density that is linear between the nodes, `width` apart.
+    """
 
     axis: int
-    width: Float[Array, " node"]
+    width: Float[Array, "..."]
+    heights: Float[Array, "..."] | None = None
 
 
 class Verdict(NamedTuple):
@@ -109,7 +119,12 @@ def decide(
         surplus = Surplus(nodes, gains[0], gains[1], power if on_nodes else None)
         first = first or [surplus, threat]
         _check(branch, grid, settlement)
-        split = None
+        split, chance = None, jnp.asarray(chance)
+        if parting and branch.sd is not None and type(branch) is rules.Renegotiate:
+            worth, outcomes = _renegotiate(surplus, power, threat, jnp.asarray(branch.sd))
+            value += chance * worth
+            verdicts += [Verdict(chance * x.together, chance * x.apart, x.power) for x in outcomes]
+            continue
         if getattr(branch, "settle", False) and settlement is not None:
             agreement, threat, split = settlement(surplus, power, cost)
         else:
@@ -126,7 +141,6 @@ def decide(
                 union, member, materialise(locate_fixed(grid, agreement.power)), *cell
             )
         share, worth = _weigh(agreement, union, threat, branch.sd, cells)
-        chance = jnp.asarray(chance)
         value += chance * worth
         agreed = agreement.power if moved else None
         verdicts.append(Verdict(chance * share, chance * (1 - share), agreed, split))
@@ -174,15 +188,66 @@ def _weigh(
         score = jnp.where(
             some, margin / jnp.where(some, sd, 1.0), jnp.where(margin >= 0, 40.0, -40.0)
         )
-        share = norm.cdf(score)
-        return share, threat + share * (union - threat) + sd * norm.pdf(score)
+        share = materialise(tail_probability(-score))
+        return share, threat + share * (union - threat) + sd * normal_density(score)
     value = jnp.where(margin >= 0, union, threat)
     if cells is None or margin.shape[cells.axis] == 1:
         return (margin >= 0).astype(float), value
+    if cells.heights is not None:
+        share = materialise(_share_of_density(margin, cells.axis, cells.width, cells.heights))
+        return share, threat + share * (union - threat)
     share = materialise(_share_above_zero(margin, cells))
     hers = along(jnp.array([True, False]), 0, value.ndim)
     windfall = jnp.where(hers, agreement.woman_windfall, agreement.man_windfall)
     return share, value + (share - (margin >= 0)) * windfall
+
+
+def _renegotiate(
+    surplus: Surplus, power: Array, threat: Values, sd: Array
+) -> tuple[Values, list[Verdict]]:
+    """Limited commitment, when a normal shock raises both values of parting.
+
+    Power stays under a small shock, and no power will do under a large one; both chances are
+    exact. Between them it moves towards equal gains, and each band of shocks is taken at its mean.
+    """
+    brink, sd, gains = surplus.equal_gains, jnp.maximum(sd, 1e-9), jnp.stack(surplus.at(power))
+    step, low = (brink.power - power) / _BANDS, jnp.minimum(gains.min(0), brink.margin) / sd
+    end, stays = brink.margin / sd, tail_probability(-low)
+    value = threat + stays * gains + sd * normal_density(end)
+    verdicts = [Verdict(stays, tail_probability(end), None)]
+    for band in range(_BANDS):
+        reached = jnp.minimum(*surplus.at(power + (band + 1) * step)) / sd
+        high = end + 0 * low if band == _BANDS - 1 else jnp.clip(reached, low, end)
+        chance = tail_probability(low) - tail_probability(high)
+        some = chance > 1e-7
+        mean = (normal_density(low) - normal_density(high)) / jnp.where(some, chance, 1.0)
+        way = jnp.where(some, (mean - low) / jnp.where(some, high - low, 1.0), 0.5)
+        agreed = materialise(power + (band + jnp.clip(way, 0.0, 1.0)) * step)
+        value, low = value + chance * jnp.stack(surplus.at(agreed)), high
+        verdicts.append(Verdict(chance, jnp.zeros((1,) * chance.ndim), agreed))
+    return value, verdicts
+
+
+def _share_of_density(margin: Array, axis: int, width: Array, heights: Array) -> Array:
+    """The part of each node's mass for which the margin, linear between nodes, is positive."""
+
+    def ends(array: Array) -> list[Array]:
+        return [jax.lax.slice_in_dim(array, *x, axis=axis) for x in ((0, -1), (1, None))]
+
+    def on_nodes(left: Array, right: Array) -> Array:
+        pads = [[x if i == axis else (0, 0) for i in range(left.ndim)] for x in ((0, 1), (1, 0))]
+        return jnp.pad(width * left, pads[0]) + jnp.pad(width * right, pads[1])
+
+    (low, high), (near, far) = ends(margin), ends(heights)
+    crosses = (low < 0) != (high < 0)
+    cut = jnp.where(crosses, low / jnp.where(crosses, low - high, 1.0), 1.0)
+
+    def before(t: Any) -> tuple[Array, Array]:
+        middle = t**2 * (1 / 2 - t / 3)
+        return near * t * (1 - t + t**2 / 3) + far * middle, near * middle + far * t**3 / 3
+
+    kept = (jnp.where(low < 0, x - y, y) for x, y in zip(before(1.0), before(cut), strict=True))
+    return on_nodes(*materialise(tuple(kept))) * (1 / jnp.maximum(on_nodes(*before(1.0)), 1e-100))
 
 
 def _share_above_zero(margin: Float[Array, "..."], cells: Cells) -> Float[Array, "..."]:

@@ -1,5 +1,6 @@
 """Who is there at the first age. Couples at a given point bargain before they are gridded."""
 
+from collections import OrderedDict
 from typing import Any, NamedTuple
 
 import jax
@@ -10,13 +11,16 @@ from jaxtyping import Array, Float
 from jaxmarriage.core import InputError, suggest
 from jaxmarriage.family.declare.home import SINGLE
 from jaxmarriage.family.declare.lottery import Lottery
-from jaxmarriage.family.declare.options import Choose, Group
+from jaxmarriage.family.declare.options import Choose, Group, Probit
 from jaxmarriage.family.declare.rules import Rule
+from jaxmarriage.family.declare.statistics import PEOPLE
 from jaxmarriage.family.grid.household import Household, Points
 from jaxmarriage.family.grid.tabulate import total
 from jaxmarriage.family.grid.world import World, expect, known
 from jaxmarriage.family.steps.deciding import smooth_state
 from jaxmarriage.family.steps.parting import Mass, Parting, consider_parting, part
+from jaxmarriage.numerics.special.distributions import normal_density
+from jaxmarriage.numerics.special.normal_tail import tail_probability
 
 
 class Rows(NamedTuple):
@@ -27,6 +31,7 @@ class Rows(NamedTuple):
     mass: Float[Array, "1 row"]
     exact: bool
     bonus: Array | float = 0.0
+    gain: Array | None = None
 
 
 class Entry(NamedTuple):
@@ -37,12 +42,25 @@ class Entry(NamedTuple):
         settled: What became of the couples that began between them.
         flows: How many of those there were, and how many parted.
         values: Each sex's mean value on entering.
+        gains: For a sex that chooses between two values, its mean gain from the second, before the
+            costs and the shocks.
     """
 
     arrivals: Mass
     settled: Mass
     flows: Mass
     values: dict[str, Float[Array, ""]]
+    gains: dict[str, Float[Array, ""]]
+
+    @property
+    def moments(self) -> dict[str, Float[Array, ""]]:
+        """The values and the gains, under their public names."""
+        return OrderedDict(
+            (f"entry_{kind}_{sex}", found[person])
+            for kind, found in (("value", self.values), ("gain", self.gains))
+            for sex, person in PEOPLE.items()
+            if person in found
+        )
 
 
 def groups(world: World) -> list[Group]:
@@ -103,11 +121,11 @@ def rows(
         house = world.houses[group.status]
         with world.blaming("entrants", group.status):
             states, mass, axis = spell_out(house, group)
-        bonus = 0.0
+        bonus, gain = 0.0, None
         if axis is not None:
             choice = next(x for x in group.states.values() if isinstance(x, Choose))
             worth = house.read(entering[house.status][0], house.locate(states).places)
-            mass, bonus = _choose(choice, worth, mass, axis)
+            mass, bonus, gain = _choose(choice, worth, mass, axis)
         flat = {x: jnp.broadcast_to(y, mass.shape).reshape(1, -1) for x, y in states.items()}
         at = world.weighted(house, house.locate(flat))
         if isinstance(group.power, Rule) and len(house.members) == 2:
@@ -117,20 +135,29 @@ def rows(
             power = bargain[0].verdicts[0].power
             at |= house.locate({} if power is None else {"power": power})
         spread = group.on_nodes or smooth_state(house) not in (None, *group.states)
-        found.append(
-            Rows(house, at, mass.reshape(1, -1), len(house.members) == 2 and not spread, bonus)
-        )
+        exact = len(house.members) == 2 and not spread
+        found.append(Rows(house, at, mass.reshape(1, -1), exact, bonus, gain))
     return found
 
 
-def _choose(choice: Choose, worth: Array, mass: Array, axis: int) -> tuple[Array, Array]:
-    """The mass after a choice along one axis, and the total of its shocks less its costs."""
+def _choose(
+    choice: Choose, worth: Array, mass: Array, axis: int
+) -> tuple[Array, Array, Array | None]:
+    """The mass after a choice along one axis; its total shocks less costs; and its total gain."""
     later = tuple(range(axis + 1, mass.ndim))
     before = mass.sum(later, keepdims=True)
     expected = (mass * worth).sum(later, keepdims=True) / jnp.where(before > 0, before, 1.0)
     costs = jnp.asarray(choice.costs, float).reshape(-1, *(1 for _ in later))
-    logs = jax.nn.log_softmax((expected - costs) / choice.scale, axis)
-    return mass * jnp.exp(logs), (before * jnp.exp(logs) * (-costs - choice.scale * logs)).sum()
+    gain = jnp.diff(before * expected, axis=axis).sum() if mass.shape[axis] == 2 else None
+    if isinstance(choice.scale, Probit):
+        if gain is None:
+            raise InputError(f"In `entrants`: Probit needs two values, not {mass.shape[axis]}.")
+        lead = (expected - costs - jnp.flip(expected - costs, axis)) / choice.scale.scale
+        chances, shocks = tail_probability(-lead), choice.scale.scale * normal_density(lead) / 2
+    else:
+        logs = jax.nn.log_softmax((expected - costs) / choice.scale, axis)
+        chances, shocks = jnp.exp(logs), -choice.scale * jnp.exp(logs) * logs
+    return mass * chances, (before * (shocks - chances * costs)).sum(), gain
 
 
 def enter(
@@ -141,8 +168,12 @@ def enter(
     arrivals, settled = dict(nobody), dict(nobody)
     flows = {f"{x}{end}": jnp.zeros(()) for x in world.unions for end in ("", ">single")}
     flows["beyond assets"] = jnp.zeros(())
-    worth, people = {}, {}
-    for house, at, mass, exact, bonus in rows(world, values, together, entering):
+    worth, people, gains = {}, {}, {}
+    for house, at, mass, exact, bonus, gain in rows(world, values, together, entering):
+        if gain is not None:
+            gains[house.members[0]] = gains.get(house.members[0], 0.0) + jnp.array(
+                [gain, total(mass)]
+            )
         if exact:
             decision, singles = consider_parting(world, house, together[house.status], values, at)
             law = Parting(decision.verdicts, {x: single.places for x, single in singles.items()})
@@ -157,4 +188,5 @@ def enter(
         for place, person in enumerate(house.members):
             worth[person] = worth.get(person, 0.0) + total(mass * value[place]) + bonus
             people[person] = people.get(person, 0.0) + total(mass)
-    return Entry(arrivals, settled, flows, {x: worth[x] / people[x] for x in people})
+    means = {x: worth[x] / people[x] for x in people}
+    return Entry(arrivals, settled, flows, means, {x: y[0] / y[1] for x, y in gains.items()})

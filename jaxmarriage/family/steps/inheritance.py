@@ -8,8 +8,10 @@ from jaxtyping import Array
 from jaxmarriage.core import InputError
 from jaxmarriage.family.declare.home import PAIR, PERSONS, owned
 from jaxmarriage.family.declare.lottery import Lottery
+from jaxmarriage.family.declare.states import Finite
 from jaxmarriage.family.grid.household import Household, Points
-from jaxmarriage.family.grid.world import World
+from jaxmarriage.family.grid.tabulate import peek
+from jaxmarriage.family.grid.world import World, known
 
 
 def given_to_singles(world: World, hook: str, house: Household, couple: Points) -> dict[str, Any]:
@@ -55,10 +57,26 @@ def after_death(world: World, house: Household, couple: Points) -> dict[str, Poi
 
 
 def new_states(world: World) -> list[str]:
-    """The states that a couple draws on meeting: those that nobody keeps."""
-    lasting = world.houses[world.unions[0]].lasting
+    """The states that a couple draws on meeting: those that nobody keeps, and none knows."""
+    pair = {
+        owned(x, name): value.ravel()[:1]
+        for x in PERSONS
+        for name, value in world.single(x).nodes().values.items()
+    }
+    lasting, given = (
+        world.houses[world.unions[0]].lasting,
+        peek(world.hook("join", PAIR), world.dated(pair)),
+    )
+    with world.blaming("join"):
+        certain = {
+            x for x, y in known(given, lasting, "state").items() if not isinstance(y, Lottery)
+        }
     return [
-        name for name, state in lasting.items() if "." not in name and state.kept_by == "nobody"
+        name
+        for name, state in lasting.items()
+        if "." not in name
+        and state.kept_by == "nobody"
+        and not (name in certain and isinstance(state, Finite))
     ]
 
 
@@ -70,8 +88,9 @@ def given_to_couple(world: World, pair: Points) -> dict[str, Any]:
 def after_joining(world: World, pair: Points, given: dict[str, Any]) -> Points:
     """Two singles as a couple, but for the states that they draw."""
     house, found, new = world.houses[world.unions[0]], Points({}, {}), {}
+    drawn = new_states(world)
     for name, state in house.lasting.items():
-        if name in new_states(world):
+        if name in drawn:
             continue
         if isinstance(given.get(name), Lottery):
             raise InputError(

@@ -4,7 +4,8 @@ Meetings have their own grid, with an axis for power, for each state of the two 
 each state that a new couple draws. Where both sexes face the same grid, it is solved once.
 """
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -13,9 +14,11 @@ from jaxtyping import Array, Float
 
 from jaxmarriage.core import InputError
 from jaxmarriage.family.declare import rules
-from jaxmarriage.family.declare.home import MAN, PAIR, PERSONS, SINGLE, WOMAN, owned
-from jaxmarriage.family.declare.lottery import Lottery, as_lottery
+from jaxmarriage.family.declare.home import MAN, PAIR, PERSONS, SINGLE, WOMAN, Home, owned
+from jaxmarriage.family.declare.lottery import Density, Lottery, as_lottery
 from jaxmarriage.family.declare.options import SAME, Partner, Search
+from jaxmarriage.family.declare.states import Saving
+from jaxmarriage.family.declare.statistics import PEOPLE
 from jaxmarriage.family.declare.walk import RandomWalk
 from jaxmarriage.family.grid.household import Every, Places, Points
 from jaxmarriage.family.grid.tabulate import Values, along, peek, tabulate, total
@@ -35,7 +38,7 @@ class Meeting(NamedTuple):
     """The meetings of one sex, on their grid.
 
     Attributes:
-        rate: The chance of each meeting; in equilibrium, before the pools are counted.
+        rate: The chance of each meeting; in equilibrium, before the market's rate and its pools.
         elasticity: That of the meeting function, in equilibrium.
         singles: Where each of the two is as a single.
         couple: Where they would be as a couple.
@@ -57,19 +60,54 @@ def as_pair(singles: dict[str, Points]) -> Points:
     )
 
 
-def search(world: World, values: Values | None = None) -> Search | None:
-    """What `market` gives for some pairs; by default its kind alone."""
+def search(world: World, values: Values | None = None, pools: Mass | None = None) -> Search | None:
+    """What `market` gives for some pairs among these pools; by default its kind alone."""
     if not world.unions:
         return None
+
+    def singles(weight: Callable[[Home], Any] = lambda _: 1.0, *, of: str = "women") -> Array:
+        if of not in PEOPLE:
+            raise InputError(f'of = {of!r} is unknown. Use "women" or "men".')
+        if values is None:
+            return jnp.ones(())
+        house = world.single(PEOPLE[of])
+        pool = (
+            jnp.full(house.shape(), 0.5 / math.prod(house.shape()))
+            if pools is None
+            else pools[house.status]
+        )
+        nodes = world.dated(house.nodes().values)
+        return total(
+            pool * tabulate(lambda x: scalar(weight(Home(house.status, world.unions, x))), nodes)
+        )
+
+    def market(scalars: Mapping[str, Any]) -> Any:
+        return world.hook("market", PAIR)({**scalars, "singles": singles})
+
     nodes = as_pair({x: world.single(x).nodes() for x in PERSONS}).values
-    evaluate, values = (
-        (peek, {x: y.ravel()[:1] for x, y in nodes.items()})
-        if values is None
-        else (tabulate, values)
-    )
     with world.blaming("market"):
-        found = evaluate(world.hook("market", PAIR), world.dated(values))
+        if values is None:
+            found = peek(market, world.dated({x: y.ravel()[:1] for x, y in nodes.items()}))
+        else:
+            found = tabulate(market, world.dated(values))
         return expect(found, Search, "fm.Search(rate)")
+
+
+def _few(world: World) -> Saving | None:
+    """The assets, if singles meet on only some of their nodes."""
+    return None if world.saving is None or world.saving.meeting is None else world.saving
+
+
+def _gathered(world: World, mass: Array) -> Array:
+    """Singles' mass on the meeting nodes."""
+    return mass @ assets.meeting_shares if (assets := _few(world)) else mass
+
+
+def _per_single(world: World, law: Meeting, person: str, amount: Array) -> Array:
+    """The sum over the meetings of each single, on all their nodes."""
+    single, assets = world.single(person), _few(world)
+    found = single.add(_gathered(world, jnp.zeros(single.shape())), amount, law.singles[person])
+    return found @ assets.meeting_shares.T if assets else found
 
 
 def partner(world: World, person: str, values: Values) -> Partner | None:
@@ -111,6 +149,8 @@ def meetings_exist(world: World) -> bool:
             "Partners must be given for both sexes by `partner`, or be in equilibrium by `market`; "
             "not both. For a sex that meets nobody, give a chance of 0."
         )
+    if any(given) and _few(world):
+        raise InputError("meeting_nodes serves a `market`. With `partner`, leave it out.")
     return any(given) or search(world) is not None
 
 
@@ -121,19 +161,20 @@ def meet(
     entering = {SINGLE[x]: values[SINGLE[x]] for x in world.people}
     if not meetings_exist(world):
         return entering, {}
-    laws, solved = {}, {}
+    laws, solved, seen = {}, {}, values
+    if assets := _few(world):
+        seen = values | {status: x[..., assets.meeting] for status, x in entering.items()}
     for person in PERSONS:
         singles, drawn, rate, key = grid(world, person)
         if key not in solved:
-            solved[key] = _match_on_grid(world, values, singles, drawn)
+            solved[key] = _match_on_grid(world, seen, singles, drawn)
         decision, couple, new_chances, market = solved[key]
-        rate *= new_chances * (1.0 if market is None else market.rate)
+        rate *= new_chances
         elasticity = None if market is None else market.elasticity.reshape(())
         places = {x: singles[x].places for x in PERSONS}
         laws[person] = law = Meeting(rate, elasticity, places, couple.places, decision.verdicts)
-        single, gain = world.single(person), decision.value[PERSONS.index(person)]
-        gain = offers(world, law, person, pools) * gain
-        entering[SINGLE[person]] = single.add(values[SINGLE[person]][0], gain, places[person])[None]
+        gain = offers(world, law, person, pools) * decision.value[PERSONS.index(person)]
+        entering[SINGLE[person]] += _per_single(world, law, person, gain)
     return entering, laws
 
 
@@ -172,6 +213,8 @@ def grid(world: World, person: str) -> tuple[dict[str, Points], Points, Array, A
 
     def on_axis(name: str, axis: str, nodes: Array) -> Points:
         where = axes.index(axis), len(axes)
+        if name == "assets" and (assets := _few(world)):
+            nodes = jnp.asarray(assets.grid[assets.meeting])
         return Points({name: along(nodes, *where)}, {name: Every(len(nodes), *where)})
 
     own, theirs, drawn = Points({}, {}), Points({}, {}), Points({}, {})
@@ -213,7 +256,20 @@ def _match_on_grid(
         by_node = state.chances(lottery)
         by_node = by_node.reshape((1,) * (place.rank + 1 - by_node.ndim) + by_node.shape)
         chances *= jnp.swapaxes(by_node, place.axis, -1)[..., 0]
-        if isinstance(state, RandomWalk) and name == smooth_state(house):
+        if isinstance(lottery, Density):
+            if (
+                state.continuous
+                or lottery.values.shape[-1] != state.size
+                or cells
+                or smooth_state(house)
+            ):
+                raise InputError(
+                    f"In `join`: a Density for {name!r} needs a finite state and all of its "
+                    f"{state.size} nodes, in a couple with no RandomWalk and no other Density."
+                )
+            heights = jnp.swapaxes(lottery.heights, place.axis, -1)[..., 0]
+            cells = Cells(place.axis, along(jnp.diff(state.nodes), place.axis, place.rank), heights)
+        elif isinstance(state, RandomWalk) and name == smooth_state(house):
             cells = Cells(place.axis, state.cell_width(first=True))
     decision, couple = match(world, values, singles, drawn, given, cells)
     return decision, couple, chances, search(world, pair.values)
@@ -266,18 +322,24 @@ def offers(world: World, law: Meeting, person: str, pools: Mass | None) -> Float
     if law.elasticity is None or pools is None:
         return law.rate
     other = OTHER[person]
-    pool = world.single(other).read(pools[SINGLE[other]], law.singles[other])
-    return law.rate * pool * per_pair(world, law.elasticity, pools)
+    pool = world.single(other).read(_gathered(world, pools[SINGLE[other]]), law.singles[other])
+    market = search(world, as_pair(grid(world, person)[0]).values, pools)
+    assert market is not None
+    rate, pool = materialise((market.rate * per_pair(world, law.elasticity, pools), pool))
+    return law.rate * rate * pool
 
 
 def join(
     world: World, laws: dict[str, Meeting], arrivals: Mass, pools: Mass | None, settled: Mass
-) -> tuple[Mass, Mass]:
+) -> tuple[Mass, Mass, Mass]:
     """Add the singles who arrive to the new couples, or to those who stay single.
 
     Each sex's losses are counted from its own side, and the couples from the first's.
+
+    Returns:
+        The settled mass, those who join by their nodes as singles, and the diagnostics' counts.
     """
-    settled, flows = dict(settled), {}
+    settled, moved, flows = dict(settled), {}, {}
     followed = [x for x in world.people if SINGLE[x] in arrivals]
     for person in followed:
         status, single = SINGLE[person], world.single(person)
@@ -285,21 +347,20 @@ def join(
         if person not in laws:
             continue
         law, house = laws[person], world.houses[world.unions[0]]
-        chance, nobody = offers(world, law, person, pools), jnp.zeros_like(arrivals[status])
-        met, joined = chance * single.read(arrivals[status], law.singles[person]), 0.0
+        chance = offers(world, law, person, pools)
+        met = chance * single.read(_gathered(world, arrivals[status]), law.singles[person])
         for verdict in law.verdicts:
             joining, target = met * verdict.together, dict(law.couple)
-            joined += joining
             if house.power_grid is not None:
                 power = jnp.zeros(()) if verdict.power is None else verdict.power
                 target["power"] = materialise(locate_fixed(house.power_grid, power).clamped())
             if person == followed[0]:
                 settled[house.status] = house.add(settled[house.status], joining, target)
-        lost = single.add(nobody, jnp.asarray(joined), law.singles[person])
-        settled[status] -= lost
-        flows[f"{status}>{house.status}"] = total(lost)
-        flows["beyond assets"] = house.beyond_assets(jnp.asarray(joined), law.couple)
+        together = sum(verdict.together for verdict in law.verdicts)
+        lost = arrivals[status] * _per_single(world, law, person, chance * together)
+        settled[status], moved[f"{status}>{house.status}"] = settled[status] - lost, lost
+        flows["beyond assets"] = house.beyond_assets(met * together, law.couple)
         if law.elasticity is not None:
-            meets = single.add(nobody, jax.lax.stop_gradient(chance), law.singles[person])
+            meets = _per_single(world, law, person, jax.lax.stop_gradient(chance))
             flows[f"meeting {person}"] = jnp.where(arrivals[status] > _EMPTY, meets, 0.0).max()
-    return settled, flows
+    return settled, moved, flows

@@ -196,7 +196,7 @@ def part(
 
 
 def move(world: World, chances: dict[str, dict[str, Array]], settled: Mass) -> tuple[Mass, Mass]:
-    """Let couples who stayed move between unions, once. Returns the mass, and the flows."""
+    """Let couples who stayed move between unions, once. Returns the mass, and the movers."""
     after, flows = dict(settled), {}
     for origin in world.unions:
         remaining = settled[origin]
@@ -204,5 +204,5 @@ def move(world: World, chances: dict[str, dict[str, Array]], settled: Mass) -> t
             movers = remaining * chance
             remaining -= movers
             after[origin], after[status] = after[origin] - movers, after[status] + movers
-            flows[f"{origin}>{status}"] = total(movers)
+            flows[f"{origin}>{status}"] = movers
     return after, flows

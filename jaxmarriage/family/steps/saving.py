@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -9,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from jaxmarriage.family.grid.household import Household
 from jaxmarriage.family.grid.world import World
 from jaxmarriage.family.steps.tables import Tables
 from jaxmarriage.numerics.grids.egm import egm, grid_search
@@ -17,6 +19,7 @@ from jaxmarriage.numerics.grids.interpolation import (
     centred_slope,
     locate_fixed,
     materialise,
+    take,
 )
 
 # On a CPU, larger problems go through in blocks of this many nodes, which stay in its cache.
@@ -53,15 +56,42 @@ class Saved(NamedTuple):
 
 
 def save(world: World, tables: Tables, problems: dict[str, Problem]) -> dict[str, Saved]:
-    """Solve the households' problems together, so that the kernel is compiled once."""
-    shapes = {name: np.broadcast_shapes(*(x.shape for x in p)) for name, p in problems.items()}
-    width = next(iter(shapes.values()))[-1]
+    """Solve the households' problems, those of one width together, to compile few kernels."""
+    laid = {x: _as_rows(world.houses[x], problem) for x, problem in problems.items()}
+    found = {}
+    for width in dict.fromkeys(rows.cash.shape[1] for rows, _ in laid.values()):
+        alike = {x: rows for x, (rows, _) in laid.items() if rows.cash.shape[1] == width}
+        saved, start = _in_blocks(world, tables, list(alike.values())), 0
+        for status, rows in alike.items():
+            end = start + len(rows.cash)
+            found[status], start = Saved(*(laid[status][1](x[start:end]) for x in saved)), end
+    return {status: found[status] for status in problems}
 
-    def as_rows(name: str, widths: tuple[int, ...] = (width, width, width, 1, 1)) -> list[Array]:
-        arrays = zip(problems[name], widths, strict=True)
-        return [jnp.broadcast_to(x, (*shapes[name][:-1], n)).reshape(-1, n) for x, n in arrays]
 
-    count = sum(math.prod(shape[:-1]) for shape in shapes.values())
+def _as_rows(house: Household, problem: Problem) -> tuple[Problem, Callable[[Array], Array]]:
+    """A problem in rows, and the way back. Shocks that move only cash share a row, and its grid."""
+    shape = np.broadcast_shapes(*(x.shape for x in problem))
+    others = np.broadcast_shapes(*(x.shape for x in problem._replace(cash=problem.row)))
+    passing = [house.axes.index(name) for name, x in house.states.items() if x.passing]
+    within = [axis for axis in passing if others[axis] == 1] + [house.rank - 1]
+    last = range(house.rank - len(within), house.rank)
+    outer = [size for axis, size in enumerate(shape) if axis not in within]
+
+    def rows(array: Array) -> Array:
+        wanted = [array.shape[axis] if axis in within else n for axis, n in enumerate(shape)]
+        array = jnp.moveaxis(jnp.broadcast_to(array, wanted), within, last)
+        return array.reshape(math.prod(outer), -1)
+
+    def back(array: Array) -> Array:
+        inner = [shape[axis] if array.shape[1] > 1 else 1 for axis in within]
+        return jnp.moveaxis(array.reshape(*outer, *inner), last, within)
+
+    wide = (jnp.broadcast_to(x, (*x.shape[:-1], shape[-1])) for x in problem[:3])
+    return Problem(*map(rows, (*wide, *problem[3:]))), back
+
+
+def _in_blocks(world: World, tables: Tables, problems: list[Problem]) -> Saved:
+    count, width = sum(len(x.cash) for x in problems), problems[0].cash.shape[1]
     whole = count * width <= _SMALL or jax.default_backend() != "cpu"
     blocks = 1 if whole else -(-count * width // _BLOCK)
     size = -(-count // blocks)
@@ -70,23 +100,16 @@ def save(world: World, tables: Tables, problems: dict[str, Problem]) -> dict[str
         spare = jnp.broadcast_to(parts[-1][-1:], (blocks * size - count, parts[-1].shape[1]))
         return jnp.concatenate([*parts, spare]).reshape(blocks, size, -1)
 
-    rows = Problem(*map(blocked, *map(as_rows, problems)))
+    rows = Problem(*map(blocked, *problems))
     if whole:
-        saved = _save(world, tables, jax.tree.map(lambda x: x[0], rows))
-    else:
-        saved = jax.lax.map(functools.partial(_save, world, tables), rows)
-        saved = jax.tree.map(lambda x: x.reshape(blocks * size, -1), saved)
-    found, start = {}, 0
-    for name, shape in shapes.items():
-        end = start + math.prod(shape[:-1])
-        found[name] = Saved(*(x[start:end].reshape(*shape[:-1], -1) for x in saved))
-        start = end
-    return found
+        return _save(world, tables, jax.tree.map(lambda x: x[0], rows))
+    saved = jax.lax.map(functools.partial(_save, world, tables), rows)
+    return jax.tree.map(lambda x: x.reshape(blocks * size, -1), saved)
 
 
 def _save(world: World, tables: Tables, rows: Problem) -> Saved:
     def spend_everything() -> Saved:
-        nothing = jnp.zeros_like(rows.hers + rows.cash)
+        nothing = jnp.zeros_like(rows.hers[:, :1] + rows.cash)
         savings = nothing + world.least_saving
         return Saved(nothing, nothing, savings, nothing.astype(jnp.float32), nothing[:, :1])
 
@@ -97,7 +120,7 @@ def _save(world: World, tables: Tables, rows: Problem) -> Saved:
             world.last, spend_everything, lambda: _choose_savings(world, tables, rows)
         )
     level = tables.locate(rows.row, rows.cash - later.savings)
-    hers, his = later.hers + tables.utility_at(0, level), later.his + tables.utility_at(1, level)
+    hers, his = materialise([later[i] + tables.utility_at(i, level) for i in (0, 1)])
     return later._replace(hers=hers, his=his)
 
 
@@ -130,12 +153,27 @@ def _choose_savings(world: World, tables: Tables, rows: Problem) -> Saved:
         return tables.inverse(marginal, rows.row)
 
     if world.saving.method == "egm":
-        best = egm(
-            nodes, on_nodes(joint), on_nodes(slope), rows.cash, utility, inverse, (rows.row,)
-        )
+        given = on_nodes(joint), on_nodes(slope), rows.cash, utility, inverse, (rows.row,)
+        best = egm(nodes, *given, ceiling=world.saving.ceiling)
     else:
         best = grid_search(nodes, on_nodes(joint), rows.cash, utility, (rows.row,))
     position = best.position if same_nodes else materialise(locate_fixed(assets, best.savings))
     marginal = jax.lax.stop_gradient(position.at_finite(slope)).astype(jnp.float32)
-    futures = position.at_finite(rows.hers), position.at_finite(rows.his)
-    return Saved(*futures, best.savings, marginal, best.folded[:, None].astype(float))
+    hers, his = (
+        _curved(assets, x, position) if world.saving.curved else position.at_finite(x)
+        for x in (rows.hers, rows.his)
+    )
+    return Saved(hers, his, best.savings, marginal, best.folded[:, None].astype(float))
+
+
+def _curved(assets: np.ndarray, values: Float[Array, "row assets"], position: Bracket) -> Array:
+    """Bend each chord by the harmonic mean of its ends' curvatures, which cannot overshoot."""
+    widths = np.diff(assets)
+    second = jnp.diff(jnp.diff(values) * (1 / widths)) * (1 / (widths[1:] + widths[:-1]))
+    left, right = (jnp.hstack(x) for x in ((second[:, :1], second), (second, second[:, -1:])))
+    alike = left * right > 1e-40
+    bend = jnp.where(alike, 2 * widths**2 * left * right / jnp.where(alike, left + right, 1.0), 0.0)
+    inside = position.clamped().weight
+    return position.at_finite(values) - inside * (1 - inside) * take(
+        materialise(bend), position.below
+    )

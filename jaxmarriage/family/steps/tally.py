@@ -15,6 +15,7 @@ from jaxmarriage.family.declare.statistics import Bins, Statistic
 from jaxmarriage.family.grid.household import Household
 from jaxmarriage.family.grid.tabulate import Values, peek, sum_to, tabulate
 from jaxmarriage.family.grid.world import Layout, World, expect
+from jaxmarriage.family.steps import entry
 from jaxmarriage.family.steps.allocation import Budget
 from jaxmarriage.numerics.special.elementary import ratio
 
@@ -30,6 +31,16 @@ class Moment(NamedTuple):
     person: str
     statuses: tuple[str, ...]
     looks_back: bool
+
+    @property
+    def is_total_flow(self) -> bool:
+        """Whether it is a flow with no groups, which every cohort counts anyway."""
+        return self.kind in FLOWS and self.by == ("age",)
+
+    def ends(self, world: World) -> list[Sequence[str]]:
+        """The statuses from which a flow starts, and those in which it ends."""
+        named = {"single": [SINGLE[self.person]], "couple": world.unions}
+        return [named.get(x, [x]) for x in self.statuses]
 
 
 def groupings(layout: Layout) -> dict[str, tuple[Any, ...]]:
@@ -90,6 +101,22 @@ class Observer:
                 raise InputError(
                     f"{name!r} names {word!r}, which is unknown. {suggest(word, allowed)}"
                 )
+        if moment.kind in FLOWS and not moment.is_total_flow:
+            origins = moment.ends(world)[0]
+            allowed = ["age", "power", *world.houses[origins[0]].lasting]
+            for word in [x for x in (*moment.by, *variables) if x not in (*allowed, *self.bins)]:
+                raise InputError(
+                    f"{name!r} starts from {origins[0]!r}, which has no {word!r} as a period "
+                    f"begins. {suggest(word, allowed)}"
+                )
+            if any(
+                x.status in origins and x.status in world.unions and not x.on_nodes
+                for x in entry.groups(world)
+            ):
+                raise InputError(
+                    f"{name!r} groups couples, but some enter between the nodes. Give their Group "
+                    'on_nodes=True, or use by="age".'
+                )
 
     def _padded(self, values: Values) -> dict[str, Array]:
         """With NaN for the variables that only other households have."""
@@ -119,8 +146,10 @@ class Observer:
         return tuple(len(self.labels[x]) for x in self.moments[name].by if x != "age")
 
     def nothing(self, name: str) -> list[Sums]:
-        """The sums of mass, values and squares over nobody."""
-        return [jnp.zeros(self.shape(name))] * (2 + (self.moments[name].kind == "variance"))
+        """The sums of mass, values and squares over nobody. A total needs only the values'."""
+        return [jnp.zeros(self.shape(name))] * {"total": 1, "variance": 3}.get(
+            self.moments[name].kind, 2
+        )
 
     def sums(
         self, name: str, part: Statistic, house: Household, values: Values, mass: Array, cache: dict
@@ -134,12 +163,15 @@ class Observer:
             counted &= (index >= 0) & (index < len(self.labels[axis]))
             group = group * len(self.labels[axis]) + index
         value = jnp.where(counted, jnp.asarray(part.value, float), 0.0)
-        powers = [counted.astype(float), value, value**2][: len(self.nothing(name))]
+        powers = [counted.astype(float), value, value**2][part.kind == "total" :][
+            : len(self.nothing(name))
+        ]
         found = []
         for term in powers:
             read = np.broadcast_shapes(term.shape, group.shape, (1,) * mass.ndim)
             if read not in cache:
-                cache[read] = sum_to(mass, read)
+                wider = [x for x in cache if np.broadcast_shapes(x, read) == x]
+                cache[read] = sum_to(cache[min(wider, key=math.prod)] if wider else mass, read)
             # What is undefined where nobody is must not spoil the sum.
             weighted = cache[read] * jnp.where(jnp.isfinite(term) | (cache[read] != 0), term, 0.0)
             weighted = sum_to(weighted, np.broadcast_shapes(group.shape, (1,) * mass.ndim))
@@ -148,6 +180,23 @@ class Observer:
                 jnp.zeros(math.prod(shape)).at[cells.ravel()].add(weighted.ravel()).reshape(shape)
             )
         return found
+
+    def flow_sums(
+        self,
+        name: str,
+        part: Statistic,
+        world: World,
+        house: Household,
+        arrivals: Array,
+        moved: dict,
+    ) -> list[Sums]:
+        """One household's arrivals by group, and those of them who make a flow."""
+        origins, ends = self.moments[name].ends(world)
+        if house.status not in origins:
+            return self.nothing(name)
+        movers = sum(_movers(house.status, end, arrivals, moved) for end in ends) + 0 * arrivals
+        values = world.dated(world.nodes(house).values)
+        return [self.sums(name, part, house, values, x, {})[0] for x in (arrivals, movers)]
 
     def _index(self, axis: str, house: Household, values: Values) -> Array:
         variable = self.bins[axis].variable if axis in self.bins else axis
@@ -167,7 +216,7 @@ class Observer:
         """A moment from its totals, cell by cell."""
         kind, (people, *terms) = self.moments[name].kind, sums
         if kind in ("total", "flow"):
-            return terms[0]
+            return sums[-1]
         if kind == "shares":
             return ratio(people, people.sum(-1, keepdims=True))
         if kind == "variance":
@@ -178,20 +227,15 @@ class Observer:
         self, world: World, name: str, sums: dict[str, list[Array]], flows: dict[str, Array]
     ) -> list[Float[Array, "age ..."]]:
         """What a moment is made of. For a flow or a hazard, those at risk and those who move."""
-        moment, zero = self.moments[name], jnp.zeros(len(world.ages))
-        if moment.kind not in FLOWS:
+        if not self.moments[name].is_total_flow:
             return sums[name]
-        own = SINGLE[moment.person]
-        origins, ends = (
-            {"single": [own], "couple": world.unions}.get(x, [x]) for x in moment.statuses
-        )
-
-        def count(origin: str, end: str) -> Array:
-            if origin == end:
-                return flows[origin] - sum(
-                    x for key, x in flows.items() if key.startswith(f"{origin}>")
-                )
-            return flows.get(f"{origin}>{'single' if end == own else end}", zero)
-
-        moved = sum((count(origin, end) for origin in origins for end in ends), zero)
+        (origins, ends), zero = self.moments[name].ends(world), jnp.zeros(len(world.ages))
+        moved = sum((_movers(x, end, flows[x], flows) for x in origins for end in ends), zero)
         return [sum((flows[x] for x in origins), zero), moved]
+
+
+def _movers(origin: str, end: str, arrivals: Array, moved: dict[str, Array]) -> Any:
+    """Those of a status's arrivals who spend the period in one, which may be the same."""
+    if origin == end:
+        return arrivals - sum(x for key, x in moved.items() if key.startswith(f"{origin}>"))
+    return moved.get(f"{origin}>{'single' if end in SINGLE.values() else end}", 0.0)
