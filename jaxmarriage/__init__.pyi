@@ -81,6 +81,7 @@ from jaxmarriage.models.continuous_time import DiscreteTime as DiscreteTime
 from jaxmarriage.models.dynamic_matching import DynamicMatching as DynamicMatching
 from jaxmarriage.models.limited_commitment import LimitedCommitment as LimitedCommitment
 from jaxmarriage.models.search_matching import SearchMatching as SearchMatching
+from jaxmarriage.models.state_economy import CareerEconomy as CareerEconomy
 from jaxmarriage.models.state_economy import StateEconomy as StateEconomy
 from jaxmarriage.models.two_earners import TwoEarners as TwoEarners
 from jaxmarriage.numerics.grids.egm import InverseMarginalUtility as InverseMarginalUtility

@@ -108,6 +108,19 @@ def sorting(table: pd.DataFrame) -> jm.Targets:
     return jm.Targets(dict(zip(names, np.linalg.det(shares) / spread, strict=True)), errors)
 
 
+def births(table: pd.DataFrame) -> list[list[float]]:
+    """Births per thousand women, by year from 1960 and for the five-year groups of 15 to 44."""
+    rates = table.pivot(index="year", columns="age_min", values="births_per_1000_women")
+    return rates.loc[1960:, 15:40].to_numpy().tolist()
+
+
+def experience(table: pd.DataFrame) -> dict[str, list[float]]:
+    """A woman's return to a ninth year at work: the mean of two surveys, and half their gap."""
+    women = table.loc[(table["sex"] == "female") & (table["model"] == "experience_and_age")]
+    returns = (women["experience"] + 0.17 * women["experience_sq_100"]).groupby(women["education"])
+    return {str(level): [round(x.mean(), 4), round(np.ptp(x) / 2, 4)] for level, x in returns}
+
+
 def _stored(targets: jm.Targets) -> dict[str, Any]:
     errors = targets.standard_errors
     correlation = np.rint(1000 * np.asarray(targets.covariance) / np.outer(errors, errors))
@@ -132,6 +145,8 @@ def summarise(folder: Path) -> dict[str, Any]:
     early = yearly.loc[1960:1963, "divorces_per_1000_married_women_derived"].mean() / 1000
     return {
         "marital_status": status,
+        "births": births(pd.read_csv(folder.resolve().parent / "birth_rates_by_age.csv")),
+        "experience": experience(pd.read_csv(folder / "returns_to_experience.csv")),
         "early_divorce": round(float(early), 5),
         **{name: _stored(x) for name, x in surveys.items()},
     }

@@ -37,6 +37,18 @@ COSTS = {
 The event study's costs are those of each coefficient.
 """
 
+CAREER_FACTORS = {
+    "wives_employed_low": 8.0,
+    "wives_employed_high": 8.0,
+    "wives_employed_by": 3.0,
+    "married_by_age": 3.0,
+    "event": 1.5,
+}
+"""`CareerEconomy` is built for wives' work, and is held to a closer fit of these."""
+_RETURN_YARDSTICK = 0.01
+_WIVES_EXITS = 0.1, 0.025
+"""The share of working wives who are at home a year later, and its error. Both are assumed."""
+
 _STATUS = {"married": (0.03, 0.015), "divorced": (0.016, 0.01)}
 """The yardstick of each share by age, and the standard deviation of its error."""
 _STATUS_YEARS, _STATUS_AGES = range(1968, 2019, 5), (20, 21, *range(23, 50, 2))
@@ -136,12 +148,29 @@ def _survey_groups() -> Iterator[_Group]:
         yield _surveyed(found, [kind] * count, *(np.full(count, x) for x in sizes))
 
 
-def us_targets() -> tuple[Targets, Matrix]:
-    """The targets of our estimate and its diagonal weight matrix, for `jm.estimate`."""
+def _career_groups() -> Iterator[_Group]:
+    found = us_life_cycle.experience_returns()
+    yield _Group(found.values, found.covariance, np.full(2, 1 / _RETURN_YARDSTICK**2))
+    exits, error = _WIVES_EXITS
+    yield _Group(
+        {"wives_exit_rate[year=1985]": exits}, np.full((1, 1), error**2), np.full(1, error**-2)
+    )
+
+
+def us_targets(careers: bool = False) -> tuple[Targets, Matrix]:
+    """The targets of our estimate and its diagonal weight matrix, for `jm.estimate`.
+
+    Args:
+        careers: Give those of `CareerEconomy`. They add the return to experience and the rate at
+            which wives leave work, and give more weight to wives' work and to the married share.
+    """
     import scipy.linalg
 
     groups = [*_papers_groups(), *_status_groups(), *_survey_groups()]
+    groups += _career_groups() if careers else []
     values = {name: x for group in groups for name, x in group.values.items()}
     covariance = scipy.linalg.block_diag(*(group.covariance for group in groups))
     weights = np.concatenate([group.weights for group in groups])
+    for start, factor in CAREER_FACTORS.items() if careers else ():
+        weights = weights * np.where(np.char.startswith(list(values), start), factor, 1.0)
     return Targets(values, covariance=covariance), np.diag(weights)

@@ -46,6 +46,13 @@ NAMES = {
     for end, part in (("old", "old"), ("new", "new"), ("a", "shape_a"), ("b", "shape_b"))
 }
 
+_FAMILY_GRIDS = {
+    "asset_nodes": 32,
+    "meeting_nodes": 12,
+    "wage_nodes": 6,
+    "cohort_stride": 1,
+    "reform_stride": 1,
+}
 _SEXES, _EDUCATIONS = ("men", "women"), ("low", "high")
 _MOMENTS = {
     "college": [f"college_{sex}" for sex in _SEXES],
@@ -65,17 +72,22 @@ def matches(reference: Reference) -> bool:
 
 
 def cases(reference: Reference, data: Path | None) -> Iterable[Case]:
-    """One case for each steady state and transition, on the fine grids."""
+    """One case for each steady state and transition, on fine grids, in each of the two models."""
     for entry in reference["cases"]:
-        yield Case(entry.get("id", entry["kind"]), partial(compare, entry))
+        name = entry.get("id", entry["kind"])
+        yield Case(name, partial(compare, entry))
+        yield Case(f"{name}, as a family", partial(compare, entry, careers=True))
 
 
-def compare(entry: Mapping[str, Any], preset: str = "fine") -> Iterable[Comparison]:
+def compare(
+    entry: Mapping[str, Any], preset: str = "fine", careers: bool = False
+) -> Iterable[Comparison]:
     """Solve one case on the grids of `preset`, with the paper's asset ceiling."""
     inputs = entry["inputs"]
     changes = {NAMES[symbol]: value for symbol, value in inputs["params"].items()}
-    grids = jm.StateEconomy.presets()[preset].changes
-    economy = jm.StateEconomy.preset("start", **grids).replace(changes)
+    kind = jm.CareerEconomy if careers else jm.StateEconomy
+    grids = _FAMILY_GRIDS if careers else kind.presets()[preset].changes
+    economy = kind.preset("start", **grids).replace(changes)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", jm.ModelWarning)
         if entry["kind"] == "steady_state":

@@ -13,6 +13,9 @@ These are our summaries of public data, which `scripts/us_life_cycle.py` compute
   Security's count of wives.
 - **Wives' work and sorting** are from the General Social Survey (NORC), 1972–2018. Its first period
   begins in 1972. A child is one ever born.
+- **Births** are the National Center for Health Statistics' rates for all women, of any order.
+- **The return to experience** is from regressions with person effects on the National Longitudinal
+  Surveys of Young Women and of Youth 1979. They do not correct for who works.
 
 High education is 13 years or more. Errors follow each survey's strata and clusters. The surveys of
 1982 and of 1972–74 come without those, so their errors are too small.
@@ -24,7 +27,7 @@ from importlib import resources
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import ArrayLike, Float
 
 CREDIT = (
     "Marital status: Social Security Administration, 2024 Trustees Report. Hazards: National "
@@ -84,6 +87,26 @@ def hazards() -> Measured:
 def early_divorce() -> float:
     """Divorces a year per wife of any age in 1960–63, which understates the rate at 20–49."""
     return _figures()["early_divorce"]
+
+
+def birth_rates(years: ArrayLike, ages: ArrayLike) -> Float[np.ndarray, "year age"]:
+    """Births per woman, linear between the middles of five-year groups from 17 to 42.
+
+    Outside those ages, or the years 1960–2015, the nearest holds.
+    """
+    table = np.array(_figures()["births"]) / 1000
+    rows = table[np.clip(np.asarray(years) - 1960, 0, len(table) - 1)]
+    return np.array([np.interp(np.asarray(ages), range(17, 43, 5), row) for row in rows])
+
+
+def experience_returns() -> Measured:
+    """A woman's log wage after a ninth year at work, less after a year at home, by education.
+
+    Each is the mean of two surveys. Its error is half their gap, and not the sampling error.
+    """
+    cells = _figures()["experience"]
+    values = {f"experience_return[education={x}]": y[0] for x, y in cells.items()}
+    return Measured(values, np.diag([x[1] ** 2 for x in cells.values()]))
 
 
 def wives_work() -> Measured:

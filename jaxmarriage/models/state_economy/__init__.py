@@ -1,6 +1,7 @@
 """Shi's 50-state economy of education, work, saving, marriage and divorce."""
 
 from jaxmarriage.cohorts.tree.plan import scheduled
+from jaxmarriage.models.state_economy.careers.model import CareerEconomy
 from jaxmarriage.models.state_economy.inputs.forces import Force, PositiveForce
 from jaxmarriage.models.state_economy.lanes.frame import memory_needed
 from jaxmarriage.models.state_economy.model import StateEconomy
@@ -16,7 +17,7 @@ from jaxmarriage.models.state_economy.results.welfare import Welfare, welfare
 from jaxmarriage.models.state_economy.steady_state import SteadyState
 
 __all__ = [
-    "FORCES", "CollegeMotives", "EconomySolution", "Force", "PositiveForce", "StateEconomy",
-    "SteadyState", "Welfare", "college_motives", "decompose", "memory_needed", "only_forces",
-    "scheduled", "welfare",
+    "FORCES", "CareerEconomy", "CollegeMotives", "EconomySolution", "Force", "PositiveForce",
+    "StateEconomy", "SteadyState", "Welfare", "college_motives", "decompose", "memory_needed",
+    "only_forces", "scheduled", "welfare",
 ]  # fmt: skip

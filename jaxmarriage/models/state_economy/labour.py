@@ -27,10 +27,10 @@ def workers(economy: Primitives, forces: Paths, tally: Tally) -> Workers:
     wives, is_woman = tally.working_wives, np.array([[0.0], [1.0]])
     wives_units = (wives * units[..., None]).sum(-2)
     mean_units = units @ economy.grids.shock_weights
-    return Workers(
-        always + is_woman * wives.sum(-2)[..., None, :],
-        always * mean_units[..., None, None] + is_woman * wives_units[..., None, :],
-    )
+    supplied = always * mean_units[..., None, None] + is_woman * wives_units[..., None, :]
+    if tally.womens_units is not None:
+        supplied = supplied.at[..., 1, :].set(tally.womens_units)
+    return Workers(always + is_woman * wives.sum(-2)[..., None, :], supplied)
 
 
 def labour_supply(

@@ -56,6 +56,8 @@ class StateEconomy(Primitives):
     Tables by state take an array, or a mapping such as `reform_year={"Texas": None}`.
     """
 
+    _at_rest = SteadyState
+
     def __post_init__(self) -> None:
         names = places.check_names(self.states, self.regions)
         given = {name: getattr(self, name) for name in places.BY_STATE}
@@ -108,7 +110,7 @@ class StateEconomy(Primitives):
                 "the levy that the transition found to the tax."
             )
         economy = self.replace(changes, skill_demand=None, premium_path=None)
-        return SteadyState(economy, era == "new", unilateral, skill_demand).solve()  # pyright: ignore[reportArgumentType]
+        return self._at_rest(economy, era == "new", unilateral, skill_demand).solve()  # pyright: ignore[reportArgumentType]
 
     def general_equilibrium(self, baseline: Solution | None = None) -> Self:
         """This economy with its demand shifter backed out and fixed, so that prices respond.

@@ -1,6 +1,8 @@
 """From solved lanes to results by state and year, and the nation's."""
 
+import functools
 from collections import OrderedDict
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -48,14 +50,25 @@ def count_tree(
     """The part of the nation that shares a tree, and its states."""
     years, frame = span(economy.moment_years), make_frame(economy)
     gain = record.college_gain[lane[:, years - entry_years(economy)[0], 0], 0]
-    states = frame.in_years(record.tally, lane, years)
+    in_years = functools.partial(frame.in_years, record.tally, lane)
+    states = describe_states(economy, paths, in_years, gain, lifetime(economy, record, lane))
+    return national(frame, record.tally, lane, shares), states
+
+
+def describe_states(
+    economy: Primitives,
+    paths: Paths,
+    in_years: Callable[[np.ndarray], Tally],
+    gain: Float[Array, "state year sex"],
+    totals: dict[str, Array],
+) -> States:
+    """What is kept of some states, given a function for their totals in any years."""
+    years = span(economy.moment_years)
+    states = in_years(years)
     series = moments.series(economy, forces_in(economy, paths, years), states, gain)
     series |= life_cycle.pooled(states)
-    studied = frame.in_years(record.tally, lane, span(economy.event_years))
-    outcomes = moments.event_outcomes(economy, studied)
-    totals = lifetime(economy, record, lane)
-    states = States(OrderedDict(series), gain, outcomes, OrderedDict(totals))
-    return national(frame, record.tally, lane, shares), states
+    outcomes = moments.event_outcomes(economy, in_years(span(economy.event_years)))
+    return States(OrderedDict(series), gain, outcomes, OrderedDict(totals))
 
 
 def measure(

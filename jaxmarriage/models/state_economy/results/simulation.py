@@ -222,14 +222,7 @@ def simulate(solution: Solution, key: PRNGKeyArray, n: int, cohorts: Sequence[in
     """Draw `n` whole lives, spread evenly over `cohorts` and by population over states."""
     solution = stop_gradient(solution)
     economy: Primitives = solution.model
-    first, last = economy.moment_years
-    known = entry_years(economy)
-    years = np.arange(first - economy.ages + 1, last + 1) if cohorts is None else np.ravel(cohorts)
-    if not years.size or not np.isin(years, known).all():
-        raise InputError(
-            f"cohorts = {cohorts!r} must be years of entry from {known[0]} to {known[-1]}."
-        )
-    paths = environment.force_paths(economy)
+    years, paths = chosen_cohorts(economy, cohorts), environment.force_paths(economy)
     if economy.price_mode == "cleared":
         paths = environment.with_prices(paths, skill_premium=solution.skill_premium)
     paths = environment.with_prices(paths, levy=solution.arrays.get("levy"))
@@ -241,8 +234,26 @@ def simulate(solution: Solution, key: PRNGKeyArray, n: int, cohorts: Sequence[in
     )
     fixed = ("state", "cohort", "sex", "education", "year")
     columns = {name: columns[name].swapaxes(0, 1) for name in (*fixed, *columns)}
+    return panel(economy, {name: x.reshape(-1, *x.shape[2:])[:n] for name, x in columns.items()})
+
+
+def chosen_cohorts(
+    economy: Primitives, cohorts: Sequence[int] | None
+) -> Int[np.ndarray, " cohort"]:
+    """The years of entry to simulate; by default all in the moments."""
+    (first, last), known = economy.moment_years, entry_years(economy)
+    years = np.arange(first - economy.ages + 1, last + 1) if cohorts is None else np.ravel(cohorts)
+    if not years.size or not np.isin(years, known).all():
+        raise InputError(
+            f"cohorts = {cohorts!r} must be years of entry from {known[0]} to {known[-1]}."
+        )
+    return years
+
+
+def panel(economy: Primitives, columns: dict[str, Array]) -> Panel:
+    """Lives, with the labels of their codes."""
     return Panel(
-        {name: x.reshape(-1, *x.shape[2:])[:n] for name, x in columns.items()},
+        columns,
         np.arange(economy.first_age, economy.last_age + 1),
         "age",
         categories={

@@ -38,8 +38,9 @@ class Tally(NamedTuple):
         began_single: The never married, and then the divorced, at the start of the year.
         began_married: Couples at the start of the year.
         mothers: Wives with a child, and then those of them at work, by education.
+        womens_units: Women's efficiency units, where their shocks alone do not give them.
 
-    The last three are None in a solution that was saved without them.
+    The three before the last are None in a solution that was saved without them.
     """
 
     never_married: Float[Array, "... sex education"]
@@ -57,6 +58,7 @@ class Tally(NamedTuple):
     began_single: Float[Array, "... status sex education"] | None = None
     began_married: Float[Array, "... education education"] | None = None
     mothers: Float[Array, "... 2 education"] | None = None
+    womens_units: Float[Array, "... education"] | None = None
 
 
 class Subtotals(NamedTuple):
