@@ -61,6 +61,7 @@ nav:
           - The model: models/state-economy.md
           - The estimate: models/state-economy-estimate.md
           - Experiments: models/state-economy-experiments.md
+          - With careers: models/career-economy.md
       - Limited commitment:
           - The model: models/limited-commitment.md
           - Extensions: models/limited-commitment-extensions.md

@@ -12,7 +12,7 @@ FREE = {
     "child_work_cost": (-2, 3),
     "older_child_work_cost": (-2, 3),
     "return_to_work_cost": (0, 5),
-    "work_taste_sd": (0.1, 3),  # with less, a few nodes no longer integrate the wage shocks
+    "work_taste_sd": (0.15, 3),  # with less, a few nodes no longer integrate the wage shocks
     "return_to_experience": (0.005, 0.2),
     "experience_depreciation": (0.05, 0.4),
     "single_terminal_power": (0.2, 0.9),  # with more, the rich save up to any ceiling

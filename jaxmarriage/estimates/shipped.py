@@ -1,4 +1,4 @@
-"""The fit behind `StateEconomy`'s defaults, restored without a solve."""
+"""The fits behind the US economies' defaults, restored without a solve."""
 
 import functools
 from importlib import resources
@@ -9,7 +9,7 @@ from jaxmarriage.estimates.targets import us_targets
 from jaxmarriage.estimation.criteria.problem import Problem
 from jaxmarriage.estimation.results.conclusion import restore
 from jaxmarriage.estimation.results.fit import Fit
-from jaxmarriage.models.state_economy import StateEconomy
+from jaxmarriage.models.state_economy import CareerEconomy, StateEconomy
 
 _NOTE = (
     "The errors of the traced series and of marital status are assumed, and the model misses many "
@@ -18,19 +18,23 @@ _NOTE = (
 
 
 @functools.cache
-def us_fit() -> Fit:
+def us_fit(careers: bool = False) -> Fit:
     """Our estimate of `StateEconomy`, as a fit with its covariance.
 
     `us_fit().model` is `StateEconomy()`, and `us_fit().predict(function)` gives a band for any
     function of it. The first call takes some seconds.
+
+    Args:
+        careers: Give that of `CareerEconomy`. Its Jacobian is that of a coarser version.
     """
-    path = resources.files("jaxmarriage.estimates") / "state_economy.npz"
+    name, kind = ("career_economy", CareerEconomy) if careers else ("state_economy", StateEconomy)
+    path = resources.files("jaxmarriage.estimates") / f"{name}.npz"
     with path.open("rb") as file, np.load(file) as archive:
         stored = dict(archive)
     free = dict(zip(stored["names"].tolist(), map(tuple, stored["bounds"].T), strict=True))
-    targets, weights = us_targets()
+    targets, weights = us_targets(careers)
     return restore(
-        Problem(StateEconomy(), targets, free, weights),
+        Problem(kind(), targets, free, weights),
         stored["moments"],
         stored["jacobian"].astype(float),
         _NOTE,

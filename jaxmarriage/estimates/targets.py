@@ -38,13 +38,16 @@ The event study's costs are those of each coefficient.
 """
 
 CAREER_FACTORS = {
-    "wives_employed_low": 8.0,
-    "wives_employed_high": 8.0,
-    "wives_employed_by": 3.0,
-    "married_by_age": 3.0,
-    "event": 1.5,
+    r"wives_employed_(low|high)": 8.0,
+    r"wives_employed_by": 3.0,
+    r"married_by_age": 2.4,
+    r"divorce_hazard_by_period\[womens_age=(20|25|30)-..,period=(19[789]|200)": 3.0,
+    r"divorced_women": 3.0,
+    r"college_premium": 4.0,
+    r"female_male_wage_ratio": 2.0,
+    r"event": 1.5,
 }
-"""`CareerEconomy` is built for wives' work, and is held to a closer fit of these."""
+"""For `CareerEconomy`, the weight of a target whose name starts so is multiplied by this."""
 _RETURN_YARDSTICK = 0.01
 _WIVES_EXITS = 0.1, 0.025
 """The share of working wives who are at home a year later, and its error. Both are assumed."""
@@ -162,7 +165,7 @@ def us_targets(careers: bool = False) -> tuple[Targets, Matrix]:
 
     Args:
         careers: Give those of `CareerEconomy`. They add the return to experience and the rate at
-            which wives leave work, and give more weight to wives' work and to the married share.
+            which wives leave work, and give more weight to wives' work, marriage and divorce.
     """
     import scipy.linalg
 
@@ -172,5 +175,5 @@ def us_targets(careers: bool = False) -> tuple[Targets, Matrix]:
     covariance = scipy.linalg.block_diag(*(group.covariance for group in groups))
     weights = np.concatenate([group.weights for group in groups])
     for start, factor in CAREER_FACTORS.items() if careers else ():
-        weights = weights * np.where(np.char.startswith(list(values), start), factor, 1.0)
+        weights = weights * [factor if re.match(start, name) else 1.0 for name in values]
     return Targets(values, covariance=covariance), np.diag(weights)

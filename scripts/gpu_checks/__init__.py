@@ -13,6 +13,7 @@ MODELS = (
     "DynamicMatching",
     "DiscreteTime",
     "TwoEarners",
+    "CareerEconomy",
     "Cohorts",
     *EXAMPLES,
 )

@@ -19,9 +19,10 @@ def total(model):
 
 
 TRANSITION = pytest.param(jm.continuous_time.Transition, marks=pytest.mark.slow)
+CAREERS = pytest.param(jm.CareerEconomy, marks=pytest.mark.slow)
 
 
-@pytest.mark.parametrize("kind", [jm.StateEconomy, TRANSITION])
+@pytest.mark.parametrize("kind", [jm.StateEconomy, TRANSITION, CAREERS])
 def test_the_solve_and_its_gradient_lower(kind):
     with jm.state_economy.scheduled("waves"):
         assert_lowers_for_cuda(jax.value_and_grad(total), kind.preset("small"))

@@ -221,7 +221,10 @@ def _renegotiate(
         chance = tail_probability(low) - tail_probability(high)
         some = chance > 1e-7
         mean = (normal_density(low) - normal_density(high)) / jnp.where(some, chance, 1.0)
-        way = jnp.where(some, (mean - low) / jnp.where(some, high - low, 1.0), 0.5)
+        slope = jnp.where(some, 1 / jnp.where(some, high - low, 1.0), 0.0)
+        # Two secant steps find the power at which the one who would leave is indifferent.
+        way = jnp.where(some, (mean - low) * slope, 0.5)
+        way += (mean - jnp.minimum(*surplus.at(power + (band + way) * step)) / sd) * slope
         agreed = materialise(power + (band + jnp.clip(way, 0.0, 1.0)) * step)
         value, low = value + chance * jnp.stack(surplus.at(agreed)), high
         verdicts.append(Verdict(chance, jnp.zeros((1,) * chance.ndim), agreed))

@@ -126,7 +126,7 @@ class Careers(fm.Family):
                 "children": fm.Finite(range(self.child_stages + 1), kept_by="nobody"),
                 "worked": fm.Finite((0, 1) if self.remembers_work else (1,), kept_by="nobody"),
                 "quality": fm.Chain(quality, stay + self.quality_shock_probability * (step - stay)),
-                "her_shock": fm.Shock(1.0, self.wage_nodes, kept_by="woman"),
+                "her_shock": fm.Shock(1.0, max(3, self.wage_nodes), kept_by="woman"),
                 "his_shock": fm.Shock(1.0, self.wage_nodes, kept_by="man"),
             },
             "single_woman": {"her_past": range(self.child_stages + 2)},

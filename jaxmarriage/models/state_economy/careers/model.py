@@ -57,6 +57,7 @@ class CareerEconomy(CareerPrimitives):
 
     def axes(self) -> dict[str, tuple[str, ...]]:
         own = {"experience_return": ("education",), "marriage_residual": ("state", "horizon")}
+        own["welfare_by_region"] = ("state", "cohort", "sex")
         return {**super().axes(), **dict.fromkeys(_CAREERS, ("year",)), **own}
 
     def labels(self) -> dict[str, Sequence[Any]]:

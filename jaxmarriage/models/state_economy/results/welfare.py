@@ -75,6 +75,8 @@ def welfare(baseline: Solution, alternative: Solution) -> Welfare:
     The equivalent scales consumption at every age of the baseline, with all choices held fixed.
     Cohorts are named by year of entry. Those alive at the first surprise count their remaining
     years. A gain that no amount of consumption could match is infinite, and such a loss is −1.
+
+    For a `CareerEconomy` the tables are those of `Cohorts`: `by_sex` and `by_region`, men first.
     """
     economy, other = baseline.model, alternative.model
     for name in ("places", "first_age", "last_age", "surprise_year", "last_year"):
@@ -83,6 +85,10 @@ def welfare(baseline: Solution, alternative: Solution) -> Welfare:
                 f"The two economies differ in {name}, so their cohorts cannot be compared. "
                 "Solve both with the same states, ages and horizon."
             )
+    if hasattr(economy, "_welfare") != hasattr(other, "_welfare"):
+        raise InputError("One economy has careers and the other none. Compare two of one kind.")
+    if hasattr(economy, "_welfare"):
+        return economy._welfare(baseline, alternative)
     curvature, years = 1 - economy.risk_aversion, _discounts(economy).sum(1)
     weights = economy.population / economy.population.sum()
 
