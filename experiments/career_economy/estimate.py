@@ -5,6 +5,7 @@ Run it again to resume. `estimate.json` is the file that gives `CareerEconomy` i
 """
 
 import argparse
+import json
 import time
 from pathlib import Path
 

@@ -400,10 +400,10 @@ class Period:
 
     def entrants(self, step):
         """Each row's mass as it arrives and once it is settled, and each sex's mean value."""
-        worth, moved, parts = np.zeros(2), self.move(step.value), []
+        worth, moved, parts, step.gains = np.zeros(2), self.move(step.value), [], []
 
-        def enter(status, given, known):
-            """Draw or choose the given states in their order."""
+        def enter(status, given, known, gain=False):
+            """Draw or choose the given states in their order, for their value or gain."""
             there = np.array([status != "single_man", status != "single_woman"])
             if not given:
                 known = {name: known[name] for name in self.lasting(status)}
@@ -415,9 +415,13 @@ class Period:
             (name, first), *rest = given.items()
             chosen = isinstance(first, fm.Choose)
             draw = [(x, 0.0) for x in first.values] if chosen else outcomes(first)
-            after = [enter(status, dict(rest), known | {name: x}) for x, _ in draw]
+            after = [
+                enter(status, dict(rest), known | {name: x}, gain and not chosen) for x, _ in draw
+            ]
             masses, values = (np.array(x) for x in zip(*after, strict=True))
             picks, bonus = np.array([p for _, p in draw]), 0.0
+            if chosen and gain:
+                return masses[0], values[1] - values[0]
             if chosen:
                 values = values - np.outer(first.costs, there)
                 picks, bonus = choose(fm.Logit(first.scale), values @ there)
@@ -434,6 +438,9 @@ class Period:
                 masses, value = enter(group.status, given, {})
                 worth += number * value
                 parts.append(number * masses)
+                if any(isinstance(x, fm.Choose) and len(x.values) == 2 for x in given.values()):
+                    gain = enter(group.status, given, {}, gain=True)[1].sum()
+                    step.gains.append((group.status.removeprefix("single_"), number, gain))
         people = sum(parts)[0].sum(1)
         return parts, worth / np.where(people, people, np.nan)
 
@@ -492,6 +499,9 @@ def moments(steps):
         name: (flow if x.kind in ("flow", "hazard") else statistic)(steps, name, x)
         for name, x in asked.items()
     }
+    for person in {x[0] for x in steps[0].gains}:
+        numbers, gains = np.array([x[1:] for x in steps[0].gains if x[0] == person]).T
+        found[f"entry_gain_{SEXES[person]}"] = np.average(gains, weights=numbers)
     return found | {
         f"entry_value_{SEXES[x]}": steps[0].worth[PEOPLE.index(x)] for x in first.people
     }

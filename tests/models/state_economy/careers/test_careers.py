@@ -108,7 +108,10 @@ def test_a_year_at_home_costs_the_stated_return(economy):
         ({"marriage_delay.new": -1.0}, "marriage_delay delays"),
         ({"commitment": "none"}, "commitment"),
         ({"power_nodes": 4}, "must be odd"),
-        ({"reform_year": {"early": 1971, "never": 1973}, "reform_capacity": 0}, "reform_capacity"),
+        (
+            {"regions": list("abcd"), "reform_year": [1964, 1965, 1966, 1967], "population": 1.0},
+            "reform_capacity",
+        ),
     ],
 )
 def test_bad_input_is_named(economy, changes, message):
