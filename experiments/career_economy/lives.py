@@ -17,9 +17,9 @@ parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--output", type=Path, default=Path("output/experiments/career_economy"))
 output = parser.parse_args().output
 
-# Later years and other reforms change none of this cohort's choices, so two states will do.
+# Two states stand for those that had reformed when this cohort entered, and for the rest.
 window = dict.fromkeys(("moment_years", "event_years", "asset_years"), (1968, COHORT))
-economy = jm.CareerEconomy(states=("CA", "NY"), population=(63, 37), last_year=COHORT, **window)
+economy = jm.CareerEconomy(states=("CA", "NY"), population=(58, 42), last_year=COHORT, **window)
 lives = economy.replace(cohort_stride=1, reform_stride=1).simulate(0, 40_000, cohorts=[COHORT])
 women = np.asarray(lives["sex"]) == 1
 married, employed = (np.asarray(lives[name])[women] for name in ("married", "employed"))

@@ -50,13 +50,15 @@ def wives_work(economy: jm.CareerEconomy) -> dict[str, float]:
         "fertility": {"birth_change": 0.0},
         "women's wages": held(economy, "gender_ratio"),
         "the premium and wage risk": held(economy, "skill_premium", "wage_variance"),
-        "divorce risk": held(economy, "quality_mean"),
+        "match quality": held(economy, "quality_mean"),
         "the law": {"reform_year": None},
     }
     runs = {x: solve(x, economy.replace(y)) for x, y in ({"baseline": {}} | without).items()}
     rises = {x: y["wives_employed"][PEAK - FIRST] - y["wives_employed"][0] for x, y in runs.items()}
     found = {"Rise in wives' work": rises["baseline"]}
     found |= {f"Due to {name}": rises["baseline"] - rises[name] for name in without}
+    found["Wives' work in 1968"] = runs["baseline"]["wives_employed"][0]
+    found["The same without experience"] = runs["experience"]["wives_employed"][0]
     by_state = (
         runs["baseline"]["wives_employed_by_state"] - runs["the law"]["wives_employed_by_state"]
     )

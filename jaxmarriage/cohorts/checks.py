@@ -1,6 +1,7 @@
 """Checks of an economy of cohorts before a solve, and of its results afterwards."""
 
 import itertools
+from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -161,17 +162,25 @@ def explain_failure(economy: History, solution: Solution) -> str:
     )
 
 
-def warnings(economy: History, solution: Solution) -> list[str]:
-    """The family's own warnings, for its worst cohort, and signs of a horizon that is too short."""
-    (years, _, _, regions), found = economy.calendar, solution.diagnostics
-    messages = diagnostics.warnings(Layout(economy.model._family()), found)
+def grid_warnings(
+    layout: Layout, found: Mapping[str, Any], settings: Mapping[str, str] = diagnostics.SETTINGS
+) -> list[str]:
+    """The family's own warnings, for its worst cohort, and those of the strides."""
+    messages = diagnostics.warnings(layout, found, settings)
     if (miss := np.asarray(found.get("stride_miss", 0.0))).max() > _NOTABLE_MISS:
-        age = Layout(economy.model._family()).ages[miss.argmax()]
+        age = layout.ages[miss.argmax()]
         messages.append(
             f"The strides may be too long: at age {age}, a solved cohort's neighbours miss one of "
             f"its totals by {miss.max():.0%} of the largest. An effect that jumps at some age or "
             "in some year does that. Compare with cohort_stride=1 and reform_stride=1."
         )
+    return messages
+
+
+def warnings(economy: History, solution: Solution) -> list[str]:
+    """Those of the grids, and signs of a horizon that is too short."""
+    (years, _, _, regions), found = economy.calendar, solution.diagnostics
+    messages = grid_warnings(Layout(economy.model._family()), found)
     for name in economy.reforms:
         news = np.asarray(economy.tables[f"{name}.year"] - economy.tables[f"{name}.notice"])
         for region in np.flatnonzero(np.isfinite(news) & (news > years[-1]))[:1]:

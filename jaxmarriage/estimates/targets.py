@@ -50,7 +50,7 @@ CAREER_FACTORS = {
 """For `CareerEconomy`, the weight of a target whose name starts so is multiplied by this."""
 _RETURN_YARDSTICK = 0.01
 _WIVES_EXITS = 0.1, 0.025
-"""The share of working wives who are at home a year later, and its error. Both are assumed."""
+"""The share of wives at home among those who worked last year, and its error; both assumed."""
 
 _STATUS = {"married": (0.03, 0.015), "divorced": (0.016, 0.01)}
 """The yardstick of each share by age, and the standard deviation of its error."""

@@ -26,6 +26,7 @@ SOURCES = {
         "Figure": ["1", "3", "4", *numbers(6, 10)],
     },
     "state_economy": {"Table": numbers(1, 3), "Figure": numbers(1, 37)},
+    "career_economy": {},
 }
 """The numbered tables and figures of each source."""
 

@@ -187,11 +187,13 @@ class Household:
         return table + mass.squeeze().transpose(order.tolist()).reshape(table.shape)
 
     def beyond_assets(self, mass: Float[Array, "..."], places: Places) -> Float[Array, ""]:
-        """The mass that `add` stops at the top of the assets. Grid search only ever reaches it."""
+        """The mass that `add` stops at the top of the assets, or that reaches it if no ceiling."""
         place = places["assets"]
         if not isinstance(place, Bracket):
             return jnp.zeros(())
-        top = (place.below == self.states["assets"].size - 2) & (place.weight >= 1 - 1e-7)
+        assets = self.states["assets"]
+        least = 1 + 1e-7 if getattr(assets, "ceiling", False) else 1 - 1e-7
+        top = (place.below == assets.size - 2) & (place.weight >= least)
         return total(jnp.where(top, jax.lax.stop_gradient(mass), 0.0))
 
 

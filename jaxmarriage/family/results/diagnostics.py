@@ -85,8 +85,6 @@ def warnings(
     messages = []
     for name, values in found.items():
         subject = name.removeprefix("mass_beyond_")
-        if subject == "assets" and world.saving is not None and world.saving.ceiling:
-            continue
         if name.startswith("mass_") and name != "mass_non_monotone":
             mass = np.asarray(values)
             what = f"passes an end of the grid of {subject}"

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from jaxtyping import ArrayLike, PRNGKeyArray
 
+from jaxmarriage.cohorts.tree.plan import bytes_needed
 from jaxmarriage.core import Constraint, InputError, Panel, Preset, Solution
 from jaxmarriage.estimation.regressions.event_study import bin_labels
 from jaxmarriage.models.state_economy import checks, equilibrium
@@ -16,7 +17,7 @@ from jaxmarriage.models.state_economy.inputs.primitives import Primitives
 from jaxmarriage.models.state_economy.lanes.frame import (
     entry_years,
     make_frame,
-    memory_needed,
+    needs,
     path_years,
     span,
 )
@@ -223,7 +224,7 @@ class StateEconomy(Primitives):
         return [*checks.ceiling_warnings(self, solution), *checks.horizon_warnings(self, solution)]
 
     def _memory_needed(self) -> float:
-        return memory_needed(self)
+        return bytes_needed(make_frame(self), needs(self))
 
     def _overridden(self) -> dict[str, str]:
         return {

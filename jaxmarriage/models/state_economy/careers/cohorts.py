@@ -56,7 +56,7 @@ def by_year(economy: CareerPrimitives, forces: Paths | None = None) -> dict[str,
     years = economy.steady_year + np.arange(len(forces.quality_mean))
     progress = jnp.clip((years - economy.force_origin) / economy.force_duration, 0.0, 1.0)
     ages = economy.first_age + np.arange(economy.ages)
-    # Births are observed at her age, in the year to which the transition leads.
+    # A child who is conceived this year is born when she is a year older.
     rates = us_life_cycle.birth_rates(years, ages - AGE_GAP + 1)
     usual = us_life_cycle.birth_rates(us_life_cycle.YEARS, ages - AGE_GAP + 1).mean(0)
     rates = usual + economy.birth_trend * (

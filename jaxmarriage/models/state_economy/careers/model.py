@@ -9,13 +9,21 @@ import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from jaxmarriage.cohorts import equilibrium as cohorts
+from jaxmarriage.cohorts.checks import grid_warnings
 from jaxmarriage.cohorts.tree.lanes import Warm
 from jaxmarriage.cohorts.welfare import Welfare, welfare
 from jaxmarriage.core import Constraint, InputError, Panel, Preset, Solution, compiled
 from jaxmarriage.core.model.parameters import assign
 from jaxmarriage.core.transforms.tracing import shapes
 from jaxmarriage.data.schema import SEXES
-from jaxmarriage.models.state_economy.careers.cohorts import careers, make_cohorts, make_tally
+from jaxmarriage.family.grid.world import Layout
+from jaxmarriage.models.state_economy.careers.cohorts import (
+    by_year,
+    careers,
+    make_cohorts,
+    make_family,
+    make_tally,
+)
 from jaxmarriage.models.state_economy.careers.primitives import (
     ESTIMATE,
     FIXED,
@@ -31,6 +39,11 @@ from jaxmarriage.models.state_economy.results import census
 from jaxmarriage.models.state_economy.results.solution import EconomySolution
 
 _NODES = ("asset_nodes", "meeting_nodes", "wage_nodes", "experience_nodes")
+_SETTINGS = {
+    "assets": "asset_ceiling_slope",
+    "asset nodes": "asset_nodes",
+    "power nodes": "power_nodes",
+}
 _CAREERS = ("wives_with_child", "wives_employed_young_child", "wives_entry_rate", "wives_exit_rate")
 
 
@@ -42,7 +55,8 @@ class CareerEconomy(CareerPrimitives):
     the never married. With `commitment="limited"`, unilateral divorce lets spouses renegotiate.
 
     It has the parameters, the moments, the panel and the verbs of `StateEconomy`. The defaults are
-    our estimate. Preset `start` has the additions off.
+    our estimate. Preset `start` has the additions off. A `tax` of your own comes on top of the
+    progressive one, unless `tax_progressivity` is 0.
     """
 
     _at_rest = CareerSteadyState
@@ -50,6 +64,8 @@ class CareerEconomy(CareerPrimitives):
     def __check_init__(self) -> None:
         if self.power_nodes % 2 == 0:
             raise InputError(f"power_nodes = {self.power_nodes} must be odd, to have a middle.")
+        if self.cash_nodes != CareerPrimitives.cash_nodes:
+            raise InputError(f"cash_nodes = {self.cash_nodes} has no effect here. Use asset_nodes.")
 
     @classmethod
     def presets(cls) -> dict[str, Preset]:
@@ -95,6 +111,7 @@ class CareerEconomy(CareerPrimitives):
     def refined(self) -> Self:
         """Grids that are half as fine again, and no stride. The match nodes are the model's."""
         nodes = {name: getattr(self, name) * 3 // 2 for name in _NODES}
+        nodes["power_nodes"] = 2 * self.power_nodes - 1
         return self.replace(nodes, cohort_stride=1, reform_stride=1)
 
     def coarsened(self) -> Self:
@@ -109,7 +126,14 @@ class CareerEconomy(CareerPrimitives):
         return Guess(Warm(name - 1, pools), nothing, None if self.revenue_path is None else nothing)
 
     def explain_failure(self, solution: Solution) -> str:
-        return compiled(make_cohorts, self).explain_failure(solution)
+        signs = solution.diagnostics | {"price_residual": solution["residuals"]}
+        return compiled(make_cohorts, self).explain_failure(
+            assign(solution, {"diagnostics": signs})
+        )
+
+    def warnings(self, solution: Solution) -> list[str]:
+        layout = Layout(compiled(_first_family, self))
+        return super().warnings(solution) + grid_warnings(layout, solution.diagnostics, _SETTINGS)
 
     def _memory_needed(self) -> float:
         return int(shapes(_bytes, self))
@@ -146,9 +170,9 @@ class CareerEconomy(CareerPrimitives):
         moments |= careers(self, path("wives_by_age")[years])
         moments["experience_return"] = self.return_to_experience
         guess = Guess(found.guess.warm, arrays["skill_premium"], arrays.get("levy"))
-        return EconomySolution(
-            found.status, moments, guess=guess, diagnostics=found.diagnostics, **arrays
-        )
+        gaps = found.diagnostics.get("price_residual", jnp.zeros((len(guess.premium), 1)))
+        signs = found.diagnostics | {"price_residual": abs(gaps).max(-1), "residuals": gaps}
+        return EconomySolution(found.status, moments, guess=guess, diagnostics=signs, **arrays)
 
     def _welfare(self, baseline: Solution, other: Solution) -> Welfare:
         found = welfare(*(_as_cohorts(x) for x in (baseline, other)))
@@ -163,6 +187,10 @@ class CareerEconomy(CareerPrimitives):
             solution = self.replace(cohort_stride=1, reform_stride=1).solve(solution.guess)
         solution = jax.lax.stop_gradient(solution)
         return simulate(solution, solution.model._start(solution.guess), key, n, cohorts)
+
+
+def _first_family(economy: CareerEconomy) -> Any:
+    return make_family(economy, **{name: path[0] for name, path in by_year(economy).items()})
 
 
 def _cold(economy: CareerEconomy) -> Warm:

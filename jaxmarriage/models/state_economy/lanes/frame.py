@@ -6,7 +6,7 @@ States with the same initial assets share a tree.
 import numpy as np
 from jaxtyping import Array, Int
 
-from jaxmarriage.cohorts.tree.plan import Needs, bytes_needed
+from jaxmarriage.cohorts.tree.plan import Needs
 from jaxmarriage.cohorts.tree.schedule import Calendar, Frame, Tree, among_all, make_trees
 from jaxmarriage.models.state_economy.inputs.grids import SINGLE_TYPES
 from jaxmarriage.models.state_economy.inputs.primitives import Primitives
@@ -74,4 +74,4 @@ def needs(economy: Primitives) -> Needs:
 
 def memory_needed(economy: Primitives) -> float:
     """About how many bytes a solve takes on the default device, from its largest arrays."""
-    return bytes_needed(make_frame(economy), needs(economy))
+    return economy._memory_needed()

@@ -18,7 +18,12 @@ Economy = TypeVar("Economy", bound=Primitives)
 FORCES = ("quality_mean", "skill_demand", "gender_ratio", "wage_variance", "law")
 """The paper's five forces: μ^θ, λ^E, λ^G, λ^ω and the divorce reforms."""
 
+_OF_CAREERS = ("marriage_delay", "fertility")
 _NO_MEETINGS = -1e3
+
+
+def _forces(economy: Primitives) -> tuple[str, ...]:
+    return FORCES + _OF_CAREERS * hasattr(economy, "marriage_delay")
 
 
 def _baseline(economy: Primitives, given: Solution | None) -> Solution:
@@ -65,20 +70,24 @@ def only_forces(economy: Economy, *forces: str, **shares: ArrayLike) -> Economy:
 
     Args:
         economy: An economy from `general_equilibrium()`.
-        *forces: Names from `FORCES` that move in full.
+        *forces: Names from `FORCES` that move in full. A `CareerEconomy` also has
+            "marriage_delay" and "fertility".
         **shares: The share of its change that a force makes, such as `skill_demand=0.05`.
     """
     if economy.skill_demand is None:
         raise InputError("This economy takes prices as given. Pass economy.general_equilibrium().")
+    known = _forces(economy)
     for name in (*forces, *shares):
-        if name not in FORCES:
-            raise InputError(f"{name!r} is not a force. {suggest(name, FORCES)}")
+        if name not in known:
+            raise InputError(f"{name!r} is not a force. {suggest(name, known)}")
     if "law" in shares:
         raise InputError('The law changes in full or not at all. Name it as "law", with no share.')
-    share = {**dict.fromkeys(FORCES, 0.0), **dict.fromkeys(forces, 1.0), **shares}
+    share = {**dict.fromkeys(known, 0.0), **dict.fromkeys(forces, 1.0), **shares}
     demand = economy.skill_demand
     changes = {"skill_demand": demand[0] + share["skill_demand"] * (demand - demand[0])}
-    for name in ("quality_mean", "gender_ratio", "wage_variance"):
+    if "fertility" in known:
+        changes["birth_change"] = share["fertility"] * economy.parameters()["birth_change"].value
+    for name in [x for x in known if x not in ("skill_demand", "law", "fertility")]:
         force = getattr(economy, name)
         changes[f"{name}.new"] = force.old + share[name] * (force.new - force.old)
     if "law" not in forces:
@@ -87,10 +96,13 @@ def only_forces(economy: Economy, *forces: str, **shares: ArrayLike) -> Economy:
 
 
 def decompose(economy: Primitives, baseline: Solution | None = None) -> dict[str, Solution]:
-    """The baseline, and the transition under each of the five forces alone (Figures 16–24)."""
+    """The baseline, and the transition under each force alone (Figures 16–24)."""
     baseline = _baseline(economy, baseline)
     cleared = general_equilibrium(economy, baseline)
-    return {"baseline": baseline, **{name: only_forces(cleared, name).solve() for name in FORCES}}
+    return {
+        "baseline": baseline,
+        **{name: only_forces(cleared, name).solve() for name in _forces(economy)},
+    }
 
 
 class CollegeMotives(NamedTuple):

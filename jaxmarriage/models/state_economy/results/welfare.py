@@ -77,6 +77,7 @@ def welfare(baseline: Solution, alternative: Solution) -> Welfare:
     years. A gain that no amount of consumption could match is infinite, and such a loss is −1.
 
     For a `CareerEconomy` the tables are those of `Cohorts`: `by_sex` and `by_region`, men first.
+    There a fall of over 33% or a rise of over 49% is NaN.
     """
     economy, other = baseline.model, alternative.model
     for name in ("places", "first_age", "last_age", "surprise_year", "last_year"):

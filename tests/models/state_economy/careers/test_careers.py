@@ -90,6 +90,14 @@ def test_each_addition_moves_wives_work_the_right_way(economy, solved):
     assert (changed(birth_change=0.0)["wives_with_child"] > solved["wives_with_child"]).all()
 
 
+def test_with_no_force_it_stays_at_rest(economy, solved):
+    still = jm.state_economy.only_forces(economy.general_equilibrium(solved))
+    premium = {"skill_premium.new": economy.skill_premium.old}
+    found = still.replace(premium, skill_demand=None).solve()
+    for name in ("married", "wives_with_child", "wives_employed"):
+        assert_allclose(found[name], found[name][0], atol=1e-7)
+
+
 def test_a_year_at_home_costs_the_stated_return(economy):
     family = make_family(economy, **{name: x[0] for name, x in by_year(economy).items()})
     rust = economy.experience_depreciation
@@ -107,6 +115,7 @@ def test_a_year_at_home_costs_the_stated_return(economy):
         ({"quality_pass_through": 0.5}, "Only StateEconomy"),
         ({"marriage_delay.new": -1.0}, "marriage_delay delays"),
         ({"commitment": "none"}, "commitment"),
+        ({"cash_nodes": 99}, "no effect"),
         ({"power_nodes": 4}, "must be odd"),
         (
             {"regions": list("abcd"), "reform_year": [1964, 1965, 1966, 1967], "population": 1.0},
