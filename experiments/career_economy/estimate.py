@@ -14,7 +14,7 @@ from _problem import FREE, cheap, sample_years
 
 import jaxmarriage as jm
 
-LONG = "about 45 minutes"
+LONG = "about an hour"
 START = {
     "return_to_experience": (0.04, 0.07),
     "experience_depreciation": 0.1,
@@ -34,7 +34,7 @@ START = {
     "delay_years": 10.0,
 }
 """What is added, and what means something else once wages rust. The rest start at its estimate."""
-STAGES = ((7, 0.02), (5, 2e-3), (5, 2e-3))
+STAGES = ((7, 0.02), (5, 2e-3), (5, 2e-3), (5, 2e-3))
 """The most steps, and their first damping. Later stages allow for the guide's error."""
 
 parser = argparse.ArgumentParser(description=__doc__)

@@ -40,8 +40,8 @@ The event study's costs are those of each coefficient.
 CAREER_FACTORS = {
     r"wives_employed_(low|high)": 8.0,
     r"wives_employed_by": 3.0,
-    r"married_by_age": 2.4,
-    r"divorce_hazard_by_period\[womens_age=(20|25|30)-..,period=(19[789]|200)": 3.0,
+    r"married_by_age": 4.0,
+    r"divorce_hazard_by_period\[womens_age=(20|25|30)-..,period=(19[789]|200)": 2.5,
     r"divorced_women": 3.0,
     r"college_premium": 4.0,
     r"female_male_wage_ratio": 2.0,
