@@ -86,7 +86,7 @@ for stage in range(len(STAGES)):
 
 fit = jm.load(output / f"stage_{len(STAGES) - 1}.npz")
 if not fit.converged:
-    raise SystemExit(f"The search did not converge, so nothing more is written: {fit.message}.")
+    print(f"The search did not converge, and the stored fit says so: {fit.message}.")
 fixed = ("asset_ceiling", "asset_ceiling_slope", "quality_step_ratio", "marriage_delay.old")
 values = {name: economy.parameters()[name].value.item() for name in fixed}
 values |= {name: float(f"{value:.6g}") for name, value in fit.estimates.items()}
@@ -97,7 +97,10 @@ np.savez_compressed(
     bounds=fit.problem.bounds,
     moments=(final := moments(economy)),
     jacobian=np.asarray(fit.jacobian, np.float32),
-    **{x: getattr(fit, x) for x in ("optimiser", "evaluations", "rejected", "history")},
+    **{
+        x: getattr(fit, x)
+        for x in ("optimiser", "evaluations", "rejected", "history", "converged", "message")
+    },
 )
 print(fit.to_frame().round(3).to_string())
 print(f"On all 51 jurisdictions it is {(gaps := final - targets.values) @ weights @ gaps:.3f}.")

@@ -21,13 +21,13 @@ REACH = 0.03
 FIRST, PEAK, REFORM = 1968, 2000, 1970
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--draws", type=int, default=16, help="for the bands (default: 16)")
+parser.add_argument("--draws", type=int, default=12, help="for the bands (default: 12)")
 parser.add_argument(
     "--full", action="store_true", help="all 51 jurisdictions, and the first answers"
 )
 parser.add_argument("--output", type=Path, default=Path("output/experiments/career_economy"))
 options = parser.parse_args()
-warnings.filterwarnings("ignore", "The horizon may be too short")  # 2018 is not looked at.
+warnings.simplefilter("ignore", jm.ModelWarning)  # The guide is coarse, and ends in 2018.
 guesses = {}
 
 

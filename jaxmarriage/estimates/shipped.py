@@ -42,4 +42,6 @@ def us_fit(careers: bool = False) -> Fit:
         evaluations=int(stored["evaluations"]),
         rejected=int(stored["rejected"]),
         history=stored["history"],
+        converged=bool(stored.get("converged", True)),
+        message=str(stored.get("message", "")),
     )

@@ -16,11 +16,14 @@ def cells(solution, fit):
     return np.array([tables[name][place] for name, place in places])
 
 
-def test_the_defaults_are_a_minimum_of_todays_objective():
-    fit, (targets, weights) = jm.us_fit(), jm.us_targets()
+@pytest.mark.parametrize("kind", [jm.StateEconomy, jm.CareerEconomy])
+def test_the_defaults_are_a_minimum_of_todays_objective(kind):
+    careers = kind is jm.CareerEconomy
+    fit, (targets, weights) = jm.us_fit(careers), jm.us_targets(careers)
     assert fit.converged
     assert not fit.unidentified
-    assert fit.model.divorce_cost == jm.StateEconomy().divorce_cost
+    assert fit.model.divorce_cost == kind().divorce_cost
+    assert len(fit.names) <= 55
     inside = ~np.isin(fit.names, fit.at_bounds)
     slopes, gaps = (np.sqrt(weights) @ x for x in (fit.jacobian, targets.values - fit.moments))
     left = np.linalg.lstsq(slopes[:, inside], gaps)[1]
@@ -42,6 +45,18 @@ def test_the_stored_moments_are_near_the_cheap_economys(cheap_solution):
     fit = jm.us_fit()
     gaps = cells(cheap_solution, fit) - fit.moments
     assert gaps @ jm.us_targets()[1] @ gaps < 0.03 * fit.objective
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxmarriage.ModelWarning")
+def test_the_estimate_with_careers_has_its_stored_moments_and_meets_its_scores():
+    fit = jm.us_fit(careers=True)
+    solution = fit.model.replace(last_year=2018).solve()
+    assert_allclose(cells(solution, fit), fit.moments, atol=1e-3)
+    limits = {"married_by_age": 0.022, "divorced_by_age": 0.013, "divorce_hazard": 0.22}
+    scores = jm.us_scores(solution)._asdict()
+    for name, limit in (limits | {"series": 0.75, "wives_work": 0.4}).items():
+        assert scores[name] <= limit, name
 
 
 @pytest.mark.slow

@@ -115,7 +115,7 @@ def conclude(
 
 
 def restore(problem: Problem, moments: Vector, jacobian: Matrix, note: str, **search: Any) -> Fit:
-    """The fit of a search that converged at `problem.start`, from what it found there."""
+    """The fit of a search that ended at `problem.start`, from what it found there."""
     x, notes = problem.start, [note]
     parts = _by_moments(problem, x, moments, jacobian, None, None, notes)
     del parts["stationary"]

@@ -7,7 +7,7 @@ import numpy as np
 from jaxmarriage.core import InputError, Solution
 from jaxmarriage.data.us import us_states
 from jaxmarriage.estimates.scores import is_comparable, us_scores
-from jaxmarriage.models.state_economy import SteadyState
+from jaxmarriage.models.state_economy import CareerEconomy, SteadyState
 from jaxmarriage.report.plots.panels import require_solved
 from jaxmarriage.report.plots.state_economy import cautions, errors, fit, maps, words
 from jaxmarriage.report.plots.state_economy import counterfactual as second
@@ -77,6 +77,7 @@ def _life_cycle(solution: Solution) -> Section:
 
 def _fit(solution: Solution, label: str, data: Mapping[str, float]) -> Section:
     model, alerts = solution.model, cautions.assumed_errors(data)
+    added = ", with women's careers added," * isinstance(model, CareerEconomy)
     if words.at_preset_start(model):
         alerts.append(
             "These are starting values, chosen to come near the paper's first and last steady "
@@ -85,13 +86,13 @@ def _fit(solution: Solution, label: str, data: Mapping[str, float]) -> Section:
     if set(model.places) != set(us_states.CODES):
         alerts.append("The data are for the whole United States, and this economy is not.")
     paragraphs = [
-        f"Shi's model of education, work, saving, marriage and divorce is solved for "
+        f"Shi's model of education, work, saving, marriage and divorce{added} is solved for "
         f"{len(model.places)} jurisdictions from {model.steady_year} to {model.last_year}, on "
         f"{model.asset_nodes} asset nodes, to a residual of {float(solution.residual):.1g}. "
         f"Prices {_prices(solution)}."
     ]
     table, figures = errors.fit_table(solution), [fit.plot_targets(solution, label)]
-    finding = f"Shi's economy of {len(model.places)} jurisdictions is set beside US data."
+    finding = f"Shi's economy of {len(model.places)} jurisdictions{added} is set beside US data."
     if len(table):
         finding += (
             f" On {len(table)} yearly series traced from her figures, its errors average "
