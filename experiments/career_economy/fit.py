@@ -2,6 +2,7 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,8 @@ def by_age(panel: Axes, moment: str, periods: list[str], title: str, split: str 
     for period, colour in zip(periods, colours, strict=False):
         ages = labels["womens_age"]
         wanted = [(moment, split, f"period={period}", f"womens_age={x}") for x in ages]
-        for table, style in ((cells, {"label": period}), (survey, {"marker": "o", "ls": ""})):
+        both: Any = (cells, {"label": period}), (survey, {"marker": "o", "ls": ""})
+        for table, style in both:
             found = [
                 next((y for x, y in table.items() if all(z in x for z in parts)), np.nan)
                 for parts in wanted

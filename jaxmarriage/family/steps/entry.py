@@ -156,7 +156,7 @@ def _choose(
         chances, shocks = tail_probability(-lead), choice.scale.scale * normal_density(lead) / 2
     else:
         logs = jax.nn.log_softmax((expected - costs) / choice.scale, axis)
-        chances, shocks = jnp.exp(logs), -choice.scale * jnp.exp(logs) * logs
+        chances, shocks = jnp.exp(logs), -(jnp.exp(logs) * logs) * choice.scale
     return mass * chances, (before * (shocks - chances * costs)).sum(), gain
 
 

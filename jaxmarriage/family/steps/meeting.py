@@ -82,7 +82,8 @@ def search(world: World, values: Values | None = None, pools: Mass | None = None
         )
 
     def market(scalars: Mapping[str, Any]) -> Any:
-        return world.hook("market", PAIR)({**scalars, "singles": singles})
+        known: dict[str, Any] = {**scalars, "singles": singles}
+        return world.hook("market", PAIR)(known)
 
     nodes = as_pair({x: world.single(x).nodes() for x in PERSONS}).values
     with world.blaming("market"):

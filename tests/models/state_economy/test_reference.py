@@ -10,7 +10,12 @@ CASES = load_cases(Path(__file__).parents[2] / "reference" / "state-olg.json")
 
 @pytest.mark.parametrize(
     "case",
-    [pytest.param(x, marks=[pytest.mark.slow] if "three-states" in x.name else []) for x in CASES],
+    [
+        pytest.param(
+            x, marks=[pytest.mark.slow] if x.name.endswith(("three-states", "as a family")) else []
+        )
+        for x in CASES
+    ],
     ids=lambda case: case.name,
 )
 def test_reference_case(case):

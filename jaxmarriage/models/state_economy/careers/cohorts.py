@@ -58,7 +58,7 @@ def by_year(economy: CareerPrimitives, forces: Paths | None = None) -> dict[str,
     ages = economy.first_age + np.arange(economy.ages)
     # A child who is conceived this year is born when she is a year older.
     rates = us_life_cycle.birth_rates(years, ages - AGE_GAP + 1)
-    usual = us_life_cycle.birth_rates(us_life_cycle.YEARS, ages - AGE_GAP + 1).mean(0)
+    usual = us_life_cycle.birth_rates(np.array(us_life_cycle.YEARS), ages - AGE_GAP + 1).mean(0)
     rates = usual + economy.birth_trend * (
         rates[0] + economy.birth_change * (rates - rates[0]) - usual
     )

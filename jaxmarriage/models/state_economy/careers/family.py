@@ -135,7 +135,10 @@ class Careers(fm.Family):
 
     def saving(self) -> fm.Saving:
         nodes = np.linspace(0.0, 1.0, self.asset_nodes) ** 2.5
-        few = {"meeting_nodes": self.meeting_nodes, "spending_nodes": max(40, 3 * len(nodes))}
+        few: dict[str, Any] = {
+            "meeting_nodes": self.meeting_nodes,
+            "spending_nodes": max(40, 3 * len(nodes)),
+        }
         return fm.Saving(1.0, nodes, ceiling=True, curved=True, **few)
 
     def choices(self, home: fm.Home) -> dict[str, Sequence[int]]:
