@@ -55,6 +55,13 @@ nav:
       - Cohorts, regions and reforms: cohorts.md
       - Any other model: own-model.md
       - When it does not converge: convergence.md
+  - Gallery:
+      - gallery/index.md
+      - gallery/survey.md
+      - gallery/divorce-reform.md
+      - gallery/child-support.md
+      - gallery/balanced-budget.md
+      - gallery/identification.md
   - Models:
       - Continuous time: models/continuous-time.md
       - The 50-state economy:

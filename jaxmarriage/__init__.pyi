@@ -43,8 +43,10 @@ from jaxmarriage.data.us import us_life_cycle as us_life_cycle
 from jaxmarriage.data.us import us_marriage as us_marriage
 from jaxmarriage.data.us import us_states as us_states
 from jaxmarriage.data.writing import write_csv as write_csv
+from jaxmarriage.estimates.cohort import us_cohort_targets as us_cohort_targets
 from jaxmarriage.estimates.scores import us_hazard_ratios as us_hazard_ratios
 from jaxmarriage.estimates.scores import us_scores as us_scores
+from jaxmarriage.estimates.shipped import us_answers as us_answers
 from jaxmarriage.estimates.shipped import us_fit as us_fit
 from jaxmarriage.estimates.targets import us_targets as us_targets
 from jaxmarriage.estimation import Diagnosis as Diagnosis
@@ -80,6 +82,7 @@ from jaxmarriage.models.continuous_time import ContinuousTime as ContinuousTime
 from jaxmarriage.models.continuous_time import DiscreteTime as DiscreteTime
 from jaxmarriage.models.dynamic_matching import DynamicMatching as DynamicMatching
 from jaxmarriage.models.limited_commitment import LimitedCommitment as LimitedCommitment
+from jaxmarriage.models.marriage_cohort import MarriageCohort as MarriageCohort
 from jaxmarriage.models.search_matching import SearchMatching as SearchMatching
 from jaxmarriage.models.state_economy import CareerEconomy as CareerEconomy
 from jaxmarriage.models.state_economy import StateEconomy as StateEconomy

@@ -16,6 +16,7 @@ from types import ModuleType
 from typing import NamedTuple
 
 import manual_hooks
+import nbformat
 import pytest
 from mkdocs.exceptions import PluginError
 
@@ -24,6 +25,7 @@ from jaxmarriage.cli import parser
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
+STUDIES = [page for page in PAGES if page.parent.name == "gallery" and page.stem != "index"]
 FENCE = re.compile(
     r"^(?:<!-- not run: (?P<excuse>[^\n]+) -->\n+)?"
     r'```(?P<language>\w*)(?: title="(?P<title>[^"]+)")?\n(?P<code>.*?)^```$',
@@ -121,6 +123,7 @@ def runnable():
 def test_the_examples_run(page, tmp_path):
     child = run(page.read_text(), tmp_path)
     assert child.returncode == 0, child.stderr
+    assert page not in STUDIES or "ModelWarning" not in child.stderr, child.stderr
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -195,6 +198,19 @@ def test_a_model_has_its_equations_states_timing_and_figure(site, name):
     assert 'id="states-and-timing"' in built
     assert re.search(r'<div class="timing">\s*<ol>', built)
     assert f'src="../images/models/{name}.png"' in built
+
+
+@ONE_BUILD
+@pytest.mark.parametrize("page", STUDIES, ids=lambda page: page.stem)
+def test_a_study_shows_its_figure_and_downloads_with_the_code_that_runs(site, page):
+    built = (site / "gallery" / f"{page.stem}.html").read_text()
+    assert f'href="{page.stem}.ipynb"' in built
+    assert f'src="../images/gallery/{page.stem}.png"' in built
+    notebook = nbformat.read(site / "gallery" / f"{page.stem}.ipynb", 4)
+    nbformat.validate(notebook)
+    code = [cell.source for cell in notebook.cells if cell.cell_type == "code"]
+    assert code == [x.code.strip() for x in blocks(page.read_text()) if x.language == "python"]
+    assert not any("](../" in cell.source or "```" in cell.source for cell in notebook.cells)
 
 
 def test_equations_avoid_the_escapes_that_github_reads_as_markdown():

@@ -34,7 +34,7 @@ START = {
     "delay_years": 10.0,
 }
 """What is added, and what means something else once wages rust. The rest start at its estimate."""
-STAGES = ((7, 0.02), (5, 2e-3), (5, 2e-3), (5, 2e-3))
+STAGES = ((7, 0.02), (5, 2e-3), (5, 2e-3), (5, 2e-3), (12, 5e-4))
 """The most steps, and their first damping. Later stages allow for the guide's error."""
 
 parser = argparse.ArgumentParser(description=__doc__)

@@ -162,7 +162,7 @@ def _demo(subject: None, options: argparse.Namespace) -> Job:
     def job(folder: Path) -> Exit:
         from jaxmarriage.cli.demo import run_demo
 
-        run_demo(folder, progress=options.progress)
+        run_demo(folder, progress=options.progress, continuous_time=bool(options.continuous_time))
         return Exit.DONE
 
     return job

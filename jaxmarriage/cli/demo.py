@@ -1,4 +1,4 @@
-"""The main job: estimate the continuous-time model, question the 50-state economy, and report."""
+"""The main job: estimate a small model on US figures, show a 50-state economy, and report."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,7 +7,7 @@ import jax
 
 import jaxmarriage as jm
 from jaxmarriage.cli.fitting import write_fit
-from jaxmarriage.data.us import us_marriage
+from jaxmarriage.data.us import us_life_cycle, us_marriage
 from jaxmarriage.estimation.results.tables import paragraph
 from jaxmarriage.report import Section
 
@@ -21,27 +21,41 @@ NOTES = (
 )
 
 
-def run_demo(output: Path, *, progress: bool = True) -> None:
+COHORT_NOTES = (
+    "The targets follow US women who were born in 1960–69. Their yearly chances of first marriage, "
+    "of its ending in divorce and of remarriage are from the National Survey of Family Growth. "
+    "Wives' work is from the General Social Survey. The errors follow each survey's strata and "
+    "clusters, and the weights are optimal.",
+    "The mean, spread and persistence of love are assumed, as are wages and the scale of the taste "
+    "for work. These figures cannot tell many poor meetings from a few good ones. Second marriages "
+    "are not targeted, and last too long in the model.",
+)
+_TITLE = "Marriage and divorce in the United States"
+
+
+def run_demo(output: Path, *, progress: bool = True, continuous_time: bool = False) -> None:
     """Estimate, print the estimates and the diagnosis, and write the results to `output`."""
-    targets = jm.Targets(us_marriage.moments(), covariance=us_marriage.covariance())
-    print(f"Estimating {len(FREE)} parameters of the continuous-time model on US figures.\n")
-    print(*map(paragraph, NOTES), sep="\n\n")
+    if continuous_time:
+        model, free, notes, economy = jm.ContinuousTime(), FREE, NOTES, _without_reforms
+        targets = jm.Targets(us_marriage.moments(), covariance=us_marriage.covariance())
+    else:
+        model, notes, economy = jm.MarriageCohort(), COHORT_NOTES, _with_careers
+        free, targets = model.default_free(), jm.us_cohort_targets()
+    print(f"Estimating {type(model).__name__} on {len(targets)} US figures.\n")
+    print(*map(paragraph, notes), sep="\n\n")
     print("\nCompiling and searching; a first run spends most of its time compiling.\n", flush=True)
-    fit = jm.estimate(jm.ContinuousTime(), targets, FREE, "optimal", progress=progress)
-    title = "Marriage and divorce in the United States"
-    write_fit(fit, output, title=title, notes=NOTES, sections=_economy_sections(output))
+    fit = jm.estimate(model, targets, free, "optimal", progress=progress)
+    write_fit(fit, output, title=_TITLE, notes=notes, sections=economy(output))
     if not fit.converged:
         raise jm.EstimationError(f"The search did not converge: {fit.message}.")
 
 
-def _economy_sections(output: Path) -> Iterator[Section]:
-    """Solve the economy when the report asks for it, which is after the estimates are out."""
-    from jaxmarriage.report.plots.state_economy import fit_table, report_sections
-    from jaxmarriage.report.plots.state_economy.errors import mean_ratio
+def _solve(economy: jm.StateEconomy, output: Path) -> jm.Solution:
+    """This runs when the report asks for its sections, after the estimates are out."""
+    from jaxmarriage.report.plots.state_economy.errors import fit_table, mean_ratio
 
-    print("\nCompiling and solving the estimated 50-state economy.", flush=True)
+    print(f"\nCompiling and solving the estimated {type(economy).__name__}.", flush=True)
     jax.clear_caches()  # The estimation's programs are no longer needed, and hold much memory.
-    economy = jm.StateEconomy()
     solution = economy.solve()
     errors = fit_table(solution)
     jm.write_csv(errors, output / "economy_fit.csv")
@@ -49,6 +63,25 @@ def _economy_sections(output: Path) -> Iterator[Section]:
         f"Solved to a residual of {float(solution.residual):.1g}. Over {len(errors)} US series, "
         f"its errors average {mean_ratio(errors):.2f} of the paper's."
     )
+    return solution
+
+
+def _with_careers(output: Path) -> Iterator[Section]:
+    from jaxmarriage.report.plots.state_economy import report_sections
+    from jaxmarriage.report.plots.state_economy.taxation import taxation_section
+
+    # At given prices, later years change nothing that is shown.
+    solution = _solve(jm.CareerEconomy(last_year=us_life_cycle.YEARS[-1]), output)
+    fit, reforms, life_cycle = report_sections(solution, label="Our estimate")
+    policy = taxation_section(jm.us_answers())
+    print(paragraph(policy.finding))
+    yield from (fit, life_cycle, reforms, policy)
+
+
+def _without_reforms(output: Path) -> Iterator[Section]:
+    from jaxmarriage.report.plots.state_economy import report_sections
+
+    solution = _solve(economy := jm.StateEconomy(), output)
     print("Clearing the labour market as if no state had adopted unilateral divorce.", flush=True)
     never = economy.counterfactual(reform_year=None, baseline=solution)
     fit, reforms, counterfactual, life_cycle = report_sections(solution, never, "Our estimate")

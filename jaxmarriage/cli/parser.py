@@ -239,6 +239,10 @@ def _launch(parser: argparse.ArgumentParser) -> None:
     _debug(parser)
 
 
+def _demo(parser: argparse.ArgumentParser) -> None:
+    _flag(parser, "--continuous-time", "estimate that model, and question Shi's own economy")
+
+
 def _debug(group: Any) -> None:
     _flag(group, "--traceback", "show where an error arose")
 
@@ -281,7 +285,7 @@ _COMMANDS: dict[str, Any] = {
         _run,
     ),
     "report": ("write one HTML page about a fit, a solution or a model", "run1", _model, _run),
-    "demo": ("estimate the continuous-time model on US data, and write a report", "-o demo", _run),
+    "demo": ("estimate a family model on US data, and write a report", "-o demo", _demo, _run),
     "doctor": (
         "show devices, precision, cache and versions, and check them",
         "--devices gpu",

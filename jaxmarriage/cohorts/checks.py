@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmarriage.cohorts.history import History
-from jaxmarriage.cohorts.tree.schedule import lanes_needed
+from jaxmarriage.cohorts.tree.schedule import room_for_reforms
 from jaxmarriage.core import Constraint, InputError, Solution
 from jaxmarriage.family.grid.world import Layout
 from jaxmarriage.family.results import diagnostics
@@ -34,12 +34,7 @@ def constraints(economy: History) -> dict[str, Constraint]:
         ),
     }
     if economy.reform_capacity is not None:
-        frame = economy._frame()
-        lanes = jax.vmap(lambda calendar: lanes_needed(frame, calendar))(economy._calendars())
-        found["room for the reforms"] = Constraint(
-            lanes.max() <= frame.capacity,
-            "Raise reform_capacity: each distinct reform takes one unit.",
-        )
+        found |= room_for_reforms(economy._frame(), economy._calendars())
     for name in economy.reforms:
         year, news = economy._in_periods(name)
         whole = (abs(year - jnp.round(year)) < 1e-6) & (abs(news - jnp.round(news)) < 1e-6)

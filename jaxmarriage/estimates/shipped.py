@@ -4,6 +4,7 @@ import functools
 from importlib import resources
 
 import numpy as np
+import pandas as pd
 
 from jaxmarriage.estimates.targets import us_targets
 from jaxmarriage.estimation.criteria.problem import Problem
@@ -45,3 +46,13 @@ def us_fit(careers: bool = False) -> Fit:
         converged=bool(stored.get("converged", True)),
         message=str(stored.get("message", "")),
     )
+
+
+def us_answers() -> pd.DataFrame:
+    """What the estimate of `CareerEconomy` says of wives' work, the law and taxes.
+
+    The rows are by question and year, in percentage points, with an `estimate` and its
+    `standard_error`. They are stored, as `experiments/career_economy/questions.py` wrote them.
+    """
+    with (resources.files("jaxmarriage.estimates") / "career_answers.csv").open("rb") as file:
+        return pd.read_csv(file, index_col=["question", "year"])

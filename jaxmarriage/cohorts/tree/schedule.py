@@ -17,6 +17,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
+from jaxmarriage.core import Constraint
+
 NAME_BASE = 10_000
 """With one reform, a lane's name has three digits in this base: reform, news and cohort."""
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -155,6 +157,13 @@ def _stages(frame: Frame, calendar: Calendar) -> _Stages:
 def lanes_needed(frame: Frame, calendar: Calendar) -> Int[Array, ""]:
     """The number of lanes that a calendar needs."""
     return _stages(frame, calendar).needed.sum()
+
+
+def room_for_reforms(frame: Frame, calendars: Calendar) -> dict[str, Constraint]:
+    """The condition that the lanes of every tree fit in the frame."""
+    lanes = jax.vmap(lambda calendar: lanes_needed(frame, calendar))(calendars)
+    remedy = "Raise reform_capacity: each distinct reform takes one unit."
+    return {"room for the reforms": Constraint(lanes.max() <= frame.capacity, remedy)}
 
 
 def _code(digits: Array) -> Int[Array, "..."]:

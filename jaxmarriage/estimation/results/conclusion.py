@@ -35,9 +35,7 @@ def conclude(
     warm, jacobian = search.known("value", x), search.known("jacobian", x)
     warm, failure = search.solve(x) if warm is None else warm, outcome.failure
     outputs = search.solve(x, cold=True) if search.guess is not None else warm
-    # Two solves may differ by as much as a model's own tolerance allows.
-    leeway = max(getattr(part, "_leeway", 0.0) for _, part in members(problem.model))
-    if not np.allclose(outputs, warm, rtol=1e-3, atol=max(1e-6, leeway)):
+    if not np.allclose(outputs, warm, rtol=1e-3, atol=max(1e-6, search.leeway)):
         jacobian = None
         failure = failure or (
             "a cold solve at the estimate fails or finds another equilibrium than the search "

@@ -294,11 +294,15 @@ class Search:
         self._latest = max(time.monotonic() - began - sum(spent.values()), 0.0)
         return result
 
+    @property
+    def leeway(self) -> float:
+        """How far two solves at one point may differ, by the model's own tolerance."""
+        return max(getattr(part, "_leeway", 0.0) for _, part in members(self.problem.model))
+
     def _require_same(self, stored: Checkpoint, now: Vector, then: Vector, share: float) -> None:
         if np.allclose(now, then, share, share * 1e-3, equal_nan=True):
             return
-        slack = max(getattr(part, "_leeway", 0.0) for _, part in members(self.problem.model))
-        if not np.allclose(now, then, slack, slack, equal_nan=True):
+        if not np.allclose(now, then, self.leeway, self.leeway, equal_nan=True):
             raise stored.refusal(
                 "holds other results than the model now gives: its code has changed"
             )

@@ -120,7 +120,7 @@ def decide(
         first = first or [surplus, threat]
         _check(branch, grid, settlement)
         split, chance = None, jnp.asarray(chance)
-        if parting and branch.sd is not None and type(branch) is rules.Renegotiate:
+        if parting and branch.sd is not None and type(branch).agree is rules.Renegotiate.agree:
             worth, outcomes = _renegotiate(surplus, power, threat, jnp.asarray(branch.sd))
             value += chance * worth
             verdicts += [Verdict(chance * x.together, chance * x.apart, x.power) for x in outcomes]

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmarriage.cohorts.tree.plan import check_fits_somewhere
-from jaxmarriage.cohorts.tree.schedule import lanes_needed
+from jaxmarriage.cohorts.tree.schedule import room_for_reforms
 from jaxmarriage.core import Constraint, InputError, Solution
 from jaxmarriage.models.state_economy.inputs import environment
 from jaxmarriage.models.state_economy.inputs.places import BY_STATE
@@ -79,8 +79,6 @@ def constraints(economy: Primitives) -> dict[str, Constraint]:
         economy.last_year,
     )
     inside = (reform - notice >= first) & (reform <= last) & (reform % 1 == 0) & (notice % 1 == 0)
-    frame = make_frame(economy)
-    lanes = jax.vmap(lambda calendar: lanes_needed(frame, calendar))(calendars(economy))
     profile = environment.wage_level(economy, np.arange(economy.ages))
     found = {
         "reform within the horizon": Constraint(
@@ -89,10 +87,7 @@ def constraints(economy: Primitives) -> dict[str, Constraint]:
             "or inf for never.",
             {"state": np.array(economy.places), "reform_year": reform, "reform_notice": notice},
         ),
-        "room for the reforms": Constraint(
-            lanes.max() <= frame.capacity,
-            "Raise reform_capacity: each distinct reform takes one unit.",
-        ),
+        **room_for_reforms(make_frame(economy), calendars(economy)),
         "somebody lives somewhere": Constraint(
             economy.population.sum() > 0, "Give some state a positive population."
         ),

@@ -221,3 +221,24 @@ def test_draws_have_the_estimates_covariance_when_one_is_at_a_bound():
     )
     draws = fit.draws(draws=20_000)
     np.testing.assert_allclose(draws.std(), fit.standard_errors.fillna(0), rtol=0.03, atol=1e-12)
+
+
+class Forgetful(jm.Model):
+    """A warm solve differs from a cold one by `gap`."""
+
+    level: jax.Array = jm.parameter(1.0)
+    gap: jax.Array = jm.parameter(0.0)
+    _leeway = 1e-4
+
+    def solve(self, guess):
+        _, status = jm.fixed_point(lambda x: x / 2 + self.level, jnp.zeros(()))
+        found = self.level + (0.0 if guess is None else self.gap)
+        return jm.Solution(status, {"y": found}, guess=jnp.ones(()))
+
+
+@pytest.mark.filterwarnings("ignore::jaxmarriage.ModelWarning")
+@pytest.mark.parametrize(("gap", "alarm"), [(5e-5, False), (2e-4, True)])
+def test_a_cold_solve_may_differ_by_the_models_leeway_and_no_more(gap, alarm):
+    targets = jm.Targets({"y": 0.0}, 1.0)
+    fit = jm.estimate(Forgetful(gap=gap), targets, ["level"], check_derivatives=False)
+    assert ("a cold solve" in fit.message) == alarm

@@ -37,7 +37,7 @@ def test_another_target_does_not_shorten_an_interval():
 
 @pytest.mark.slow
 def test_the_main_job_estimates_and_shows_its_misfit(tmp_path, capsys):
-    demo.run_demo(tmp_path, progress=False)
+    demo.run_demo(tmp_path, progress=False, continuous_time=True)
     fit, page = jm.load(tmp_path / "fit.npz"), (tmp_path / "report.html").read_text("utf-8")
     assert fit.converged
     assert np.all(fit.standard_errors < 0.3 * fit.estimates)

@@ -34,7 +34,7 @@ from jaxmarriage.models.state_economy.careers.simulation import simulate
 from jaxmarriage.models.state_economy.careers.steady_state import CareerSteadyState
 from jaxmarriage.models.state_economy.equilibrium import Guess
 from jaxmarriage.models.state_economy.inputs.environment import force_paths, with_prices
-from jaxmarriage.models.state_economy.lanes.frame import path_years, span
+from jaxmarriage.models.state_economy.lanes.frame import make_frame, path_years, span
 from jaxmarriage.models.state_economy.results import census
 from jaxmarriage.models.state_economy.results.solution import EconomySolution
 
@@ -183,7 +183,7 @@ class CareerEconomy(CareerPrimitives):
         self, solution: Solution, key: PRNGKeyArray, n: int, cohorts: Sequence[int] | None = None
     ) -> Panel:
         """Whole lives of the `cohorts`, named by year of entry; by default all in the moments."""
-        if self.cohort_stride * self.reform_stride > 1:  # Lives need the choices of every lane.
+        if make_frame(self).strided:  # Lives need the choices of every lane.
             solution = self.replace(cohort_stride=1, reform_stride=1).solve(solution.guess)
         solution = jax.lax.stop_gradient(solution)
         return simulate(solution, solution.model._start(solution.guess), key, n, cohorts)
