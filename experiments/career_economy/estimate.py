@@ -14,7 +14,7 @@ from _problem import FREE, cheap, sample_years
 
 import jaxmarriage as jm
 
-LONG = "about an hour"
+LONG = "about an hour and a half"
 START = {
     "return_to_experience": (0.04, 0.07),
     "experience_depreciation": 0.1,

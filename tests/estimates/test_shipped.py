@@ -20,7 +20,7 @@ def cells(solution, fit):
 def test_the_defaults_are_a_minimum_of_todays_objective(kind):
     careers = kind is jm.CareerEconomy
     fit, (targets, weights) = jm.us_fit(careers), jm.us_targets(careers)
-    assert fit.converged != careers  # The search with careers stopped at its limit of steps.
+    assert fit.converged
     assert not fit.unidentified
     assert fit.model.divorce_cost == kind().divorce_cost
     assert len(fit.names) <= 55

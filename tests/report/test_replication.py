@@ -42,10 +42,18 @@ def tables():
     return found
 
 
+def exhibits(cell):
+    """Spell out a cell such as "Figures 2.3–2.6, B.1: couples"."""
+    found = re.match(r"(Table|Figure)s? ([^:]+)", cell)
+    for span in found[2].split(", ") if found else ():
+        prefix, first, last = re.fullmatch(r"(\w\.|)(\d+)(?:–\1(\d+))?", span).groups()
+        yield from ((found[1], x) for x in numbers(int(first), int(last or first), prefix))
+
+
 def test_each_table_and_figure_has_a_row_and_a_status(tables):
     assert set(tables) == set(SOURCES)
     for folder, rows in tables.items():
-        listed = {m.groups() for row in rows if (m := re.match(r"(Table|Figure) ([\w.]+)", row[0]))}
+        listed = {each for row in rows for each in exhibits(row[0])}
         assert listed == {(kind, n) for kind, each in SOURCES[folder].items() for n in each}
         for source, script, status in rows:
             assert source.startswith("Extra") or status.strip("*").startswith(STATUSES), source
