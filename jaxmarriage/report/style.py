@@ -48,10 +48,16 @@ ALTERNATIVE: dict[str, Any] = {"color": COLOURS["orange"], "linestyle": "-.", "l
 
 @functools.cache
 def _figure_class() -> type[Figure]:
+    import matplotlib
     from matplotlib.figure import Figure
 
     class NotebookFigure(Figure):
         """A figure that a notebook displays although pyplot does not know of it."""
+
+        def savefig(self, fname: Any, **options: Any) -> None:
+            """Embed TrueType fonts, since many journals refuse Matplotlib's Type 3."""
+            with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+                super().savefig(fname, **options)
 
         def _repr_png_(self) -> bytes:
             image = io.BytesIO()

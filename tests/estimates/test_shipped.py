@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+import scipy.stats
 from numpy.testing import assert_allclose
 
 import jaxmarriage as jm
 from jaxmarriage.core.model.frames import layouts
+from jaxmarriage.report.plots.state_economy.taxation import taxation_section
 
 pytestmark = pytest.mark.optimised
 
@@ -70,3 +72,13 @@ def test_the_stored_moments_and_jacobian_are_the_models():
         up, down = (cells(x.solve(), fit) for x in moved)
         wanted, found = root @ (up - down) / 2e-3, root @ fit.jacobian[:, place]
         assert np.linalg.norm(found - wanted) < 0.02 * np.linalg.norm(wanted), name
+
+
+def test_the_report_gives_the_stored_policy_with_its_band():
+    answers = jm.us_answers()
+    assert (answers["standard_error"] > 0).all()
+    estimate, error = answers.loc[("Individual taxation: wives_employed", 2000)]
+    low, high = scipy.stats.t.interval(0.95, 12, estimate, error)
+    section = taxation_section(answers)
+    assert_allclose(section.tables[0].iloc[0], [estimate, low, high], atol=0.01)
+    assert f"{estimate:+.1f} points" in section.finding

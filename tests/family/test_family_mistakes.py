@@ -94,6 +94,14 @@ MISTAKES = {
         {"utility": lambda self, person, home: math.log(home.spending)},
         r"In `utility`.*plain Python",
     ),
+    "a dict by age": (
+        {"utility": lambda self, person, home: {30: 0.9}[home.age]},
+        r"In `utility`.*look up a list or a dict",
+    ),
+    "a flow to death": (
+        {"observe": lambda self, home: {"x": fm.hazard("married", "widowed")}},
+        r"'widowed', which is unknown.*Deaths are in no flow",
+    ),
     "utility that is not finite": (
         {"utility": lambda self, person, home: jnp.log(32.0 - home.age)},
         r"`utility` for married is finite.*age = 32",

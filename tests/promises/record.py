@@ -92,6 +92,7 @@ def recipes(folder):
     return files | {
         "two_earners.npz": saved(lambda: jm.TwoEarners.preset("small", love_sd=3.0)),
         "career_economy.npz": saved(lambda: jm.CareerEconomy.preset("small", joint_filing=0.5)),
+        "marriage_cohort.npz": saved(lambda: jm.MarriageCohort.preset("small", love_mean=0.2)),
         "reformed.npz": saved(lambda: stored("limited_commitment").reform(age=2, asset_split=0.6)),
         "family_solution.npz": saved(lambda: own_family.Workers().solve()),
         "cohorts_solution.npz": saved(lambda: own_family.economy().solve()),

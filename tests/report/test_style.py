@@ -21,3 +21,10 @@ def test_a_table_keeps_text_as_text_and_numbers_as_numbers(tmp_path):
     table = pd.DataFrame({"=a": [-1.5], "b": ["@x"]}, index=pd.Index(["+row"], name="=name"))
     path = report.save_table(table, tmp_path / "table")
     assert path.read_text().splitlines() == ["'=name,'=a,b", "'+row,-1.5,'@x"]
+
+
+def test_a_pdf_has_fonts_that_journals_accept(tmp_path):
+    canvas, _ = report.figure(title="Married")
+    written = report.save_figure(canvas, tmp_path / "married.pdf").read_bytes()
+    assert b"/FontFile2" in written
+    assert b"/Type3" not in written

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxmarriage.core import InputError, atomic_write
 from jaxmarriage.estimation.criteria.problem import Problem
-from jaxmarriage.estimation.results.estimate import Estimate, errors_of
+from jaxmarriage.estimation.results.estimate import Estimate, errors_of, small_sample
 
 
 def latex_table(
@@ -119,5 +119,6 @@ def _facts(fit: Estimate) -> dict[str, str]:
         "$p$-value": ("$<0.001$" if test.p_value < 0.001 else f"${test.p_value:.3f}$")
         if test
         else "",
+        "Its distribution": "$F$" if test and small_sample(fit) else "",
         "Log-likelihood": "" if by_moments else f"${fit.log_likelihood:.2f}$",
     }

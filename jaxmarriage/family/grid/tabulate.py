@@ -3,6 +3,7 @@
 import contextlib
 import math
 import numbers
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -84,12 +85,15 @@ def blaming(hook: str, status: str | None = None) -> Iterator[None]:
     place = f"In `{hook}`" + (f", for {status!r}" if status else "")
     try:
         yield
-    except _NOT_TRACEABLE as error:
+    except (*_NOT_TRACEABLE, TypeError) as error:
+        is_key = re.search(r"unhashable type: '[\w.]*Tracer'", str(error))
+        if not (is_key or isinstance(error, _NOT_TRACEABLE)):
+            raise
         raise InputError(
             f"{place}: a state, a choice, the age or a parameter is used as a plain Python "
             "number. They are arrays: write jnp.where(condition, a, b) for `if`, `&` and `|` for "
             "`and` and `or`, and jnp's functions for min, max, NumPy's and math's. "
-            "To index a list, wrap it in jnp.array."
+            "To look up a list or a dict, make it a jnp.array, and index that by position."
         ) from error
     except InputError as error:
         if str(error).startswith("In `"):

@@ -98,9 +98,9 @@ class Observer:
             (variables, self._variables),
         ):
             for word in [x for x in given if x not in allowed]:
-                raise InputError(
-                    f"{name!r} names {word!r}, which is unknown. {suggest(word, allowed)}"
-                )
+                death = " Deaths are in no flow: count survivors by a state that `widowed` sets."
+                advice = suggest(word, allowed) + death * (allowed is statuses)
+                raise InputError(f"{name!r} names {word!r}, which is unknown. {advice}")
         if moment.kind in FLOWS and not moment.is_total_flow:
             origins = moment.ends(world)[0]
             allowed = ["age", "power", *world.houses[origins[0]].lasting]

@@ -39,11 +39,11 @@ class MarriageCohort(fm.Family):
     her_wage: ByCollege = parameter([0.55, 0.8], above=0.0, axes=_COLLEGE, doc="A man's is 1")
     college_share: Scalar = parameter(0.58, lower=0.0, upper=1.0, doc="With 13 years of school")
     discount_factor: Scalar = parameter(0.95, above=0.0, upper=1.0)
-    love_nodes: int = setting(41, minimum=5)
+    love_nodes: int = setting(81, minimum=5)
 
     @classmethod
     def presets(cls) -> dict[str, Preset]:
-        return {"small": Preset("A coarse grid of love, for first tries", {"love_nodes": 25})}
+        return {"small": Preset("A coarse grid of love, for first tries", {"love_nodes": 41})}
 
     def default_free(self) -> tuple[str, ...]:
         """Those of the main job."""

@@ -50,6 +50,12 @@ def test_a_table_has_symbols_one_format_n_and_j(fits):
     assert rf"$J$ &  &  & ${list(fits.values())[1].objective:.2f}$ \\" in both
 
 
+def test_a_p_value_from_f_says_so(fits):
+    targets = jm.Targets({"married": [0.3, 0.5, 0.7]}, 0.05, degrees_of_freedom=30)
+    assert r"Its distribution &  & $F$" in jm.estimate(Brackets(), targets, ["scale"]).to_latex()
+    assert "Its distribution" not in jm.latex_table(fits)
+
+
 def test_maths_is_typeset_only_on_request(fits):
     caption = r"$\beta$ at 50% of \$1"
     assert r"\caption{\$\textbackslash{}beta\$" in jm.latex_table(fits, caption=caption)
