@@ -6,6 +6,7 @@ again to resume. `career_answers.csv` is the file that `jm.us_answers()` reads.
 """
 
 import argparse
+import hashlib
 import warnings
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from _problem import cheap
 import jaxmarriage as jm
 from jaxmarriage import report
 
-LONG = "about 40 minutes"
+LONG = "about an hour"
 REACH = 0.03
 """The share of the way to each draw."""
 FIRST, PEAK, REFORM = 1968, 2000, 1970
@@ -85,8 +86,8 @@ def renegotiation(economy: jm.CareerEconomy, baseline: jm.Solution) -> Answers:
 
 def taxation(economy: jm.CareerEconomy, joint: jm.Solution) -> Answers:
     """Spouses were always taxed alone. A flat levy keeps revenue, and the labour market clears."""
-    kept = {"skill_demand": joint.skill_demand, "revenue_path": joint.tax_revenue}
-    alone = solve("alone", economy.replace(kept, joint_filing=0.0))
+    same = {"skill_demand": joint.skill_demand, "revenue_path": joint.tax_revenue}
+    alone = solve("alone", economy.replace(same, joint_filing=0.0))
     found = {
         (name, year): (alone[name] - joint[name])[year - FIRST]
         for name in ("wives_employed", "married")
@@ -100,7 +101,7 @@ def taxation(economy: jm.CareerEconomy, joint: jm.Solution) -> Answers:
 
 def answers(name: str, economy: jm.CareerEconomy, questions: list[Any]) -> pd.Series:
     """The answers, times 100. They are kept in a file of this name, for a resumed run."""
-    if not (file := options.output / "answers" / f"{name}.csv").exists():
+    if not (file := kept / f"{name}.csv").exists():
         baseline, found = solve("baseline", economy), {}
         for question in questions:
             found |= question(economy, baseline)
@@ -112,6 +113,11 @@ def answers(name: str, economy: jm.CareerEconomy, questions: list[Any]) -> pd.Se
 
 fit, questions = jm.us_fit(careers=True), [wives_work, renegotiation, taxation]
 economy = fit.model.replace(last_year=2018)
+# Another estimate has another folder, and so never resumes from these answers.
+digest = hashlib.sha256(
+    np.append(fit.x, REACH).tobytes() + np.ravel(fit.covariance).tobytes()
+).hexdigest()
+kept = options.output / f"answers_{digest[:12]}"
 if options.full:
     table = answers("full", economy, [wives_work]).to_frame("estimate")
 else:
@@ -124,7 +130,7 @@ else:
         for i, x in enumerate(draws)
     ]
     errors = ((pd.DataFrame(moved) - centre) ** 2).mean() ** 0.5 / REACH
-    table = pd.DataFrame({"estimate": centre, "standard_error": errors})
+    table = pd.DataFrame({"estimate": centre, "standard_error": errors, "draws": options.draws})
 print(table.round(2).to_string())
 name = "career_answers" + "_full" * options.full
 print("Wrote", report.save_table(table.round(3), options.output / name))

@@ -26,9 +26,9 @@ COHORT_NOTES = (
     "of its ending in divorce and of remarriage are from the National Survey of Family Growth. "
     "Wives' work is from the General Social Survey. The errors follow each survey's strata and "
     "clusters, and the weights are optimal.",
-    "The mean, spread and persistence of love are assumed, as are wages and the scale of the taste "
-    "for work. These figures cannot tell many poor meetings from a few good ones. Second marriages "
-    "are not targeted, and last too long in the model.",
+    "The mean, spread and persistence of love are assumed, as are wages, patience, the share with "
+    "college and the scale of the taste for work. These figures cannot tell many poor meetings "
+    "from a few good ones. Divorces from second marriages are not targeted, and are too rare.",
 )
 _TITLE = "Marriage and divorce in the United States"
 

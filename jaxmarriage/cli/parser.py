@@ -16,6 +16,8 @@ MODELS = {
     "search-matching": ("SearchMatching", "life-cycle search with ageing and wage mobility"),
     "dynamic-matching": ("DynamicMatching", "dynamic matching with full commitment"),
     "state-economy": ("StateEconomy", "50 marriage markets and a national labour market"),
+    "career-economy": ("CareerEconomy", "the same with women's experience and joint taxes"),
+    "marriage-cohort": ("MarriageCohort", "the main job's small family model"),
 }
 
 

@@ -43,7 +43,8 @@ def us_cohort_targets(born: int = 1965) -> Targets:
 
     The cells are five years of age in five calendar years, so they hold women who were born up to
     five years either side of `born`. The covariance follows the surveys' strata and clusters.
-    `jm.us_life_cycle` names the sources.
+    The surveys before 1983 lack some of those, so errors are too small for cohorts before 1965.
+    Set the model's `college_share` for the cohort. `jm.us_life_cycle` names the sources.
     """
     if born not in _COHORTS:
         raise InputError(f"born = {born!r} is not a cohort of the data. Use one of {[*_COHORTS]}.")

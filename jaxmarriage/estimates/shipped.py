@@ -51,8 +51,9 @@ def us_fit(careers: bool = False) -> Fit:
 def us_answers() -> pd.DataFrame:
     """What the estimate of `CareerEconomy` says of wives' work, the law and taxes.
 
-    The rows are by question and year, in percentage points, with an `estimate` and its
-    `standard_error`. They are stored, as `experiments/career_economy/questions.py` wrote them.
+    The rows are by question and year, in percentage points, with an `estimate`, its
+    `standard_error` and the `draws` behind that, which are its degrees of freedom. They are
+    stored, as `experiments/career_economy/questions.py` wrote them.
     """
     with (resources.files("jaxmarriage.estimates") / "career_answers.csv").open("rb") as file:
         return pd.read_csv(file, index_col=["question", "year"])

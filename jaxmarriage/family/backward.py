@@ -92,7 +92,11 @@ def step_back(
         if house.power_grid is not None:
             surplus = decision.surplus
             limits = surplus.power_low, surplus.power_high, surplus.equal_gains.margin
-            period.bargains[status] = Bargain(*limits, surplus.irregular())
+            # The shape of the surplus matters only at an age when some rule in force moves power.
+            moving = [x.together + x.apart for x in decision.verdicts if x.power is not None]
+            matters = jnp.any(sum(moving) > 0)
+            wrong_way, second_root = surplus.irregular()
+            period.bargains[status] = Bargain(*limits, (wrong_way & matters, second_root & matters))
     return entering, period
 
 

@@ -150,10 +150,7 @@ def _settle(
             x.apart for x in law.parting[status].verdicts
         )
         if status in law.bargains:
-            # The shape of the surplus matters only under a rule that moves power.
-            verdicts = (x for x in law.parting[status].verdicts if x.power is not None)
-            bargaining = arrivals[status] * sum(x.together + x.apart for x in verdicts)
-            present = jax.lax.stop_gradient(bargaining).sum(0)
+            present = jax.lax.stop_gradient(arrivals[status]).sum(0)
             names = ("non_monotone", "with_second_root")
             for name, there in zip(names, law.bargains[status].irregular, strict=True):
                 flows[name] = flows.get(name, 0.0) + total(present * there)

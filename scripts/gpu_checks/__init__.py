@@ -14,6 +14,7 @@ MODELS = (
     "DiscreteTime",
     "TwoEarners",
     "CareerEconomy",
+    "MarriageCohort",
     "Cohorts",
     *EXAMPLES,
 )

@@ -77,8 +77,8 @@ def test_the_stored_moments_and_jacobian_are_the_models():
 def test_the_report_gives_the_stored_policy_with_its_band():
     answers = jm.us_answers()
     assert (answers["standard_error"] > 0).all()
-    estimate, error = answers.loc[("Individual taxation: wives_employed", 2000)]
-    low, high = scipy.stats.t.interval(0.95, 12, estimate, error)
+    estimate, error, draws = answers.loc[("Individual taxation: wives_employed", 2000)]
+    low, high = scipy.stats.t.interval(0.95, draws, estimate, error)
     section = taxation_section(answers)
     assert_allclose(section.tables[0].iloc[0], [estimate, low, high], atol=0.01)
     assert f"{estimate:+.1f} points" in section.finding

@@ -17,8 +17,9 @@ class MarriageCohort(fm.Family):
     """A small family model, for `jm.us_cohort_targets()`. A period is a year.
 
     A single woman meets a man with a chance that peaks at some age, and they marry if their joint
-    gain is positive. Their love then drifts, and they part, at a cost, if that gain
-    turns negative. Wives choose whether to work. The defaults are starting values, not an estimate.
+    gain is positive. Their love then drifts, and they part, at a cost, if that gain turns negative.
+    Wives choose whether to work. A single man, who matters only as a husband's alternative, meets
+    divorced women with college at `divorced_meeting_rate`. The defaults are not an estimate.
     """
 
     meeting_rate: ByCollege = parameter(
@@ -43,7 +44,10 @@ class MarriageCohort(fm.Family):
 
     @classmethod
     def presets(cls) -> dict[str, Preset]:
-        return {"small": Preset("A coarse grid of love, for first tries", {"love_nodes": 41})}
+        return {
+            "small": Preset("A coarse grid of love, for first tries", {"love_nodes": 41}),
+            "benchmark": Preset("The defaults", {}),
+        }
 
     def default_free(self) -> tuple[str, ...]:
         """Those of the main job."""

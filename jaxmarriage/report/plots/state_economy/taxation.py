@@ -1,6 +1,7 @@
 """What the main job's report says of individual taxation, from the stored answers."""
 
 import pandas as pd
+import scipy.stats
 
 from jaxmarriage.report import style
 from jaxmarriage.report.section import Section
@@ -14,13 +15,11 @@ _ROWS = {
     ("men's welfare", 1980): "Welfare of men who enter in 1980, as spending",
     ("women's welfare", 1980): "That of women",
 }
-_REACH = 2.18
-"""Student's t at 95%, for errors that come from 12 draws."""
 
 
 def taxation_section(answers: pd.DataFrame) -> Section:
     """Draw and tabulate the policy's rows of `jm.us_answers()`."""
-    half = _REACH * answers["standard_error"]
+    half = scipy.stats.t.ppf(0.975, answers["draws"]) * answers["standard_error"]
     effects = answers["estimate"].to_frame("Effect")
     effects = effects.assign(From=effects["Effect"] - half, To=effects["Effect"] + half)
     canvas, panels = style.figure(1, 2, title="If spouses had always been taxed alone")
@@ -40,9 +39,10 @@ def taxation_section(answers: pd.DataFrame) -> Section:
         f"the share married by {married}."
     )
     method = (
-        "A flat levy keeps revenue as it was, and the labour market clears. These figures come "
-        "with the package, and were not computed in this run: experiments/career_economy/"
-        "questions.py finds them on coarse grids, with four groups of states."
+        "A flat levy keeps revenue as it was, and the labour market clears until 2018, after which "
+        "prices stay as they are. These figures come with the package, and were not computed in "
+        "this run: experiments/career_economy/questions.py finds them on coarse grids, with four "
+        "groups of states."
     )
     caution = (
         "The policy's bands cover the targets' errors, some of which are assumed, and not the "
