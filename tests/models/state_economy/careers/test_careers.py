@@ -37,7 +37,9 @@ TINY = {
 
 @pytest.fixture(scope="module")
 def economy():
-    return jm.CareerEconomy(**TINY)
+    """The estimate values final assets for a life of 30 years. With 8, next to nobody would wed."""
+    ends = {"single_terminal_divisor": 0.7, "married_terminal_divisor": 0.44}
+    return jm.CareerEconomy(**TINY, **ends, single_terminal_power=0.8)
 
 
 @pytest.fixture(scope="module")
@@ -140,6 +142,7 @@ def test_simulated_lives_match_the_moments_and_have_the_same_columns(economy, so
     panel, plain = economy.simulate(1, 60_000, cohorts=[1968]), jm.StateEconomy(**TINY)
     assert set(jax.eval_shape(lambda: plain.simulate(0, 4)).columns) < set(panel.columns)
     lives, ages = panel.to_frame(), np.arange(8)
+    assert lives["married"].mean() > 0.2
     for status in ("married", "divorced"):
         found = (lives["status"] == status).groupby(lives["age"]).mean()
         assert_allclose(found, solved[f"{status}_by_age"][ages, ages], atol=0.012)
@@ -188,7 +191,7 @@ def test_a_counterfactual_keeps_revenue_and_has_a_welfare(economy, solved):
     alone = economy.counterfactual(joint_filing=0.0, baseline=solved, balanced_budget=True)
     assert_allclose(alone.tax_revenue, solved.tax_revenue, atol=1e-8)
     assert (alone.levy < 0).all()
-    demand = jm.CareerEconomy(**TINY, joint_filing=0.0).solve().skill_demand
+    demand = economy.replace(joint_filing=0.0).solve().skill_demand
     assert abs(demand - alone.skill_demand).max() > 1e-4
     richer = economy.replace(wage_profile=1.1 * economy.wage_profile, tax_threshold=0.275).solve()
     gains = jm.state_economy.welfare(solved, richer).to_frame()
