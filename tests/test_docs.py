@@ -36,10 +36,12 @@ LONG_PAGES = (
     "command-line",
     "family",
     "limited-commitment",
+    "limited-commitment-extensions",
+    "search-matching",
     "state-economy",
     "two-earners",
 )
-"""Each compiles for about two minutes, for which CI has no room."""
+"""Each compiles for a minute or two, for which CI has no room."""
 MODEL_PAGES = (
     *("continuous-time", "dynamic-matching", "limited-commitment"),
     *("search-matching", "state-economy", "two-earners"),

@@ -55,7 +55,6 @@ def _solve(economy: jm.StateEconomy, output: Path) -> jm.Solution:
     from jaxmarriage.report.plots.state_economy.errors import fit_table, mean_ratio
 
     print(f"\nCompiling and solving the estimated {type(economy).__name__}.", flush=True)
-    jax.clear_caches()  # The estimation's programs are no longer needed, and hold much memory.
     solution = economy.solve()
     errors = fit_table(solution)
     jm.write_csv(errors, output / "economy_fit.csv")
@@ -81,6 +80,7 @@ def _with_careers(output: Path) -> Iterator[Section]:
 def _without_reforms(output: Path) -> Iterator[Section]:
     from jaxmarriage.report.plots.state_economy import report_sections
 
+    jax.clear_caches()  # The estimation's programs are no longer needed, and hold much memory.
     solution = _solve(economy := jm.StateEconomy(), output)
     print("Clearing the labour market as if no state had adopted unilateral divorce.", flush=True)
     never = economy.counterfactual(reform_year=None, baseline=solution)

@@ -87,7 +87,7 @@ def _table(frame: pd.DataFrame, most_rows: int) -> dict[str, Any]:
 
 
 def _is_prose(cells: Sequence[str]) -> bool:
-    return any(len(cell) > _LONG_TEXT and " " in cell for cell in cells)
+    return any(len(cell) > _LONG_TEXT * (1 if " " in cell else 1.5) for cell in cells)
 
 
 def _cell(value: Any, spelling: str | None) -> str:

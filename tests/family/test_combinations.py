@@ -86,6 +86,7 @@ SMALL_PLAN = (("woman", "x", "finite", None), ("couple", "y", "chain", "man"))
 SMALL_MARKET = Mixture(seed=7, plan=SMALL_PLAN, partners="market", mortal=True, entry="choice")
 
 
+@pytest.mark.slow
 def test_two_unions_in_a_market_with_deaths_and_a_choice_at_entry():
     plan = (
         ("woman", "x", "stock", None),

@@ -1,4 +1,4 @@
-"""One cohort of women who marry, work, divorce and marry again."""
+"""`MarriageCohort`, a small family model for `jm.us_cohort_targets()`."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ _COLLEGE = ("college",)
 
 
 class MarriageCohort(fm.Family):
-    """A small family model, for `jm.us_cohort_targets()`. A period is a year.
+    """A cohort of women who marry, work, divorce and marry again, year by year.
 
     A single woman meets a man with a chance that peaks at some age, and they marry if their joint
     gain is positive. Their love then drifts, and they part, at a cost, if that gain turns negative.
@@ -57,6 +57,11 @@ class MarriageCohort(fm.Family):
 
     def labels(self) -> dict[str, Any]:
         return {**super().labels(), "college": (0, 1)}
+
+    def units(self) -> dict[str, str]:
+        hazards = (f"{x}_hazard{y}" for x in ("marriage", "divorce") for y in ("", "_by_college"))
+        shares = dict.fromkeys(("wives_work", "married", "never_married"), "Share")
+        return shares | dict.fromkeys(hazards, "Yearly chance") | {"ages": "five years from"}
 
     def ages(self) -> range:
         return range(18, 60)
