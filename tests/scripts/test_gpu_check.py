@@ -39,7 +39,7 @@ def test_a_rehearsal_compares_and_times(tmp_path):
 def test_a_check_that_runs_out_of_time_leaves_its_table_and_fails(tmp_path):
     child, table = check(tmp_path, "--platform", "cpu", "--minutes", "0.07")
     assert child.returncode == 1
-    assert table.count("| `") == 26
+    assert table.count("| `") == 28
     assert "|\n| `StateEconomy` solve | out of time" in table
 
 
