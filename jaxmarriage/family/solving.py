@@ -129,7 +129,9 @@ def _each_belief(
             periods = jax.tree.map(latest, periods, earlier[0])
         if market is None:
             return periods, entry, None
-        return periods, entry, follow(regimes, table, periods, entry, world.people, observer)
+        # The pools that people expect move at the meeting rates that they expect.
+        believed = replace(regimes, schedules=schedule[None])
+        return periods, entry, follow(believed, table, periods, entry, world.people, observer)
 
     def under(earlier: Any, belief: tuple) -> tuple[Any, tuple[Mass | None, Status]]:
         schedule, known_from, start = belief

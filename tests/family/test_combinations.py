@@ -136,7 +136,6 @@ def test_simulated_lives_of_each_sex_agree(seed):
         assert_lives_match(model, steps, sex)
 
 
-@pytest.mark.slow
 def test_a_market_finds_a_new_equilibrium_at_each_piece_of_news():
     new, newer = (SMALL_MARKET.replace(phase=x) for x in (0.8, 2.0))
     announced = SMALL_MARKET.reform(age=30, known_from=25, phase=0.8)
