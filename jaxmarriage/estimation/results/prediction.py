@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 METHODS = ("delta", "draws", "weak")
+_MOST_CLIPPED = 0.025
+"""One tail of a 95% band."""
 
 
 def predict(
@@ -181,7 +183,14 @@ def draw(
     shocks = random.standard_normal((draws, len(factor)))
     if freedom < 200:  # Student's t, which beyond that is the normal.
         shocks /= np.sqrt(random.chisquare(freedom, (draws, 1)) / freedom)
-    return np.clip(centre + shocks @ factor, lower, upper)
+    points = centre + shocks @ factor
+    beyond = ((points < lower) | (points > upper)).mean(0)
+    if beyond.max() > _MOST_CLIPPED:
+        _warn(
+            f"{beyond.max():.0%} of the draws of {joint_names(fit)[beyond.argmax()]} cross a bound "
+            'and are clipped to it, which distorts the band. Compare it with method="delta".'
+        )
+    return np.clip(points, lower, upper)
 
 
 def _joint(fit: Estimate) -> Matrix:

@@ -154,6 +154,15 @@ def test_wald_test_and_bands_by_draws():
     pd.testing.assert_frame_equal(drawn, fit.predict(lambda m: m.moments()), rtol=0.03, atol=0.01)
 
 
+def test_draws_say_when_a_bound_clips_them():
+    free = jm.estimate(Linear(), TARGETS, ["slopes"])
+    floor = free.x[1] - free.standard_errors.iloc[1]
+    start = Linear(slopes=free.x)
+    fit = jm.estimate(start, TARGETS, {"slopes[0]": (None, None), "slopes[1]": (floor, None)})
+    with pytest.warns(jm.ModelWarning, match=r"16% of the draws of slopes\[1\] cross a bound"):
+        assert fit.draws(draws=100_000)["slopes[1]"].min() == floor
+
+
 def test_a_problem_is_pure():
     problem = jm.Problem(
         Market(), {"singles": 0.3, "meetings": 0.1}, ["entry", "crowding"], "relative"
