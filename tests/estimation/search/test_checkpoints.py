@@ -15,8 +15,9 @@ from tests.toys import Market
 
 TARGETS = jm.Targets({"singles": 0.5, "meetings": 0.27}, 0.01)
 DYING = """
-import os, sys
+import os, signal, sys
 from tests.estimation.search.test_checkpoints import run
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 replace = os.replace
 def die_while_writing(source, target):
     if str(target).endswith("00000006.step"):
