@@ -30,7 +30,6 @@ COHORT_NOTES = (
     "college and the scale of the taste for work. These figures cannot tell many poor meetings "
     "from a few good ones. Divorces from second marriages are not targeted, and are too rare.",
 )
-_TITLE = "Marriage and divorce in the United States"
 
 
 def run_demo(output: Path, *, progress: bool = True, continuous_time: bool = False) -> None:
@@ -45,7 +44,8 @@ def run_demo(output: Path, *, progress: bool = True, continuous_time: bool = Fal
     print(*map(paragraph, notes), sep="\n\n")
     print("\nCompiling and searching; a first run spends most of its time compiling.\n", flush=True)
     fit = jm.estimate(model, targets, free, "optimal", progress=progress)
-    write_fit(fit, output, title=_TITLE, notes=notes, sections=economy(output))
+    title = "Marriage and divorce in the United States"
+    write_fit(fit, output, title=title, notes=notes, sections=economy(output))
     if not fit.converged:
         raise jm.EstimationError(f"The search did not converge: {fit.message}.")
 

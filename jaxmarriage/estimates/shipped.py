@@ -2,15 +2,18 @@
 
 import functools
 from importlib import resources
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from jaxmarriage.estimates.targets import us_targets
 from jaxmarriage.estimation.criteria.problem import Problem
 from jaxmarriage.estimation.results.conclusion import restore
 from jaxmarriage.estimation.results.fit import Fit
 from jaxmarriage.models.state_economy import CareerEconomy, StateEconomy
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _NOTE = (
     "The errors of the traced series and of marital status are assumed, and the model misses many "
@@ -48,12 +51,14 @@ def us_fit(careers: bool = False) -> Fit:
     )
 
 
-def us_answers() -> pd.DataFrame:
+def us_answers() -> "pd.DataFrame":
     """What the estimate of `CareerEconomy` says of wives' work, the law and taxes.
 
     The rows are by question and year, in percentage points, with an `estimate`, its
     `standard_error` and the `draws` behind that, which are its degrees of freedom. They are
     stored, as `experiments/career_economy/questions.py` wrote them.
     """
+    import pandas as pd
+
     with (resources.files("jaxmarriage.estimates") / "career_answers.csv").open("rb") as file:
         return pd.read_csv(file, index_col=["question", "year"])

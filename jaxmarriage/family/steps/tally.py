@@ -91,15 +91,15 @@ class Observer:
     def _check(self, world: World, name: str, moment: Moment) -> None:
         statuses = ("single", "couple", *world.unions)
         variables = [self.bins[x].variable for x in moment.by if x in self.bins]
-        for given, allowed in (
-            (moment.by, self.labels),
-            (moment.statuses, statuses),
-            ((moment.person,), world.people),
-            (variables, self._variables),
+        deaths = " Deaths are in no flow: count survivors by a state that `widowed` sets."
+        for given, allowed, hint in (
+            (moment.by, self.labels, ""),
+            (moment.statuses, statuses, deaths),
+            ((moment.person,), world.people, ""),
+            (variables, self._variables, ""),
         ):
             for word in [x for x in given if x not in allowed]:
-                death = " Deaths are in no flow: count survivors by a state that `widowed` sets."
-                advice = suggest(word, allowed) + death * (allowed is statuses)
+                advice = suggest(word, allowed) + hint
                 raise InputError(f"{name!r} names {word!r}, which is unknown. {advice}")
         if moment.kind in FLOWS and not moment.is_total_flow:
             origins = moment.ends(world)[0]

@@ -1,8 +1,8 @@
 """What the main job's report says of individual taxation, from the stored answers."""
 
 import pandas as pd
-import scipy.stats
 
+from jaxmarriage.estimation.results.tables import critical_value
 from jaxmarriage.report import style
 from jaxmarriage.report.section import Section
 
@@ -19,7 +19,7 @@ _ROWS = {
 
 def taxation_section(answers: pd.DataFrame) -> Section:
     """Draw and tabulate the policy's rows of `jm.us_answers()`."""
-    half = scipy.stats.t.ppf(0.975, answers["draws"]) * answers["standard_error"]
+    half = answers["standard_error"] * critical_value(0.95, answers["draws"].to_numpy())
     effects = answers["estimate"].to_frame("Effect")
     effects = effects.assign(From=effects["Effect"] - half, To=effects["Effect"] + half)
     canvas, panels = style.figure(1, 2, title="If spouses had always been taxed alone")
