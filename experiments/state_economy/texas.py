@@ -1,4 +1,7 @@
-"""Beyond the paper: what if Texas had never adopted unilateral divorce?"""
+"""Beyond the paper: what if Texas had never adopted unilateral divorce?
+
+Other states respond only through the college premium.
+"""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,7 @@
-"""Beyond the paper: who gains from four policies, in equivalent consumption."""
+"""Beyond the paper: who gains from four policies, in equivalent consumption.
+
+They are no reforms, announced reforms, more of the assets for wives, and a tax on wives' earnings.
+"""
 
 import numpy as np
 import pandas as pd

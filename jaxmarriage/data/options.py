@@ -55,9 +55,10 @@ class ReadOptions:
     Rows count from 1, as a spreadsheet shows them.
 
     Attributes:
-        columns: Our name of a column to the file's name for it.
-        codes: For each column, the file's values to the values that they stand for.
-        missing: Further marks for a missing value, for all columns or by column.
+        columns: Our name of a column to the file's, as in `{"person_id": "pid"}`.
+        codes: For each column, the file's values to what they stand for, as in
+            `{"sex": {1: "men", 2: "women"}}`. `None` makes one missing.
+        missing: Further marks for a missing value, as in `[-9]` or `{"wage": [999]}`.
         text: Columns to keep as text.
         separator: One character, or "whitespace".
         decimal: "." or ",".
@@ -69,10 +70,11 @@ class ReadOptions:
         skip_rows: Rows to leave out.
         sheet: The name of an Excel sheet or of a table in an R workspace, or its position from 1.
         value_labels: Whether value labels replace the codes of Stata, SPSS, R and IPUMS files.
-        format: One of `FORMATS`, where neither the contents nor the suffix tell.
+        format: "csv", "stata", "xlsx", "xls", "spss", "sas", "r", "ipums", "parquet" or "json",
+            where neither the contents nor the suffix tell.
         limits: Sizes past which a file is refused.
         codebook: An IPUMS extract's DDI file, if it is not beside it under the same name.
-        record: The record type that makes the rows of a hierarchical extract. By default persons.
+        record: The rows of a hierarchical extract, such as "H" for households. By default persons.
     """
 
     columns: Mapping[str, Any] = dataclasses.field(default_factory=dict)
