@@ -29,6 +29,7 @@ columns = [
 save("decomposition_2018", pd.concat(columns))
 
 law = {"Nothing changes": run(cleared), "Divorce law": alone["Divorce law"]}
+print(f"With no force, {law['Nothing changes']['divorced_women'][-1]:.3f} of women are divorced.")
 responses = COLLEGE | {"never_married": "Never married at 30", "divorced": "Divorced at 25–39"}
 save("figure_24", draw(law, responses, "The reforms alone"))
 

@@ -18,7 +18,7 @@ SHOWN = {
     "numerics.egm": "egm InverseMarginalUtility grid_search",
     "numerics.envelope": "upper_envelope",
     "numerics.interpolation": """Bracket centred_slope count_below deposit interpolate locate
-        locate_even locate_fixed materialise read take""",
+        locate_even locate_fixed materialise read read_finite take""",
     "report": "event_table fit_table",
     "report.plots.state_economy": "report_sections",
     "models.continuous_time": "ContinuousTime",

@@ -186,9 +186,10 @@ def draw(
     points = centre + shocks @ factor
     beyond = ((points < lower) | (points > upper)).mean(0)
     if beyond.max() > _MOST_CLIPPED:
+        advice = "Compare it with predict's delta method." if fit.smooth else "Say so beside it."
         _warn(
             f"{beyond.max():.0%} of the draws of {joint_names(fit)[beyond.argmax()]} cross a bound "
-            'and are clipped to it, which distorts the band. Compare it with method="delta".'
+            f"and are clipped to it, which distorts the band. {advice}"
         )
     return np.clip(points, lower, upper)
 
