@@ -7,7 +7,7 @@ from _options import save
 
 import jaxmarriage as jm
 
-LONG = "about five minutes"
+LONG = "about two minutes"
 
 published = jm.shi_figures.published
 baseline = economy.solve()

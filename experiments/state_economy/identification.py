@@ -1,7 +1,7 @@
 """Figure 33: what the figures pin down, by verdicts, slices and profiles.
 
 It works on the guide, which is the economy's `coarsened()`. `--profiles` names the parameters to
-profile, which takes a minute or two each; by default it is all of them. The other
+profile, which takes half a minute each; by default it is all of them. The other
 parameters get one Jacobian at each point, so an unfinished point is an upper bound.
 """
 
@@ -11,7 +11,7 @@ from _problem import MEMORY_BUDGET, guide_fit
 
 import jaxmarriage as jm
 
-LONG = "about an hour"
+LONG = "about 20 minutes"
 
 fit = guide_fit(options.output, devices)
 diagnosis = jm.diagnose(fit, exact=False, memory_budget=MEMORY_BUDGET, devices=devices)
