@@ -9,7 +9,7 @@ import pandas as pd
 import jaxmarriage as jm
 from jaxmarriage import report
 
-LONG = "about 20 minutes"
+LONG = "about ten minutes"
 SHARES = ("married", "divorced", "never_married", "wives_employed", "college_women")
 
 parser = argparse.ArgumentParser(description=__doc__)

@@ -1,7 +1,8 @@
 """Estimate the economy with careers, from the estimate of `StateEconomy`.
 
-Run it again to resume. `estimate.json` is the file that gives `CareerEconomy` its defaults, and
-`career_economy.npz` the one from which `jm.us_fit(careers=True)` restores their fit.
+Run it again to resume. It ends at a slightly worse fit than the defaults; the model's page compares
+the two. `CareerEconomy` takes its defaults from a file like `estimate.json`, and
+`jm.us_fit(careers=True)` restores their fit from one like `career_economy.npz`.
 """
 
 import argparse

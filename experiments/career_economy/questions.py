@@ -18,7 +18,7 @@ from _problem import cheap
 import jaxmarriage as jm
 from jaxmarriage import report
 
-LONG = "about an hour"
+LONG = "about 20 minutes"
 REACH = 0.03
 """The share of the way to each draw."""
 FIRST, PEAK, REFORM = 1968, 2000, 1970

@@ -46,7 +46,9 @@ def taxation_section(answers: pd.DataFrame) -> Section:
     )
     caution = (
         "The policy's bands cover the targets' errors, some of which are assumed, and not the "
-        "model's own. Its size rests on the strong response to wages that fits the rise in work."
+        "model's own. Its size rests on the strong response to wages that fits the rise in work. "
+        "Its effect on marriage is less sure: at parameters that fit almost as well, it is about "
+        "half as large by 2000, and larger before 1980."
     )
     title = "The 50-state economy: a policy"
     return Section(title, [finding, method], [canvas], [table], [caution], finding=finding)
