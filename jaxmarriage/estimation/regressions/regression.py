@@ -29,6 +29,7 @@ from jaxmarriage.estimation.regressions.least_squares import (
     least_squares,
 )
 from jaxmarriage.estimation.regressions.resampling import Rows
+from jaxmarriage.estimation.results.tables import critical_value
 from jaxmarriage.estimation.surveys.columns import Names, as_list
 from jaxmarriage.estimation.surveys.design import design_of
 
@@ -108,11 +109,9 @@ class Regression(eqx.Module):
         import pandas as pd
         from scipy import special
 
-        if not 0 < level < 1:
-            raise InputError(f"level = {level!r} must lie between 0 and 1, as 0.95 does.")
         estimates, errors = np.asarray(self.fit.coefficients), np.asarray(self.fit.standard_errors)
         freedom = int(self.fit.degrees_of_freedom)
-        reach = special.stdtrit(freedom, (1 + level) / 2) * errors
+        reach = critical_value(level, freedom) * errors
         with np.errstate(divide="ignore", invalid="ignore"):
             p_values = 2 * special.stdtr(freedom, -np.abs(estimates / errors))
         p_values = p_values if self.resampled is None else self.resampled
